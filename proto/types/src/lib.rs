@@ -1,0 +1,22 @@
+//! Identities and values that more than one protocol carries.
+//!
+//! Everything here serialises to the text that scenarios match and reports show.
+
+mod bearer;
+mod emergency;
+mod identity;
+mod octets;
+mod radio;
+mod text;
+
+pub use bearer::{BitRates, PacketFilter, PdnType, Qos, Teid, Tunnel};
+pub use emergency::{EmergencyCategory, EmergencyNumber};
+pub use identity::{Cgi, CoreId, Guti, Imei, Imsi, Plmn, STmsi, Tai};
+pub use octets::{Key, Octets};
+pub use radio::{Algorithms, Direction, EstablishmentCause, Rat, SecurityCapabilities};
+pub use text::{InvalidValue, digits};
+
+#[doc(hidden)]
+pub mod reexport {
+    pub use {schemars, serde};
+}
