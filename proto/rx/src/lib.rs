@@ -1,0 +1,49 @@
+//! The Rx interface (TS 29.214) between the P-CSCF and the core, in Diameter (RFC 6733).
+
+mod avp;
+mod decode;
+mod encode;
+mod message;
+mod samples;
+#[cfg(test)]
+mod tests;
+
+pub use message::*;
+
+const VERSION: u8 = 1;
+const HEADER_SIZE: usize = 20;
+const RX_APPLICATION: u32 = 16_777_236;
+
+const REQUEST: u8 = 0x80;
+const PROXIABLE: u8 = 0x40;
+const PROTOCOL_ERROR: u8 = 0x20;
+
+const AA: u32 = 265;
+const ABORT_SESSION: u32 = 274;
+const SESSION_TERMINATION: u32 = 275;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum RxError {
+    #[error("malformed Diameter message: {0}")]
+    Malformed(&'static str),
+    #[error("Diameter command {command} of application {application} is no Rx message in use")]
+    Unsupported { application: u32, command: u32 },
+    #[error("the Rx message lacks its {0} AVP")]
+    Missing(&'static str),
+    #[error("the {0} AVP of the Rx message cannot be read")]
+    Unreadable(&'static str),
+}
+
+impl Rx {
+    /// The name that scenarios match.
+    pub fn name(&self) -> &'static str {
+        match self.message {
+            RxMessage::AaRequest { .. } => "AaRequest",
+            RxMessage::AaAnswer { .. } => "AaAnswer",
+            RxMessage::SessionTerminationRequest {} => "SessionTerminationRequest",
+            RxMessage::SessionTerminationAnswer { .. } => "SessionTerminationAnswer",
+            RxMessage::AbortSessionRequest {} => "AbortSessionRequest",
+            RxMessage::AbortSessionAnswer { .. } => "AbortSessionAnswer",
+        }
+    }
+}
