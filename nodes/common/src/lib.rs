@@ -1,0 +1,29 @@
+//! What every node is made of, and what every driver sees of it.
+//!
+//! A [`Node`] is a state machine with no I/O: it takes one [`Input`] or expired timer, and acts
+//! through a [`Cx`]. A [`Shard`] gives it a timer queue, randomness and tracing, and is what a
+//! driver runs, as a [`Machine`]. The orchestrator steers a whole network through a [`Driver`].
+
+mod command;
+mod driver;
+mod envelope;
+mod metrics;
+mod node;
+pub mod plan;
+mod report;
+pub mod settings;
+mod shard;
+mod time;
+mod timers;
+mod trace;
+
+pub use command::{Command, PsapAction, UeAction};
+pub use driver::{Driver, NetworkError, Pace, Run};
+pub use envelope::{Address, CellId, Channel, Envelope, Role, Route, UeId};
+pub use metrics::{Counter, Histogram, Latency, Metrics, Status};
+pub use node::{Cx, Input, Node};
+pub use report::{Failure, Indication, Layer, Report, Sighting};
+pub use settings::Settings;
+pub use shard::{Factory, Machine, Outgoing, Output, Seat, Shard};
+pub use time::{Period, Time};
+pub use trace::{Cause, NoSpans, SpanIds, SpanNote, Spans, Trace};

@@ -1,0 +1,109 @@
+//! What the orchestrator can tell a node to do: the things that a person in the lab could.
+
+use std::sync::Arc;
+
+use mayday_types::Imsi;
+use serde::{Deserialize, Serialize};
+
+use crate::settings::UeSettings;
+use crate::{CellId, Settings, UeId};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Command {
+    /// To a UE host: adds a UE, switched off.
+    AddUe { ue: UeId, settings: Arc<UeSettings> },
+    /// To a UE host.
+    Ue { ue: UeId, action: UeAction },
+    /// To a UE host: how strongly one UE, or all, receive a cell.
+    SetLevel { cell: CellId, ue: Option<UeId>, dbm: i16 },
+    /// To the RAN: asks the core to release the cell's connections, as after inactivity.
+    ReleaseConnections { cell: CellId },
+    /// To the core: the HSS cancels a subscriber's location (TS 23.401 5.3.8.4).
+    WithdrawSubscription { imsi: Imsi },
+    /// To the IMS: the built-in PSAP acts on every call that it has.
+    Psap(PsapAction),
+    /// To any node: new settings. Contexts stay, and a cell broadcasts what changed.
+    Reconfigure(Arc<Settings>),
+    /// To any node: take no new UEs, and finish with those that are there.
+    Drain,
+}
+
+impl Command {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::AddUe { .. } => "AddUe",
+            Self::Ue { action, .. } => action.name(),
+            Self::SetLevel { .. } => "SetLevel",
+            Self::ReleaseConnections { .. } => "ReleaseConnections",
+            Self::WithdrawSubscription { .. } => "WithdrawSubscription",
+            Self::Psap(PsapAction::RequestMsd) => "RequestMsd",
+            Self::Psap(PsapAction::HangUp) => "HangUp",
+            Self::Psap(PsapAction::CallBack) => "CallBack",
+            Self::Reconfigure(_) => "Reconfigure",
+            Self::Drain => "Drain",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum UeAction {
+    SwitchOn,
+    SwitchOff,
+    /// Switches off at once, with no detach.
+    RemovePower,
+    Dial {
+        number: String,
+    },
+    Ecall {
+        automatic: bool,
+    },
+    TestEcall,
+    /// Sends another burst of speech in the call.
+    Speak,
+    HangUp,
+    /// Attaches for emergency bearer services, and places no call.
+    EmergencyAttach,
+    /// Detaches, stays on, and does not attach again until it must.
+    Detach,
+    /// Leaves idle mode as if it had data to send.
+    Connect,
+    /// Opens one more PDN connection or PDU session.
+    OpenPdn {
+        apn: String,
+    },
+    /// Closes the one with this APN; `sos` is the emergency one.
+    ClosePdn {
+        apn: String,
+    },
+}
+
+impl UeAction {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::SwitchOn => "SwitchOn",
+            Self::SwitchOff => "SwitchOff",
+            Self::RemovePower => "RemovePower",
+            Self::Dial { .. } => "Dial",
+            Self::Ecall { .. } => "Ecall",
+            Self::TestEcall => "TestEcall",
+            Self::Speak => "Speak",
+            Self::HangUp => "HangUp",
+            Self::EmergencyAttach => "EmergencyAttach",
+            Self::Detach => "Detach",
+            Self::Connect => "Connect",
+            Self::OpenPdn { .. } => "OpenPdn",
+            Self::ClosePdn { .. } => "ClosePdn",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PsapAction {
+    RequestMsd,
+    HangUp,
+    /// Calls every UE that has an emergency registration and no call.
+    CallBack,
+}

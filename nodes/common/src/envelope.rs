@@ -1,0 +1,113 @@
+//! What travels between nodes: real bytes, and the address that lower layers would supply.
+
+use std::fmt::{self, Display, Formatter};
+
+use bytes::Bytes;
+use mayday_types::{Rat, Teid};
+use serde::{Deserialize, Serialize};
+
+/// The four kinds of node, in the order that an uplink packet passes them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Role {
+    Ue,
+    Ran,
+    Core,
+    Ims,
+}
+
+impl Role {
+    pub const ALL: [Self; 4] = [Self::Ue, Self::Ran, Self::Core, Self::Ims];
+
+    pub fn name(self) -> &'static str {
+        ["ue", "ran", "core", "ims"][self as usize]
+    }
+
+    /// The role whose every instance this one connects to.
+    pub fn upstream(self) -> Option<Self> {
+        Self::ALL.get(self as usize + 1).copied()
+    }
+}
+
+impl Display for Role {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// One state machine. Shard `s` of replica `r` is instance `r * shards + s`.
+///
+/// To the protocols each instance is a node of its own: every core instance is an MME and an AMF
+/// of the pool, with its own code, so nothing has to read a message to find its shard.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Address {
+    pub role: Role,
+    pub instance: u16,
+}
+
+impl Display for Address {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.role, self.instance)
+    }
+}
+
+/// A cell, and the eNB or gNB that has only this cell. It names the S1 or NG association too.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct CellId(pub u32);
+
+/// A UE's radio. It stands in for the MAC layer's addressing, and no protocol carries it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct UeId(pub u32);
+
+/// A logical channel between one UE and one cell.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Channel {
+    /// The two octets of a C-RNTI. The cell gives one before it answers on CCCH, and a UE shows
+    /// the one from its handover command on arriving at the target.
+    RandomAccess,
+    /// RRC with no PDCP.
+    Ccch,
+    /// RRC in a PDCP PDU.
+    Srb(u8),
+    /// An IP packet in a PDCP PDU.
+    Drb(u8),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Route {
+    /// RRC on BCCH, from a cell to every UE host, with what the synchronisation signals tell.
+    Broadcast {
+        cell: CellId,
+        rat: Rat,
+        pci: u16,
+    },
+    /// RRC on PCCH, from a cell to every UE host.
+    Paging {
+        cell: CellId,
+    },
+    Radio {
+        cell: CellId,
+        ue: UeId,
+        channel: Channel,
+    },
+    /// S1AP or NGAP.
+    Signalling {
+        cell: CellId,
+        rat: Rat,
+    },
+    /// An IP packet in a GTP-U tunnel, between a cell and the gateway.
+    Tunnel {
+        teid: Teid,
+        qfi: Option<u8>,
+    },
+    /// An IP packet between the gateway and the IMS.
+    Packet,
+    /// Diameter Rx between the IMS and the core.
+    Rx,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Envelope {
+    pub route: Route,
+    pub bytes: Bytes,
+}

@@ -1,0 +1,209 @@
+//! The trait of a node, and all that a node can do.
+
+use std::borrow::Cow;
+use std::fmt::{Debug, Display};
+use std::hash::Hash;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_types::{Direction, Octets};
+
+use crate::shard::Workbench;
+use crate::{
+    Address, Cause, CellId, Command, Counter, Envelope, Latency, Layer, Outgoing, Output, Report,
+    Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace, UeId,
+};
+
+/// Each effect is stamped at least a microsecond after its cause, so that the times in a capture
+/// keep the causal order.
+const STAMP_STEP: u64 = 1_000;
+
+#[derive(Debug, Clone)]
+pub enum Input {
+    /// The peer can be sent to, and knows nothing of any earlier contact.
+    PeerUp(Address),
+    /// The peer, or the link to it, is gone.
+    PeerDown(Address),
+    Message {
+        from: Address,
+        envelope: Envelope,
+    },
+    Command(Command),
+}
+
+pub trait Node: Send + 'static {
+    /// Names one timer of one context. Its `Display` text names the span of its expiry.
+    type Timer: Copy + Eq + Hash + Debug + Display + Send;
+
+    fn handle(&mut self, input: Input, cx: &mut Cx<'_, Self::Timer>);
+
+    fn expire(&mut self, timer: Self::Timer, cx: &mut Cx<'_, Self::Timer>);
+
+    /// How many of each thing it holds for UEs. All are zero once every UE has left.
+    fn contexts(&self) -> Vec<(&'static str, usize)>;
+
+    /// Whether it can serve a new UE.
+    fn is_ready(&self) -> bool;
+
+    /// How many calls and half-done procedures a graceful stop should wait for.
+    fn unfinished(&self) -> usize;
+}
+
+/// The time, and the means to act, for one input.
+pub struct Cx<'a, T> {
+    pub now: Time,
+    pub settings: &'a Arc<Settings>,
+    pub(crate) bench: &'a mut Workbench<T>,
+    pub(crate) output: &'a mut Output,
+    pub(crate) span: Option<Box<(SpanIds, SpanNote)>>,
+}
+
+impl<T: Copy + Eq + Hash> Cx<'_, T> {
+    /// This node.
+    pub fn address(&self) -> Address {
+        self.bench.address
+    }
+
+    pub fn random(&mut self) -> &mut fastrand::Rng {
+        &mut self.bench.random
+    }
+
+    pub fn send(&mut self, to: Address, route: Route, bytes: Bytes) {
+        let cause = self.cause();
+        self.output.messages.push(Outgoing { to, envelope: Envelope { route, bytes }, cause });
+    }
+
+    /// Starts the timer, from the beginning if it is running.
+    pub fn start(&mut self, timer: T, after: Duration) {
+        let cause = self.cause();
+        self.bench.timers.start(timer, self.now + after, cause);
+    }
+
+    /// Whether it was running.
+    pub fn stop(&mut self, timer: T) -> bool {
+        self.bench.timers.stop(timer)
+    }
+
+    pub fn is_running(&self, timer: T) -> bool {
+        self.bench.timers.is_running(timer)
+    }
+
+    pub fn count(&mut self, counter: Counter) {
+        self.bench.metrics.count(counter);
+    }
+
+    pub fn measure(&mut self, latency: Latency, taken: Duration) {
+        self.bench.metrics.measure(latency, taken);
+    }
+
+    pub fn report(&mut self, report: Report) {
+        self.output.reports.push((self.bench.address, report));
+    }
+
+    pub fn is_traced(&self) -> bool {
+        self.span.is_some()
+    }
+
+    /// Reports a message that this node sends or receives, if the work is traced.
+    pub fn sight(
+        &mut self,
+        layer: Layer,
+        direction: Direction,
+        cell: Option<CellId>,
+        bytes: &Bytes,
+    ) {
+        let Some(Trace { ue, stamp, .. }) = self.cause().map(|trace| *trace) else { return };
+        let (time, bytes) = (self.now, Octets(bytes.clone()));
+        self.report(Report::Sighting(Sighting { stamp, time, layer, direction, cell, ue, bytes }));
+    }
+
+    /// Reports what a protected NAS message says, if the work is traced.
+    pub fn sight_plain_nas(&mut self, protected: &Bytes, plain: &Bytes) {
+        if self.is_traced() {
+            let (protected, plain) = (Octets(protected.clone()), Octets(plain.clone()));
+            self.report(Report::PlainNas { protected, plain });
+        }
+    }
+
+    /// Names the span after the message being handled. An inner message replaces an outer one.
+    pub fn name(&mut self, name: impl Into<Cow<'static, str>>) {
+        if let Some(span) = &mut self.span {
+            span.1.name = name.into();
+        }
+    }
+
+    /// Says which cell the work is for.
+    pub fn at_cell(&mut self, cell: CellId) {
+        if let Some(span) = &mut self.span {
+            span.1.cell_id = Some(cell);
+        }
+    }
+
+    /// Says which UE the work, and all that it causes, is for.
+    pub fn for_ue(&mut self, ue: UeId) {
+        if let Some(span) = &mut self.span {
+            span.1.ue = Some(ue);
+        }
+    }
+
+    /// Adds an attribute to search spans by, such as `imei` or `imsi`.
+    pub fn tag(&mut self, key: &'static str, value: impl Display) {
+        if let Some(span) = &mut self.span
+            && span.1.tags.iter().all(|(known, _)| *known != key)
+        {
+            span.1.tags.push((key, value.to_string()));
+        }
+    }
+
+    /// Marks the span as an error, and explains it to whoever reads the run's failure.
+    pub fn warn(&mut self, what: impl Display) {
+        let Some(span) = &mut self.span else { return };
+        let (ue, text) = (span.1.ue, what.to_string());
+        span.1.error = Some(text.clone());
+        self.report(Report::Warning { ue, text });
+    }
+
+    /// Counts bytes from a peer that could not be read.
+    pub fn undecodable(&mut self, what: &str, error: impl Display) {
+        self.count(Counter::Undecodable);
+        self.warn(format_args!("undecodable {what}: {error}"));
+    }
+
+    /// What to keep, to trace later work as an effect of this.
+    pub fn cause(&mut self) -> Cause {
+        let span = self.span.as_ref()?;
+        self.bench.stamp = self.now.0.max(self.bench.stamp + STAMP_STEP);
+        Some(Box::new(Trace { parent: span.0, ue: span.1.ue, stamp: self.bench.stamp }))
+    }
+
+    /// Goes on as an effect of `cause`, in a new span, or untraced.
+    ///
+    /// An input that concerns many UEs calls this for each.
+    pub fn resume(&mut self, cause: Option<&Trace>) {
+        self.close_span();
+        if let Some(trace) = cause {
+            self.bench.stamp = self.bench.stamp.max(trace.stamp);
+            self.open_span(Some(trace.parent), trace.ue);
+        }
+    }
+
+    /// Goes on in a new trace, for a UE that is sampled.
+    pub fn begin_trace(&mut self, ue: UeId) {
+        self.close_span();
+        self.open_span(None, Some(ue));
+    }
+
+    fn open_span(&mut self, parent: Option<SpanIds>, ue: Option<UeId>) {
+        let note = SpanNote { name: "Input".into(), ue, ..SpanNote::default() };
+        self.span = Some(Box::new((self.bench.spans.open(parent), note)));
+    }
+
+    pub(crate) fn close_span(&mut self) {
+        if let Some(span) = self.span.take() {
+            let mut note = span.1;
+            note.cell = note.cell_id.map(|cell| self.settings.cell_name(cell));
+            self.bench.spans.close(note);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! The addressing plan inside the emulated network. No socket ever sends to one of these.
+//!
+//! Each instance takes its share from its number, so replicas never have to agree on anything.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+/// How many core instances there can be, and how many IMS instances. Together they fill the 32
+/// IND slots of a sequence number (TS 33.102 C.3.2).
+pub const MAX_INSTANCES: u16 = 16;
+
+/// How many UE addresses of each family one core instance has: a /12 of 10.0.0.0/8.
+pub const ADDRESSES_PER_CORE: u32 = (1 << 20) - 2;
+
+/// The gateway as DHCP server.
+pub const GATEWAY: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 254);
+
+pub const SIP_PORT: u16 = 5060;
+
+/// The IND slot of the HSS in a core instance.
+pub fn core_sqn_slot(instance: u16) -> u8 {
+    (instance % MAX_INSTANCES) as u8
+}
+
+/// The IND slot of the HSS in an IMS instance.
+pub fn ims_sqn_slot(instance: u16) -> u8 {
+    core_sqn_slot(instance) + MAX_INSTANCES as u8
+}
+
+/// The IPv4 address with `index`, from 1, in a core instance's pool.
+pub fn ue_ipv4(instance: u16, index: u32) -> Ipv4Addr {
+    Ipv4Addr::from_bits(10 << 24 | pool_number(instance, index))
+}
+
+/// The /64 with `index` in a core instance's pool.
+pub fn ue_ipv6_prefix(instance: u16, index: u32) -> Ipv6Addr {
+    Ipv6Addr::from_bits((0x2001_0db8 << 32 | u128::from(pool_number(instance, index))) << 64)
+}
+
+fn pool_number(instance: u16, index: u32) -> u32 {
+    u32::from(instance % MAX_INSTANCES) << 20 | index
+}
+
+/// The index of a UE's address, of either family, if it is from this core instance's pool.
+pub fn ue_index(instance: u16, address: IpAddr) -> Option<u32> {
+    let (index, expected) = match address {
+        IpAddr::V4(v4) => {
+            let index = v4.to_bits() & 0xf_ffff;
+            (index, ue_ipv4(instance, index) == v4)
+        }
+        IpAddr::V6(v6) => {
+            let index = (v6.to_bits() >> 64) as u32 & 0xf_ffff;
+            (index, ue_ipv6_prefix(instance, index).to_bits() >> 64 == v6.to_bits() >> 64)
+        }
+    };
+    expected.then_some(index)
+}
+
+/// The addresses of an IMS instance, for SIP and for speech.
+pub fn ims_addresses(instance: u16) -> (Ipv4Addr, Ipv6Addr) {
+    let host = instance % MAX_INSTANCES + 1;
+    (Ipv4Addr::new(192, 0, 2, host as u8), Ipv6Addr::new(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, host))
+}
+
+/// The IMS instance that has this address.
+pub fn ims_instance(address: IpAddr) -> Option<u16> {
+    let host = match address {
+        IpAddr::V4(v4) => u16::from(v4.octets()[3]),
+        IpAddr::V6(v6) => v6.segments()[7],
+    };
+    let instance = host.checked_sub(1)?;
+    let (v4, v6) = ims_addresses(instance);
+    (address == v4 || address == v6).then_some(instance)
+}
+
+/// The address in the tunnel endpoints of a core instance.
+pub fn core_tunnel_address(instance: u16) -> IpAddr {
+    Ipv4Addr::new(198, 51, 100, (instance % MAX_INSTANCES + 1) as u8).into()
+}
+
+/// The address in the tunnel endpoints of a cell.
+pub fn cell_tunnel_address(cell: crate::CellId) -> IpAddr {
+    Ipv4Addr::from_bits(Ipv4Addr::new(198, 18, 0, 0).to_bits() | cell.0 & 0x1_ffff).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_leads_back_to_its_own_instance_only() {
+        let (v4, v6) = (ue_ipv4(3, 70_000), ue_ipv6_prefix(3, 70_000));
+        assert_eq!(
+            (v4.to_string(), v6.to_string()),
+            ("10.49.17.112".into(), "2001:db8:31:1170::".into())
+        );
+        for address in [IpAddr::V4(v4), IpAddr::V6(Ipv6Addr::from_bits(v6.to_bits() | 9))] {
+            assert_eq!((ue_index(3, address), ue_index(2, address)), (Some(70_000), None));
+            assert_eq!(ims_instance(address), None);
+        }
+        assert_eq!(ims_instance(ims_addresses(5).1.into()), Some(5));
+    }
+}

@@ -1,0 +1,94 @@
+//! The settings that nodes act on. The orchestrator layers them, and sends them with each run.
+
+mod cell;
+mod ims;
+mod network;
+mod subscribers;
+mod ue;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub use cell::{Cell, CellSettings, Level, RanSettings};
+pub use ims::{ImsSettings, PsapAnswer};
+pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
+pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
+pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicle};
+
+use crate::CellId;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub network: NetworkSettings,
+    pub subscribers: SubscriberSettings,
+    pub ue: Arc<UeSettings>,
+    /// The cells by name. With none, there is one LTE cell, `A`.
+    pub cells: BTreeMap<String, CellSettings>,
+    pub ran: RanSettings,
+    pub core: CoreSettings,
+    pub ims: ImsSettings,
+}
+
+impl Settings {
+    /// The most cells that a network can have: each needs a physical identity of its own.
+    pub const MAX_CELLS: usize = 500;
+
+    /// The cells in the order of their names, numbered from 1, with their defaults filled in.
+    pub fn cell_plan(&self) -> Vec<Cell> {
+        let plmn = self.network.plmn();
+        if self.cells.is_empty() {
+            return vec![Cell::new(CellId(1), "A", &CellSettings::default(), plmn)];
+        }
+        let numbered = (1..).map(CellId).zip(&self.cells);
+        numbered.map(|(id, (name, cell))| Cell::new(id, name, cell, plmn)).collect()
+    }
+
+    pub fn cell_name(&self, cell: CellId) -> String {
+        match self.cells.keys().nth((cell.0 as usize).wrapping_sub(1)) {
+            Some(name) => name.clone(),
+            None if cell == CellId(1) => "A".to_owned(),
+            None => cell.0.to_string(),
+        }
+    }
+
+    /// What the types cannot say: each mistake's key and cause.
+    pub fn mistakes(&self) -> Vec<(String, String)> {
+        let mut found = Mistakes::default();
+        self.network.check(&mut found);
+        self.subscribers.check(&mut found);
+        self.ue.check(&mut found);
+        cell::check(self, &mut found);
+        found.0
+    }
+}
+
+#[derive(Default)]
+struct Mistakes(Vec<(String, String)>);
+
+impl Mistakes {
+    fn require(&mut self, holds: bool, key: &str, cause: impl ToString) {
+        if !holds {
+            self.0.push((key.to_owned(), cause.to_string()));
+        }
+    }
+
+    fn note<T>(&mut self, key: &str, result: Result<T, mayday_types::InvalidValue>) {
+        if let Err(cause) = result {
+            self.require(false, key, cause);
+        }
+    }
+
+    fn numbers(&mut self, key: &str, list: &[mayday_types::EmergencyNumber]) {
+        for entry in list {
+            self.note(key, mayday_types::digits("the number", &entry.number, 1..=6));
+        }
+    }
+
+    fn csg_ids(&mut self, key: &str, ids: &[u32]) {
+        self.require(ids.iter().all(|&id| id < 1 << 27), key, "a CSG identity has 27 bits");
+    }
+}

@@ -1,0 +1,132 @@
+//! The operator's choices, and the core's.
+
+use mayday_types::{Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, digits};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Mistakes;
+use crate::Period;
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct NetworkSettings {
+    /// The mobile country code: three digits.
+    pub mcc: String,
+    /// The mobile network code: two or three digits.
+    pub mnc: String,
+    /// Who may have emergency bearers.
+    pub emergency_policy: EmergencyPolicy,
+    /// Whether the core tries to authenticate an emergency UE that it could accept without.
+    pub authenticate_emergency: bool,
+    /// The numbers sent to each UE at attach.
+    pub emergency_numbers: Vec<EmergencyNumber>,
+    /// The ciphering algorithm for NAS and RRC: 0 null, 1 SNOW 3G, 2 AES, 3 ZUC.
+    pub ciphering: u8,
+    /// The integrity algorithm for NAS and RRC. A UE accepts 0 only in an emergency.
+    pub integrity: u8,
+}
+
+impl Default for NetworkSettings {
+    fn default() -> Self {
+        let entry = |number: &str, category| EmergencyNumber { number: number.into(), category };
+        Self {
+            mcc: "001".into(),
+            mnc: "01".into(),
+            emergency_policy: EmergencyPolicy::All,
+            authenticate_emergency: true,
+            emergency_numbers: vec![
+                entry("117", EmergencyCategory::Police),
+                entry("144", EmergencyCategory::Ambulance),
+            ],
+            ciphering: 2,
+            integrity: 2,
+        }
+    }
+}
+
+impl NetworkSettings {
+    /// The test network if the codes are malformed, which [`super::Settings::mistakes`] reports.
+    pub fn plmn(&self) -> Plmn {
+        Plmn::new(&self.mcc, &self.mnc).unwrap_or(Plmn::TEST)
+    }
+
+    pub fn algorithms(&self) -> Algorithms {
+        Algorithms { ciphering: self.ciphering, integrity: self.integrity }
+    }
+
+    pub(super) fn check(&self, found: &mut Mistakes) {
+        found.note("network.mcc", digits("the MCC", &self.mcc, 3..=3));
+        found.note("network.mnc", digits("the MNC", &self.mnc, 2..=3));
+        found.require(self.ciphering <= 3, "network.ciphering", "the algorithms are 0 to 3");
+        found.require(self.integrity <= 3, "network.integrity", "the algorithms are 0 to 3");
+        let key = "network.emergency_numbers";
+        found.numbers(key, &self.emergency_numbers);
+        let octets: usize =
+            self.emergency_numbers.iter().map(|entry| 2 + entry.number.len().div_ceil(2)).sum();
+        found.require(
+            octets <= 48,
+            key,
+            "the list has room for 48 octets: twelve numbers of four digits",
+        );
+    }
+}
+
+/// The levels of emergency support of TS 23.401 4.3.12.1.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum EmergencyPolicy {
+    /// No emergency bearers.
+    None,
+    /// Authenticated subscribers who may have normal service where they are.
+    ValidOnly,
+    /// Authenticated subscribers, in limited service too.
+    AuthenticatedOnly,
+    /// Any UE with an IMSI, even if authentication fails.
+    ImsiRequired,
+    /// Every UE, with or without a USIM.
+    All,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct CoreSettings {
+    /// The APN or DNN of a UE that names none.
+    pub default_apn: String,
+    /// The other ones that a UE may ask for.
+    pub apns: Vec<String>,
+    /// The IP versions that the gateway offers.
+    pub pdn_type: PdnType,
+    /// T3412 and T3512.
+    pub periodic_update: Period,
+    /// Ordinary attaches and updates that the core refuses.
+    pub reject: Option<Rejection>,
+    /// NR has no emergency bearers, and sends emergency calls to LTE.
+    pub emergency_fallback: bool,
+    /// With this many attaches under way, one core instance declares overload.
+    pub overload_threshold: usize,
+}
+
+impl Default for CoreSettings {
+    fn default() -> Self {
+        Self {
+            default_apn: "internet".into(),
+            apns: vec!["ims".into()],
+            pdn_type: PdnType::Ipv4v6,
+            periodic_update: Period::seconds(54 * 60),
+            reject: None,
+            emergency_fallback: false,
+            overload_threshold: 4_000,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Rejection {
+    /// The EMM or 5GMM cause.
+    pub cause: u8,
+    /// Only in this tracking area.
+    pub tac: Option<u32>,
+    /// T3346, sent with cause 22.
+    pub back_off: Option<Period>,
+}

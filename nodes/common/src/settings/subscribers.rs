@@ -1,0 +1,133 @@
+//! Who the HSS knows, and their keys.
+
+use std::collections::BTreeMap;
+
+use mayday_types::{Imsi, Key, Plmn};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Mistakes;
+
+/// Test set 1 of TS 35.207.
+const TEST_K: Key<16> = Key(0x465b5ce8_b199b49f_aa5f0a2e_e238a6bc_u128.to_be_bytes());
+const TEST_OPC: Key<16> = Key(0xcd63cb71_954a9f4e_48a5994e_37a02baf_u128.to_be_bytes());
+/// The test key of TS 33.501 C.4.3.
+const TEST_HOME_KEY: Key<32> = Key([
+    0xc5, 0x3c, 0x22, 0x20, 0x8b, 0x61, 0x86, 0x0b, 0x06, 0xc6, 0x2e, 0x54, 0x06, 0xa7, 0xb3, 0x30,
+    0xc2, 0xb5, 0x77, 0xaa, 0x55, 0x58, 0x98, 0x15, 0x10, 0xd1, 0x28, 0x24, 0x7d, 0x38, 0xbd, 0x1d,
+]);
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct SubscriberSettings {
+    /// The subscriber key K. The default is a published test key.
+    pub k: Option<Key<16>>,
+    /// The operator key, already combined with K. Give this or `op`.
+    pub opc: Option<Key<16>>,
+    /// The operator key.
+    pub op: Option<Key<16>>,
+    pub algorithm: AkaAlgorithm,
+    /// The first sequence number of the HSS: 48 bits.
+    pub sqn: u64,
+    /// The home network's private key for SUCI profile A. The default is a published test key.
+    pub home_key: Option<Key<32>>,
+    /// The closed subscriber groups that subscribers belong to.
+    pub csg: Vec<u32>,
+    /// Whether the core can reach the HSS.
+    pub hss_available: bool,
+    /// The subscribers by IMSI. With none, every IMSI of the network is one, with the keys above.
+    pub list: BTreeMap<Imsi, Subscriber>,
+}
+
+impl Default for SubscriberSettings {
+    fn default() -> Self {
+        Self {
+            k: None,
+            opc: None,
+            op: None,
+            algorithm: AkaAlgorithm::Milenage,
+            sqn: 32,
+            home_key: None,
+            csg: Vec::new(),
+            hss_available: true,
+            list: BTreeMap::new(),
+        }
+    }
+}
+
+/// One subscriber's own keys. An absent one is the common one.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Subscriber {
+    pub k: Option<Key<16>>,
+    pub opc: Option<Key<16>>,
+    pub op: Option<Key<16>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum AkaAlgorithm {
+    Milenage,
+    /// The test algorithm of TS 34.108 8.1.2.
+    Test,
+}
+
+/// The keys that one USIM, or the HSS for it, computes with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Secrets {
+    Milenage { k: Key<16>, opc: Key<16> },
+    MilenageWithOp { k: Key<16>, op: Key<16> },
+    Test { k: Key<16> },
+}
+
+impl SubscriberSettings {
+    /// The keys of `imsi`, if it is a subscriber of `home`.
+    pub fn secrets(&self, home: Plmn, imsi: Imsi) -> Option<Secrets> {
+        let known = if self.list.is_empty() {
+            imsi.belongs_to(home)
+        } else {
+            self.list.contains_key(&imsi)
+        };
+        known.then(|| self.usim_secrets(imsi, Subscriber::default()))
+    }
+
+    /// The keys on a USIM: its own, else those that the HSS has for it.
+    pub fn usim_secrets(&self, imsi: Imsi, own: Subscriber) -> Secrets {
+        let common = Subscriber { k: self.k, opc: self.opc, op: self.op };
+        let layers = [own, self.list.get(&imsi).copied().unwrap_or_default(), common];
+        let k = layers.iter().find_map(|layer| layer.k).unwrap_or(TEST_K);
+        if self.algorithm == AkaAlgorithm::Test {
+            return Secrets::Test { k };
+        }
+        let operator = layers.iter().find_map(|layer| {
+            let with_op = layer.op.map(|op| Secrets::MilenageWithOp { k, op });
+            layer.opc.map(|opc| Secrets::Milenage { k, opc }).or(with_op)
+        });
+        operator.unwrap_or(Secrets::Milenage { k, opc: TEST_OPC })
+    }
+
+    pub fn home_private_key(&self) -> Key<32> {
+        self.home_key.unwrap_or(TEST_HOME_KEY)
+    }
+
+    pub(super) fn check(&self, found: &mut Mistakes) {
+        let both = "give OP or OPc, not both";
+        found.require(self.op.is_none() || self.opc.is_none(), "subscribers.op", both);
+        found.require(self.sqn < 1 << 48, "subscribers.sqn", "a sequence number has 48 bits");
+        found.csg_ids("subscribers.csg", &self.csg);
+        for (imsi, _) in self.list.iter().filter(|(_, own)| own.op.is_some() && own.opc.is_some()) {
+            found.require(false, &format!("subscribers.list.{imsi}.op"), both);
+        }
+    }
+}
+
+impl Secrets {
+    pub fn credentials(self) -> mayday_security::Credentials {
+        use mayday_security::Credentials;
+        match self {
+            Self::Milenage { k, opc } => Credentials::milenage(k, opc),
+            Self::MilenageWithOp { k, op } => Credentials::milenage_with_op(k, op),
+            Self::Test { k } => Credentials::test(k),
+        }
+    }
+}

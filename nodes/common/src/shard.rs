@@ -1,0 +1,158 @@
+//! A node with its timers, randomness and tracing: the unit that drivers run.
+
+use std::sync::Arc;
+
+use crate::timers::Timers;
+use crate::{
+    Address, Cause, Command, Cx, Envelope, Input, Metrics, Node, Report, Route, Settings, Spans,
+    Status, Time,
+};
+
+/// Where in the network an instance stands.
+#[derive(Clone)]
+pub struct Seat {
+    pub address: Address,
+    /// Its position among the running instances of its role, and their number. Cell `n` is served
+    /// by the RAN instance at position `n % peers`; a position past the end serves none.
+    pub position: u16,
+    pub peers: u16,
+    pub settings: Arc<Settings>,
+    pub seed: u64,
+}
+
+/// Makes the machine for a seat. It is how drivers run nodes without depending on them.
+pub type Factory = Arc<dyn Fn(Seat, Box<dyn Spans>) -> Box<dyn Machine> + Send + Sync>;
+
+#[derive(Debug, Clone)]
+pub struct Outgoing {
+    pub to: Address,
+    pub envelope: Envelope,
+    pub cause: Cause,
+}
+
+/// What a machine gives. The driver drains it, and may let it gather over many inputs first.
+#[derive(Debug, Default)]
+pub struct Output {
+    pub messages: Vec<Outgoing>,
+    pub reports: Vec<(Address, Report)>,
+}
+
+/// A [`Shard`] of any kind of node.
+pub trait Machine: Send {
+    fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output);
+    /// Fires the timers that are due, but no more than `limit`.
+    fn expire(&mut self, now: Time, limit: usize, output: &mut Output);
+    fn next_deadline(&self) -> Option<Time>;
+    fn status(&self) -> Status;
+}
+
+/// What a shard lends to its node for each input.
+pub(crate) struct Workbench<T> {
+    pub address: Address,
+    pub timers: Timers<T>,
+    pub random: fastrand::Rng,
+    pub metrics: Metrics,
+    pub spans: Box<dyn Spans>,
+    pub stamp: u64,
+}
+
+pub struct Shard<N: Node> {
+    node: N,
+    settings: Arc<Settings>,
+    bench: Workbench<N::Timer>,
+}
+
+impl<N: Node> Shard<N> {
+    pub fn new(node: N, seat: Seat, spans: Box<dyn Spans>) -> Self {
+        let Seat { address, settings, seed, .. } = seat;
+        let stream = (address.role as u64 + 1) << 16 | u64::from(address.instance);
+        let bench = Workbench {
+            address,
+            timers: Timers::new(),
+            random: fastrand::Rng::with_seed(seed ^ fastrand::Rng::with_seed(stream).u64(..)),
+            metrics: Metrics::default(),
+            spans,
+            stamp: 0,
+        };
+        Self { node, settings, bench }
+    }
+
+    fn work(
+        &mut self,
+        now: Time,
+        cause: Cause,
+        output: &mut Output,
+        work: impl FnOnce(&mut N, &mut Cx<'_, N::Timer>),
+    ) {
+        let mut cx =
+            Cx { now, settings: &self.settings, bench: &mut self.bench, output, span: None };
+        if cause.is_some() {
+            cx.resume(cause.as_deref());
+        }
+        work(&mut self.node, &mut cx);
+        cx.close_span();
+    }
+}
+
+impl<N: Node> Machine for Shard<N> {
+    fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output) {
+        if let Input::Command(Command::Reconfigure(settings)) = &input {
+            self.settings = Arc::clone(settings);
+        }
+        self.work(now, cause, output, |node, cx| {
+            if cx.is_traced() {
+                describe(&input, cx);
+            }
+            node.handle(input, cx);
+        });
+    }
+
+    fn expire(&mut self, now: Time, limit: usize, output: &mut Output) {
+        for _ in 0..limit {
+            let Some((timer, cause)) = self.bench.timers.take_due(now) else { break };
+            self.work(now, cause, output, |node, cx| {
+                if cx.is_traced() {
+                    cx.name(format!("{timer} expires"));
+                }
+                node.expire(timer, cx);
+            });
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        self.bench.timers.next_deadline()
+    }
+
+    fn status(&self) -> Status {
+        let contexts = self.node.contexts().into_iter();
+        Status {
+            ready: self.node.is_ready(),
+            unfinished: self.node.unfinished(),
+            contexts: contexts.map(|(kind, count)| (kind.to_owned(), count)).collect(),
+            timers: self.bench.timers.len(),
+            metrics: self.bench.metrics.clone(),
+        }
+    }
+}
+
+/// Gives a span what can be told without decoding; the node then says more.
+fn describe<T: Copy + Eq + std::hash::Hash>(input: &Input, cx: &mut Cx<'_, T>) {
+    match input {
+        Input::PeerUp(peer) => cx.name(format!("Link to {peer} up")),
+        Input::PeerDown(peer) => cx.name(format!("Link to {peer} down")),
+        Input::Command(command) => cx.name(command.name()),
+        Input::Message { envelope, .. } => match envelope.route {
+            Route::Radio { cell, ue, .. } => {
+                cx.at_cell(cell);
+                cx.for_ue(ue);
+            }
+            Route::Broadcast { cell, .. }
+            | Route::Paging { cell }
+            | Route::Signalling { cell, .. } => {
+                cx.at_cell(cell);
+            }
+            Route::Tunnel { .. } | Route::Packet => cx.name("IpPacket"),
+            Route::Rx => {}
+        },
+    }
+}
