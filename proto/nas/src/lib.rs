@@ -1,0 +1,69 @@
+//! The plain NAS messages of EPS (TS 24.301) and 5GS (TS 24.501), and their encoding.
+//!
+//! `oxirush-nas` frames the messages and applies the rules of clause 7 to their IEs. The `ie`
+//! module codes the values of those IEs straight from and to Mayday's types.
+
+pub mod cause;
+mod eps;
+mod error;
+mod fgs;
+mod ie;
+mod message;
+mod name;
+mod samples;
+mod session;
+pub mod session_cause;
+
+use bytes::Bytes;
+use mayday_types::{Direction, Rat};
+
+pub use error::NasError;
+pub use message::*;
+pub use session::*;
+
+impl Nas {
+    /// Fails for a message of the other RAT, and for a value that its IE cannot hold.
+    pub fn encode(&self, rat: Rat) -> Result<Bytes, NasError> {
+        let encoded = match rat {
+            Rat::Lte => eps::encode(self),
+            Rat::Nr => fgs::encode(self),
+        };
+        encoded.map(Bytes::from).map_err(|error| error.of_message(self.name(rat)))
+    }
+
+    /// Takes an EPS DETACH REQUEST as the one that its octets fit, and a DETACH ACCEPT as the
+    /// network's. A receiver knows better: see [`Self::decode_from`].
+    pub fn decode(rat: Rat, plain: &[u8]) -> Result<Self, NasError> {
+        match rat {
+            Rat::Lte => eps::decode(None, plain),
+            Rat::Nr => fgs::decode(plain),
+        }
+    }
+
+    /// A message that is not defined for `direction` is non-existent, as clause 7.4 has it.
+    pub fn decode_from(rat: Rat, direction: Direction, plain: &[u8]) -> Result<Self, NasError> {
+        let message = match rat {
+            Rat::Lte => eps::decode(Some(direction), plain),
+            Rat::Nr => fgs::decode(plain),
+        }?;
+        match message.direction() {
+            Some(defined) if defined != direction => {
+                Err(NasError::WrongDirection(message.name(rat)))
+            }
+            _ => Ok(message),
+        }
+    }
+
+    /// The session management message that this one is, or carries.
+    pub fn session(&self) -> Option<&Session> {
+        match self {
+            Self::Session(session) => Some(session),
+            Self::AttachRequest { session, .. }
+            | Self::AttachAccept { session, .. }
+            | Self::AttachComplete { session }
+            | Self::UlNasTransport { session, .. }
+            | Self::DlNasTransport { session, .. } => Some(session),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! 5GS: the 5GMM and 5GSM messages of TS 24.501.
+
+mod build;
+mod parse;
+mod qos;
+mod session;
+
+use oxirush_nas::nas_5gs::Nas5gsMessage;
+
+use crate::Nas;
+use crate::error::{NasError, Result, check_unknown};
+
+/// The bit of the registration type (9.11.3.7).
+const FOLLOW_ON_REQUEST: u8 = 0x08;
+/// In the registration result (9.11.3.6) and the de-registration type (9.11.3.20).
+const THREE_GPP_ACCESS: u8 = 0x01;
+const EMERGENCY_REGISTERED: u8 = 0x20;
+const REREGISTRATION_REQUIRED: u8 = 0x04;
+const SWITCH_OFF: u8 = 0x08;
+/// The bits of the 5GS network feature support (9.11.3.5) that concern NR.
+const IMS_VOICE: u8 = 0x01;
+const EMERGENCY_SERVICES: u8 = 0x04;
+const EMERGENCY_FALLBACK: u8 = 0x10;
+/// The payload container type (9.11.3.40).
+const N1_SM_INFORMATION: u8 = 1;
+
+pub fn encode(message: &Nas) -> Result<Vec<u8>> {
+    match message {
+        Nas::Session(message) => session::encode(message),
+        _ => Nas5gsMessage::new_5gmm(build::message(message)?)
+            .encode()
+            .map_err(NasError::from_encoder),
+    }
+}
+
+pub fn decode(plain: &[u8]) -> Result<Nas> {
+    match frame(plain)? {
+        Nas5gsMessage::Gmm(_, message) => parse::message(message),
+        Nas5gsMessage::Gsm(header, message) => session::parse(&header, message).map(Nas::Session),
+        _ => Err(NasError::NotPlain),
+    }
+}
+
+fn frame(plain: &[u8]) -> Result<Nas5gsMessage> {
+    if matches!(plain, [0x7e, header_type, ..] if header_type & 0xf != 0) {
+        return Err(NasError::NotPlain);
+    }
+    let message = Nas5gsMessage::decode(plain).map_err(NasError::from_decoder)?;
+    check_unknown(message.unknown_ies())?;
+    Ok(message)
+}
