@@ -2,6 +2,9 @@
 //!
 //! There a fixed-size BIT STRING and an ENUMERATED are coded exactly as a constrained integer
 //! (X.691 14.2, 16.9), which spares an allocation for each.
+//!
+//! A nested SEQUENCE with no optional field and no extension marker adds no bits, so its fields
+//! often stand directly in its parent.
 
 use bytes::Bytes;
 use rasn::de::Error as _;

@@ -1,7 +1,4 @@
 //! The common radio configuration of every cell, as SIB2 and a handover give it.
-//!
-//! A nested SEQUENCE with no optional field and no extension marker adds no bits, so its fields
-//! stand directly in its parent.
 
 use crate::asn::*;
 

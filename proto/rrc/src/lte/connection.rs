@@ -374,7 +374,7 @@ impl Release {
     }
 
     pub fn read(self, transaction: u8) -> Result<Rrc> {
-        refuse_if(self.release_cause != RELEASE_CAUSE_OTHER, "a release_cause but `other`")?;
+        refuse_if(self.release_cause != RELEASE_CAUSE_OTHER, "a release_cause other than `other`")?;
         let redirect_earfcn = self
             .redirected_carrier_info
             .map(|RedirectedCarrierInfo::Eutra(earfcn)| earfcn.0 as u32);

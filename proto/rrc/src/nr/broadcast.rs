@@ -157,7 +157,7 @@ impl UacBarringInfo {
         let ordinary = barred == ORDINARY_CATEGORIES && set.uac_barring_factor == ALWAYS_BARRED;
         refuse_if(
             !ordinary && !barred.is_empty(),
-            "uac_barring_info but for all of categories 3, 4 and 7",
+            "uac_barring_info that does not bar just categories 3, 4 and 7",
         )?;
         Ok(ordinary)
     }

@@ -8,6 +8,7 @@ mod common_config;
 mod connection;
 mod measurement;
 pub mod reconfiguration;
+mod report;
 
 use bytes::Bytes;
 
@@ -149,7 +150,7 @@ pub fn encode(header: Header, message: &Rrc) -> Result<Bytes> {
             header.encode(&reconfiguration::ReconfigurationIes::new(content)?)
         }
         Rrc::MeasurementReport { serving_rsrp_dbm, neighbours } => {
-            header.encode(&measurement::Report::new(*serving_rsrp_dbm, neighbours)?)
+            header.encode(&report::Report::new(*serving_rsrp_dbm, neighbours)?)
         }
         Rrc::ReestablishmentRequest { c_rnti, pci, short_mac_i, cause } => {
             header.encode(&ReestablishmentRequest::new(*c_rnti, *pci, *short_mac_i, *cause)?)
@@ -196,7 +197,7 @@ pub fn decode(kind: Kind, transaction: u8, body: Reader<'_>) -> Result<Rrc> {
             body.decode::<reconfiguration::ReconfigurationIes>()?.read(transaction)
         }
         Kind::ReconfigurationComplete => bare(body, Rrc::ReconfigurationComplete { transaction }),
-        Kind::MeasurementReport => body.decode::<measurement::Report>()?.read(),
+        Kind::MeasurementReport => body.decode::<report::Report>()?.read(),
         Kind::ReestablishmentRequest => body.decode().map(ReestablishmentRequest::read),
         Kind::Reestablishment => Ok(body.decode::<Reestablishment>()?.read(transaction)),
         Kind::ReestablishmentComplete => bare(body, Rrc::ReestablishmentComplete { transaction }),
