@@ -32,11 +32,12 @@ impl Nas {
     }
 
     /// Takes an EPS DETACH REQUEST as the one that its octets fit, and a DETACH ACCEPT as the
-    /// network's. A receiver knows better: see [`Self::decode_from`].
+    /// network's, and forgives one known slip of a real 5G core. A receiver knows better: see
+    /// [`Self::decode_from`].
     pub fn decode(rat: Rat, plain: &[u8]) -> Result<Self, NasError> {
         match rat {
             Rat::Lte => eps::decode(None, plain),
-            Rat::Nr => fgs::decode(plain),
+            Rat::Nr => fgs::decode_tolerantly(plain),
         }
     }
 

@@ -11,7 +11,9 @@ use super::{
 };
 use crate::error::{NasError, Result};
 use crate::ie::{self, area, emergency, identity, pdn, timer};
-use crate::{Grant, IdentityType, KeySet, Nas, RegistrationType, RequestType, ServiceType};
+use crate::{
+    Grant, Identity, IdentityType, KeySet, Nas, RegistrationType, RequestType, ServiceType,
+};
 
 /// TS 33.501 A.7.1: the value for the first set of security features.
 const ABBA: [u8; 2] = [0, 0];
@@ -39,7 +41,7 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
             let mut request = NasRegistrationRequest::new(
                 NasFGsRegistrationType::new(registration_type | follow_on),
                 ksi(*key_set),
-                NasFGsMobileIdentity::new(identity::fgs(identity)?),
+                own_identity(identity)?,
             );
             request.ue_security_capability =
                 capabilities.map(|own| NasUeSecurityCapability::new(ie::capabilities(own, &[])));
@@ -102,7 +104,7 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
             NasDeregistrationRequestUeOriginating::new(
                 NasDeRegistrationType::new(THREE_GPP_ACCESS | ie::flag(*switch_off, SWITCH_OFF)),
                 ksi(*key_set),
-                NasFGsMobileIdentity::new(identity::fgs(identity)?),
+                own_identity(identity)?,
             )
             .into()
         }
@@ -238,6 +240,14 @@ fn registration_accept(
         grant.periodic_timer_s.map(|seconds| NasT3512Value::new([timer::LONG.encode(seconds)]));
     accept.emergency_number_list = emergency::number_list(&grant.emergency_numbers)?;
     Ok(accept)
+}
+
+/// Only an IDENTITY RESPONSE may say "no identity".
+fn own_identity(identity: &Identity) -> Result<NasFGsMobileIdentity> {
+    match identity {
+        Identity::NoIdentity(_) => Err(NasError::unencodable("it needs an identity")),
+        _ => identity::fgs(identity).map(NasFGsMobileIdentity::new),
+    }
 }
 
 fn ksi(key_set: KeySet) -> NasKeySetIdentifier {

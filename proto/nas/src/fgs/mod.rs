@@ -41,6 +41,14 @@ pub fn decode(plain: &[u8]) -> Result<Nas> {
     }
 }
 
+/// Early free5GC repeats the security header type 2 in the plain REGISTRATION ACCEPT.
+pub fn decode_tolerantly(plain: &[u8]) -> Result<Nas> {
+    match plain {
+        [0x7e, 0x02, 0x42, rest @ ..] => decode(&[&[0x7e, 0x00, 0x42], rest].concat()),
+        _ => decode(plain),
+    }
+}
+
 fn frame(plain: &[u8]) -> Result<Nas5gsMessage> {
     if matches!(plain, [0x7e, header_type, ..] if header_type & 0xf != 0) {
         return Err(NasError::NotPlain);
