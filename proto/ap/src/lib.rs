@@ -1,0 +1,103 @@
+//! S1AP (TS 36.413) and NGAP (TS 38.413) in aligned PER, behind one model of their messages.
+
+mod builder;
+mod error;
+mod message;
+mod name;
+mod ngap;
+mod received;
+mod s1ap;
+mod samples;
+mod values;
+
+use bytes::Bytes;
+pub use error::ApError;
+use mayday_types::Rat;
+pub use message::*;
+
+impl Ap {
+    /// Fields of the other protocol alone are left out. [`Ap::Other`] is sent with no IEs.
+    pub fn encode(&self, rat: Rat) -> Result<Bytes, ApError> {
+        let octets = match rat {
+            Rat::Lte => s1ap::build(self).map(|message| message.finish()),
+            Rat::Nr => ngap::build(self).map(|message| message.finish()),
+        };
+        octets.map(Bytes::from).map_err(|error| ApError::unencodable(self.name(rat), error))
+    }
+
+    /// NAS PDUs and containers share the memory of `bytes`.
+    pub fn decode(rat: Rat, bytes: &Bytes) -> Result<Self, ApError> {
+        match rat {
+            Rat::Lte => received::decode(bytes, s1ap::read),
+            Rat::Nr => received::decode(bytes, ngap::read),
+        }
+    }
+
+    /// Every NAS PDU carried: the message's own, then those of its resources.
+    pub fn nas(&self) -> Vec<Bytes> {
+        let (own, resources) = match self {
+            Self::InitialUeMessage { nas, .. }
+            | Self::DownlinkNasTransport { nas, .. }
+            | Self::UplinkNasTransport { nas, .. } => (Some(nas), &[][..]),
+            Self::ResourceModifyRequest { nas, .. } | Self::ResourceReleaseCommand { nas, .. } => {
+                (nas.as_ref(), &[][..])
+            }
+            Self::InitialContextSetupRequest { nas, resources, .. } => {
+                (nas.as_ref(), &resources[..])
+            }
+            Self::ResourceSetupRequest { resources, .. } => (None, &resources[..]),
+            _ => return Vec::new(),
+        };
+        own.into_iter()
+            .chain(resources.iter().flat_map(|resource| &resource.nas))
+            .cloned()
+            .collect()
+    }
+}
+
+/// Whether a message belongs to one UE's signalling connection. Those that do not, paging among
+/// them, have an SCTP stream of their own (TS 36.412 and TS 38.412 clause 7).
+pub fn is_ue_associated(rat: Rat, bytes: &[u8]) -> bool {
+    match rat {
+        Rat::Lte => received::has_any_ie::<oxirush_s1ap::S1ap>(bytes, &s1ap::UE_ID_IES),
+        Rat::Nr => received::has_any_ie::<oxirush_ngap::Ngap>(bytes, &ngap::UE_ID_IES),
+    }
+}
+
+impl SourceToTarget {
+    pub fn encode(&self, rat: Rat) -> Result<Bytes, ApError> {
+        let octets = match rat {
+            Rat::Lte => s1ap::handover::source_to_target(self),
+            Rat::Nr => ngap::handover::source_to_target(self),
+        };
+        let name = "the source-to-target container";
+        octets.map(Bytes::from).map_err(|error| ApError::unencodable(name, error))
+    }
+
+    pub fn decode(rat: Rat, bytes: &[u8]) -> Result<Self, ApError> {
+        let container = match rat {
+            Rat::Lte => s1ap::handover::read_source_to_target(bytes),
+            Rat::Nr => ngap::handover::read_source_to_target(bytes),
+        };
+        container.map_err(|error| ApError::syntax(None, error))
+    }
+}
+
+/// The target-to-source transparent container around RRC's HandoverCommand.
+pub fn target_to_source(rat: Rat, rrc: &[u8]) -> Result<Bytes, ApError> {
+    let octets = match rat {
+        Rat::Lte => s1ap::handover::target_to_source(rrc),
+        Rat::Nr => ngap::handover::target_to_source(rrc),
+    };
+    let name = "the target-to-source container";
+    octets.map(Bytes::from).map_err(|error| ApError::unencodable(name, error))
+}
+
+/// The HandoverCommand in a target-to-source transparent container.
+pub fn read_target_to_source(rat: Rat, bytes: &[u8]) -> Result<Bytes, ApError> {
+    let rrc = match rat {
+        Rat::Lte => s1ap::handover::read_target_to_source(bytes),
+        Rat::Nr => ngap::handover::read_target_to_source(bytes),
+    };
+    rrc.map_err(|error| ApError::syntax(None, error))
+}
