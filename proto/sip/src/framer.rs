@@ -1,0 +1,58 @@
+//! Cutting a TCP stream into messages (RFC 3261 18.3).
+
+use bytes::{Buf, Bytes, BytesMut};
+use memchr::memchr_iter;
+
+use crate::message::first_line;
+use crate::{Headers, MAX_MESSAGE_SIZE, SipError};
+
+#[derive(Debug, Default)]
+pub struct Framer {
+    buffer: BytesMut,
+    /// How much is known to hold no empty line, so that small reads are not searched again.
+    searched: usize,
+    /// Of the message at the front, once its headers are all there.
+    length: Option<usize>,
+}
+
+impl Framer {
+    /// Takes one read. Call [`Self::next_message`] until it gives none before the next one.
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.buffer.extend_from_slice(bytes);
+    }
+
+    /// After an error the stream cannot be followed any further, and has to be closed.
+    pub fn next_message(&mut self) -> Result<Option<Bytes>, SipError> {
+        if self.length.is_none() {
+            self.length = self.measure()?;
+        }
+        let whole = self.length.take_if(|length| *length <= self.buffer.len());
+        Ok(whole.map(|length| self.buffer.split_to(length).freeze()))
+    }
+
+    fn measure(&mut self) -> Result<Option<usize>, SipError> {
+        // Line breaks between messages are keep-alives (RFC 5626 3.5.1).
+        self.buffer.advance(self.buffer.len() - self.buffer.trim_ascii_start().len());
+        let window = &self.buffer[..self.buffer.len().min(MAX_MESSAGE_SIZE)];
+        let mut line_ends =
+            memchr_iter(b'\n', &window[self.searched..]).map(|at| self.searched + at);
+        let Some(last) =
+            line_ends.find(|&at| matches!(window[..at], [.., b'\n'] | [.., b'\n', b'\r']))
+        else {
+            self.searched = window.len();
+            return if self.searched < MAX_MESSAGE_SIZE {
+                Ok(None)
+            } else {
+                Err(SipError::TOO_LARGE)
+            };
+        };
+        self.searched = 0;
+        let (head, mut headers) = (&window[..=last], Headers::default());
+        headers.read(first_line(head)?.1)?;
+        let body = headers.content_length()?.ok_or(SipError::Missing("Content-Length"))?;
+        match head.len().saturating_add(body) {
+            length @ ..=MAX_MESSAGE_SIZE => Ok(Some(length)),
+            _ => Err(SipError::TOO_LARGE),
+        }
+    }
+}

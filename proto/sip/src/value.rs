@@ -1,0 +1,111 @@
+//! Taking a header's value apart.
+
+/// The first `wanted` that is outside quotes and angle brackets.
+fn find(text: &str, wanted: u8) -> Option<usize> {
+    let (mut quoted, mut bracketed) = (false, false);
+    let mut bytes = text.bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            _ if byte == wanted && !quoted && !bracketed => return Some(at),
+            b'\\' if quoted => _ = bytes.next(),
+            b'"' if !bracketed => quoted = !quoted,
+            b'<' | b'>' if !quoted => bracketed = byte == b'<',
+            _ => {}
+        }
+    }
+    None
+}
+
+/// The trimmed, non-empty items between separators.
+pub(crate) fn split(mut text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        while !text.is_empty() {
+            let end = find(text, separator).unwrap_or(text.len());
+            let item = text[..end].trim_ascii();
+            text = text.get(end + 1..).unwrap_or_default();
+            if !item.is_empty() {
+                return Some(item);
+            }
+        }
+        None
+    })
+}
+
+fn unquoted(text: &str) -> &str {
+    text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text)
+}
+
+pub(crate) fn unbracketed(text: &str) -> &str {
+    text.strip_prefix('<').and_then(|text| text.strip_suffix('>')).unwrap_or(text)
+}
+
+pub(crate) fn item<'a>(list: &'a str, separator: u8, name: &str) -> Option<&'a str> {
+    split(list, separator).find_map(|item| {
+        let rest = strip_prefix(item, name)?.trim_ascii_start();
+        let value = if rest.is_empty() { rest } else { rest.strip_prefix('=')? };
+        Some(unquoted(value.trim_ascii_start()))
+    })
+}
+
+/// The value of `;name=value`, without its quotes. It is empty for a bare `;name`.
+pub fn parameter<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    item(&text[find(text, b';')?..], b';', name)
+}
+
+pub(crate) fn without_parameters(text: &str) -> &str {
+    text.split(';').next().unwrap_or(text).trim_ascii()
+}
+
+/// In any letter case.
+pub(crate) fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+    let (start, rest) = text.split_at_checked(prefix.len())?;
+    start.eq_ignore_ascii_case(prefix).then_some(rest)
+}
+
+/// A value of From, To, Contact, Route and their like, with or without angle brackets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Address<'a> {
+    /// The display name; empty if there is none.
+    pub name: &'a str,
+    pub uri: &'a str,
+    parameters: &'a str,
+}
+
+impl<'a> Address<'a> {
+    pub fn parse(text: &'a str) -> Self {
+        let (name, uri, parameters) = match find(text, b'<') {
+            Some(open) => {
+                let inside = &text[open + 1..];
+                let (uri, parameters) = inside.split_once('>').unwrap_or((inside, ""));
+                (unquoted(text[..open].trim_ascii()), uri, parameters)
+            }
+            // RFC 3261 20.10: with no brackets, the parameters are the header's.
+            None => {
+                let (uri, parameters) = text.split_at(text.find(';').unwrap_or(text.len()));
+                ("", uri, parameters)
+            }
+        };
+        Self { name, uri: uri.trim_ascii(), parameters }
+    }
+
+    /// A parameter of the header, not of the URI.
+    pub fn parameter(&self, name: &str) -> Option<&'a str> {
+        item(self.parameters, b';', name)
+    }
+
+    pub fn tag(&self) -> Option<&'a str> {
+        self.parameter("tag")
+    }
+
+    /// The user of a SIP URI or the number of a tel URI, without its parameters.
+    pub fn user(&self) -> Option<&'a str> {
+        let sip = || strip_prefix(self.uri, "sip:").or(strip_prefix(self.uri, "sips:"));
+        let user = strip_prefix(self.uri, "tel:").or_else(|| Some(sip()?.split_once('@')?.0))?;
+        Some(without_parameters(user))
+    }
+
+    /// Whether this Contact asks for an emergency registration (TS 24.229 7.2A.13).
+    pub fn has_sos(&self) -> bool {
+        parameter(self.uri, "sos").is_some()
+    }
+}

@@ -1,0 +1,184 @@
+//! Writing a message.
+
+use std::net::SocketAddr;
+
+use crate::message::{first_line, parse_start};
+use crate::multipart::{CLOSING, MULTIPART_TYPE};
+use crate::{Header, Headers, Hex, Message, Method, Piece, SipError, Start, value};
+
+/// Holds every message of a plain call, and is still among the allocator's quick sizes.
+const ROOM: usize = 1000;
+
+/// The Via of a request that is sent over UDP.
+#[derive(Debug, Clone, Copy)]
+pub struct Via {
+    pub local: SocketAddr,
+    pub branch: u64,
+}
+
+impl Via {
+    /// The same call, CSeq and method give the same branch, so nobody has to keep one.
+    /// A CANCEL takes the Via of its INVITE.
+    pub fn new(local: SocketAddr, call: u64, cseq: u32, method: Method) -> Self {
+        let transaction = u64::from(cseq) << 8 | method as u64;
+        Self { local, branch: (call ^ transaction).wrapping_mul(0x9e37_79b9_7f4a_7c15) }
+    }
+}
+
+/// A message that has its first line, and takes headers until it is finished.
+#[derive(Debug)]
+pub struct Writer(pub(crate) Vec<u8>);
+
+impl Writer {
+    fn new(line: impl Piece) -> Self {
+        let mut out = Vec::with_capacity(ROOM);
+        line.put(&mut out);
+        Self(out)
+    }
+
+    fn request_line(method: Method, uri: impl Piece) -> Self {
+        Self::new((method.name(), " ", uri, " SIP/2.0\r\n"))
+    }
+
+    /// Begins a request, with Via, Max-Forwards and CSeq.
+    pub fn request(method: Method, uri: impl Piece, cseq: u32, via: Via) -> Self {
+        let branch = Hex(via.branch, 16);
+        Self::request_line(method, uri)
+            .header(Header::Via, ("SIP/2.0/UDP ", via.local, ";branch=z9hG4bK", branch, ";rport"))
+            .header(Header::MaxForwards, "70")
+            .header(Header::CSeq, (cseq, " ", method.name()))
+    }
+
+    /// Begins the response to a request from `source`, with the headers of RFC 3261 8.2.6.2.
+    /// To gets `tag` if it has none, except in a 100.
+    pub fn response(request: &Message<'_>, source: SocketAddr, status: u16, tag: u64) -> Self {
+        let tagged = status > 100 && request.to().tag().is_none();
+        Self::echo(&request.headers, source, status, tagged.then_some(tag))
+    }
+
+    /// The 400 or 513 for bytes that could not be read, if they begin as a request with a Via.
+    pub fn refusal(bytes: &[u8], source: SocketAddr, error: &SipError) -> Option<Vec<u8>> {
+        let (line, rest) = first_line(bytes).ok()?;
+        let (Start::Request { .. }, Some(method)) = parse_start(line).ok()? else { return None };
+        if method.eq_ignore_ascii_case("ACK") {
+            return None;
+        }
+        let mut headers = Headers::default();
+        // The fields before the flaw are enough.
+        _ = headers.read(rest);
+        headers.get(Header::Via)?;
+        let status = if matches!(error, SipError::OverLimit { .. }) { 513 } else { 400 };
+        let untagged =
+            headers.get(Header::To).is_some_and(|to| crate::Address::parse(to).tag().is_none());
+        let warning = ("399 mayday \"", &*error.to_string(), "\"");
+        let response = Self::echo(&headers, source, status, untagged.then_some(bytes.len() as u64));
+        Some(response.header(Header::Warning, warning).finish())
+    }
+
+    fn echo(request: &Headers<'_>, source: SocketAddr, status: u16, tag: Option<u64>) -> Self {
+        let mut writer = Self::new(("SIP/2.0 ", status, " ", reason(status), "\r\n"));
+        for (index, via) in request.all(Header::Via).enumerate() {
+            writer = match (index == 0).then(|| split_at_rport(via)).flatten() {
+                // RFC 3581 4.
+                Some((before, after)) => writer.header(
+                    Header::Via,
+                    (before, "=", source.port(), ";received=", source.ip(), after),
+                ),
+                None => writer.header(Header::Via, via),
+            };
+        }
+        let to = request.get(Header::To).map(|to| (to, tag.map(|tag| (";tag=", Hex(tag, 8)))));
+        writer
+            .optional(Header::From, request.get(Header::From))
+            .optional(Header::To, to)
+            .optional(Header::CallId, request.get(Header::CallId))
+            .optional(Header::CSeq, request.get(Header::CSeq))
+    }
+
+    /// The ACK of a final response from 300 up (RFC 3261 17.1.1.3), made from the response alone.
+    pub fn failure_ack(response: &Message<'_>, uri: impl Piece, via: Via) -> Self {
+        Self::request(Method::Ack, uri, response.cseq, via)
+            .header(Header::From, response.from)
+            .header(Header::To, response.to)
+            .header(Header::CallId, response.call_id)
+    }
+
+    #[inline]
+    pub fn header(mut self, header: Header, value: impl Piece) -> Self {
+        (header.name(), ": ", value, "\r\n").put(&mut self.0);
+        self
+    }
+
+    pub fn optional(self, header: Header, value: Option<impl Piece>) -> Self {
+        match value {
+            Some(value) => self.header(header, value),
+            None => self,
+        }
+    }
+
+    /// Repeats every field of this name that `message` has.
+    pub fn copy(self, header: Header, message: &Message<'_>) -> Self {
+        message.headers.all(header).fold(self, |writer, value| writer.header(header, value))
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        "Content-Length: 0\r\n\r\n".put(&mut self.0);
+        self.0
+    }
+
+    pub fn finish_with(self, content_type: &str, body: impl Piece) -> Vec<u8> {
+        let mut out = self.header(Header::ContentType, content_type).0;
+        // Most bodies have a length of three digits, and then nothing has to move.
+        "Content-Length: 000\r\n\r\n".put(&mut out);
+        let start = out.len();
+        body.put(&mut out);
+        let length = out.len() - start;
+        out.splice(start - 7..start - 4, itoa::Buffer::new().format(length).bytes());
+        out
+    }
+
+    /// `parts` is one or more [`crate::Attachment`]s.
+    pub fn finish_multipart(self, parts: impl Piece) -> Vec<u8> {
+        self.finish_with(MULTIPART_TYPE, (parts, CLOSING))
+    }
+}
+
+/// Splits a Via field after the `rport` of its first value, if that has no port yet.
+fn split_at_rport(field: &str) -> Option<(&str, &str)> {
+    let top = &field[..field.find(',').unwrap_or(field.len())];
+    let mut end = 0;
+    for item in top.split(';') {
+        if value::strip_prefix(item.trim_ascii(), "rport") == Some("") {
+            return Some(field.split_at(end + item.trim_ascii_end().len()));
+        }
+        end += item.len() + 1;
+    }
+    None
+}
+
+fn reason(status: u16) -> &'static str {
+    match status {
+        100 => "Trying",
+        180 => "Ringing",
+        200 => "OK",
+        380 => "Alternative Service",
+        400 => "Bad Request",
+        401 => "Unauthorized",
+        403 => "Forbidden",
+        404 => "Not Found",
+        405 => "Method Not Allowed",
+        469 => "Bad Info Package",
+        480 => "Temporarily Unavailable",
+        481 => "Call/Transaction Does Not Exist",
+        482 => "Loop Detected",
+        486 => "Busy Here",
+        487 => "Request Terminated",
+        488 => "Not Acceptable Here",
+        494 => "Security Agreement Required",
+        503 => "Service Unavailable",
+        513 => "Message Too Large",
+        600 => "Busy Everywhere",
+        603 => "Decline",
+        _ => "Unknown",
+    }
+}
