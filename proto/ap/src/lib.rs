@@ -8,6 +8,8 @@ mod ngap;
 mod received;
 mod s1ap;
 mod samples;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use bytes::Bytes;

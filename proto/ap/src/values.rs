@@ -23,7 +23,8 @@ pub fn octets(bytes: &[u8]) -> Octets<'_> {
 }
 
 /// TS 36.413 9.2.3.8 and TS 38.413 9.3.3.5 keep the digits in order, with the filler before a
-/// two-digit MNC: 310-410 is `13 40 01`. NAS puts the third digit in the filler's place: `13 00 14`.
+/// two-digit MNC: 310-410 is `13 40 01`. NAS has the third digit in the filler's place,
+/// as `13 00 14`.
 pub fn plmn_octets(plmn: Plmn) -> [u8; 3] {
     let [a, b, c] = plmn.to_nas_octets();
     if plmn.three_digit_mnc { [a, c << 4 | b & 0xf, b & 0xf0 | c >> 4] } else { [a, b, c] }

@@ -65,7 +65,7 @@ fn tshark_reads_every_sample() {
     let ipv4_flows = rtp_and_rtcp("10.45.0.2", "192.0.2.1").join(",");
     let ipv6_flows = rtp_and_rtcp("2001:db8:1::2", "2001:db8::1").join(",");
     let session = format!("{IMS};5;77");
-    let expected: [(&str, &str, &[(&str, &str)]); 8] = [
+    let expected: [(_, _, &[_]); 8] = [
         (
             "265",
             "0xc0",

@@ -96,16 +96,20 @@ session_lists! {
         of PDUSessionResourceAdmittedItem.handover_request_acknowledge_transfer
         by transfers::handover_acknowledge, transfers::read_handover_acknowledge;
     context_failed, read_context_failed: [Failed] as PDUSessionResourceFailedToSetupListCxtRes
-        of PDUSessionResourceFailedToSetupItemCxtRes.pdu_session_resource_setup_unsuccessful_transfer
+        of PDUSessionResourceFailedToSetupItemCxtRes
+        .pdu_session_resource_setup_unsuccessful_transfer
         by transfers::setup_failure, transfers::read_setup_failure;
     setup_failed, read_setup_failed: [Failed] as PDUSessionResourceFailedToSetupListSURes
-        of PDUSessionResourceFailedToSetupItemSURes.pdu_session_resource_setup_unsuccessful_transfer
+        of PDUSessionResourceFailedToSetupItemSURes
+        .pdu_session_resource_setup_unsuccessful_transfer
         by transfers::setup_failure, transfers::read_setup_failure;
     handover_failed, read_handover_failed: [Failed] as PDUSessionResourceFailedToSetupListHOAck
-        of PDUSessionResourceFailedToSetupItemHOAck.handover_resource_allocation_unsuccessful_transfer
+        of PDUSessionResourceFailedToSetupItemHOAck
+        .handover_resource_allocation_unsuccessful_transfer
         by transfers::handover_failure, transfers::read_handover_failure;
     modify_failed, read_modify_failed: [Failed] as PDUSessionResourceFailedToModifyListModRes
-        of PDUSessionResourceFailedToModifyItemModRes.pdu_session_resource_modify_unsuccessful_transfer
+        of PDUSessionResourceFailedToModifyItemModRes
+        .pdu_session_resource_modify_unsuccessful_transfer
         by transfers::modify_failure, transfers::read_modify_failure;
 }
 
