@@ -1,0 +1,46 @@
+//! How a node that is a child process talks with its parent.
+//!
+//! The parent sets [`VARIABLE`]. The child binds a free port and prints its address. Once all have,
+//! the parent writes each a line with the [`Endpoints`], and keeps the pipe open: when it closes,
+//! which the kernel sees to however the parent ends, the child exits.
+
+use std::io::{self, Write};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::{env, process, thread};
+
+use tokio::sync::oneshot;
+
+use crate::{Endpoints, LogLevel, NodeOptions, Ordinal};
+
+/// Holds `REPLICA/SHARDS`. It does not start with `MAYDAY_`, as those are the configuration.
+pub const VARIABLE: &str = "CHILD_OF_MAYDAY";
+
+/// If this process is a child, gives it the options that its parent chose.
+pub fn adopt(options: &mut NodeOptions) -> bool {
+    let chosen = env::var(VARIABLE).ok().and_then(|value| {
+        let (replica, shards) = value.split_once('/')?;
+        Some((replica.parse().ok()?, shards.parse().ok()?))
+    });
+    let Some((replica, shards)) = chosen else { return false };
+    options.listen = Some((Ipv4Addr::LOCALHOST, 0).into());
+    options.metrics_listen = None;
+    options.replica = Ordinal::Number(replica);
+    options.shards = shards;
+    options.log.level.get_or_insert(LogLevel::Error);
+    true
+}
+
+/// Tells the parent this node's address, and learns those of the others.
+pub async fn meet_parent(address: SocketAddr) -> Result<Endpoints, String> {
+    writeln!(io::stdout(), "{address}").map_err(|error| format!("its parent is gone: {error}"))?;
+    let (told, line) = oneshot::channel();
+    thread::spawn(move || {
+        if let Some(Ok(line)) = io::stdin().lines().next() {
+            _ = told.send(line);
+            _ = io::copy(&mut io::stdin(), &mut io::sink());
+        }
+        process::exit(0);
+    });
+    let line = line.await.map_err(|_| "its parent is gone")?;
+    serde_json::from_str(&line).map_err(|error| format!("its parent's endpoints: {error}"))
+}

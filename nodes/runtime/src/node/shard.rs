@@ -1,0 +1,325 @@
+//! The actor that runs one machine: its clock, its peers, and what it tells the orchestrator.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use mayday_common::{
+    Address, Cause, Command, Envelope, Input, Machine, NoSpans, Output, Seat, Status, Time,
+};
+use mayday_grpc::{self as grpc, PeerTally, Presence, Progress, Tally, frame, update};
+use prost::Message;
+use ractor::{Actor, ActorProcessingErr, ActorRef};
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
+use tokio::task::AbortHandle;
+
+use super::hub::{Hub, Stage, tell};
+use super::link::Link;
+use super::outbox::Heading;
+use crate::clock::RealClock;
+use crate::telemetry::{Collector, Service};
+use crate::wire;
+
+/// How many timers fire before the links get their turn again.
+const TIMERS_AT_ONCE: usize = 256;
+
+/// ractor's mailboxes have no bound, so mail that can come in floods holds a `_place` of a few.
+pub enum Mail {
+    /// Replaces the machine, and forgets every link.
+    Build {
+        stage: Box<Stage>,
+        life: u64,
+    },
+    LinkUp(Arc<Link>),
+    LinkDown(Arc<Link>),
+    Presence(Arc<Link>, Address, Presence),
+    Batch {
+        batch: Delivery,
+        _place: Option<OwnedSemaphorePermit>,
+    },
+    Command {
+        serial: u64,
+        command: Command,
+        cause: Cause,
+        _place: Option<OwnedSemaphorePermit>,
+    },
+    Probe {
+        serial: u64,
+        time: Option<Time>,
+    },
+    Alarm,
+    Status(oneshot::Sender<Status>),
+}
+
+pub struct Delivery {
+    pub from: Address,
+    pub to_life: u64,
+    pub time: Time,
+    pub messages: Vec<(Envelope, Cause)>,
+}
+
+pub struct ShardActor {
+    pub hub: Arc<Hub>,
+    pub shard: usize,
+}
+
+impl Actor for ShardActor {
+    type Msg = Mail;
+    type State = Option<Worker>;
+    type Arguments = ();
+
+    async fn pre_start(
+        &self,
+        _: ActorRef<Mail>,
+        (): (),
+    ) -> Result<Self::State, ActorProcessingErr> {
+        Ok(None)
+    }
+
+    async fn handle(
+        &self,
+        myself: ActorRef<Mail>,
+        mail: Mail,
+        worker: &mut Self::State,
+    ) -> Result<(), ActorProcessingErr> {
+        if let Mail::Build { stage, life } = &mail {
+            // The old machine's memory is freed before the new one takes any.
+            *worker = None;
+            *worker = Some(Worker::new(&self.hub, self.shard, Stage::clone(stage), *life));
+        }
+        if let Some(worker) = worker {
+            worker.work(mail);
+            worker.set_alarm(&self.hub, myself);
+        }
+        Ok(())
+    }
+}
+
+struct Peer {
+    link: Arc<Link>,
+    life: u64,
+    /// Whether it is in the same run.
+    up: bool,
+    sent: u64,
+    received: u64,
+    /// What the current mail has made for it.
+    pending: Vec<grpc::Envelope>,
+}
+
+/// One life of a shard.
+pub struct Worker {
+    address: Address,
+    life: u64,
+    stage: Stage,
+    machine: Box<dyn Machine>,
+    collector: Collector,
+    clock: RealClock,
+    now: Time,
+    alarm: Option<(Time, AbortHandle)>,
+    links: Vec<Arc<Link>>,
+    peers: BTreeMap<Address, Peer>,
+    output: Output,
+}
+
+impl Worker {
+    fn new(hub: &Hub, shard: usize, stage: Stage, life: u64) -> Self {
+        let (address, collector) = (hub.identity.address(shard), Collector::new());
+        let seat = Seat {
+            address,
+            position: stage.first_position.saturating_add(shard as u16),
+            peers: stage.peers,
+            settings: Arc::clone(&stage.settings),
+            seed: stage.seed,
+        };
+        let spans = match stage.updates {
+            Some(_) => collector.spans(Service::node(address.role, hub.identity.process.replica)),
+            None => Box::new(NoSpans),
+        };
+        Self {
+            address,
+            life,
+            machine: (hub.factory)(seat, spans),
+            collector,
+            clock: RealClock::new(),
+            now: stage.frozen.unwrap_or_default(),
+            stage,
+            alarm: None,
+            links: Vec::new(),
+            peers: BTreeMap::new(),
+            output: Output::default(),
+        }
+    }
+
+    fn is_frozen(&self) -> bool {
+        self.stage.frozen.is_some()
+    }
+
+    fn work(&mut self, mail: Mail) {
+        if !self.is_frozen() {
+            self.now = self.clock.now();
+        }
+        let with_tally = self.is_frozen() || matches!(mail, Mail::Probe { .. });
+        match mail {
+            Mail::Build { .. } => {}
+            Mail::LinkUp(link) => self.link_up(link),
+            Mail::LinkDown(link) => {
+                self.links.retain(|known| !Arc::ptr_eq(known, &link));
+                link.peer.addresses().for_each(|address| self.forget(address));
+            }
+            Mail::Presence(link, address, presence) => self.meet(&link, address, presence),
+            Mail::Batch { batch, .. } => self.deliver(batch),
+            Mail::Command { serial, command, cause, .. } => {
+                self.stage.serial = serial;
+                self.machine.handle(self.now, Input::Command(command), cause, &mut self.output);
+            }
+            Mail::Probe { serial, time } => {
+                self.stage.serial = serial;
+                time.into_iter().for_each(|time| self.skip_to(time));
+            }
+            Mail::Alarm => {
+                self.alarm = None;
+                if !self.is_frozen() {
+                    self.machine.expire(self.now, TIMERS_AT_ONCE, &mut self.output);
+                }
+            }
+            Mail::Status(reply) => return drop(reply.send(self.machine.status())),
+        }
+        self.flush();
+        self.report(with_tally);
+    }
+
+    fn skip_to(&mut self, time: Time) {
+        if self.is_frozen() {
+            self.now = self.now.max(time);
+            self.machine.expire(self.now, usize::MAX, &mut self.output);
+        }
+    }
+
+    fn link_up(&mut self, link: Arc<Link>) {
+        // Read first: whatever answers the announcement then comes from these lives or later ones.
+        let present = link.presences();
+        let (instance, epoch) = (self.address.instance.into(), self.stage.epoch);
+        link.outbox.push(frame::Kind::Presence(Presence { instance, epoch, life: self.life }));
+        self.links.push(Arc::clone(&link));
+        present.into_iter().for_each(|(address, presence)| self.meet(&link, address, presence));
+    }
+
+    fn meet(&mut self, link: &Arc<Link>, address: Address, Presence { epoch, life, .. }: Presence) {
+        let announced = self.links.iter().any(|known| Arc::ptr_eq(known, link));
+        if !announced || self.peers.get(&address).is_some_and(|known| known.life >= life) {
+            return;
+        }
+        self.forget(address);
+        let (link, up) = (Arc::clone(link), link.guest || epoch == self.stage.epoch);
+        self.peers.insert(address, Peer { link, life, up, sent: 0, received: 0, pending: vec![] });
+        if up {
+            self.tell_machine(Input::PeerUp(address));
+        }
+    }
+
+    fn forget(&mut self, address: Address) {
+        if self.peers.remove(&address).is_some_and(|peer| peer.up) {
+            self.tell_machine(Input::PeerDown(address));
+        }
+    }
+
+    /// Flushes at once, so that nothing meant for one life of a peer goes to the next.
+    fn tell_machine(&mut self, input: Input) {
+        self.machine.handle(self.now, input, self.stage.cause.clone(), &mut self.output);
+        self.flush();
+    }
+
+    fn deliver(&mut self, Delivery { from, to_life, time, messages }: Delivery) {
+        let current = |peer: &&mut Peer| peer.up && (to_life == self.life || to_life == 0);
+        let Some(peer) = self.peers.get_mut(&from).filter(current) else { return };
+        peer.received += messages.len() as u64;
+        if time > self.now && !peer.link.guest {
+            self.skip_to(time);
+        }
+        for (envelope, cause) in messages {
+            self.machine.handle(
+                self.now,
+                Input::Message { from, envelope },
+                cause,
+                &mut self.output,
+            );
+        }
+    }
+
+    /// What is sent to a peer that is not up is lost, as on any link that is down.
+    fn flush(&mut self) {
+        for message in self.output.messages.drain(..) {
+            if let Some(peer) = self.peers.get_mut(&message.to).filter(|peer| peer.up) {
+                peer.pending.push(wire::pack(message.envelope, &message.cause));
+            }
+        }
+        let (from, time) = (self.address.instance, if self.is_frozen() { self.now.0 } else { 0 });
+        for (to, peer) in self.peers.iter_mut().filter(|(_, peer)| !peer.pending.is_empty()) {
+            peer.sent += peer.pending.len() as u64;
+            let heading = Heading { from, to: to.instance, to_life: peer.life, time };
+            peer.link.outbox.send(heading, peer.pending.drain(..));
+        }
+    }
+
+    fn report(&mut self, with_tally: bool) {
+        let Some(updates) = &self.stage.updates else { return self.output.reports.clear() };
+        let spans = self.collector.take();
+        if !with_tally && spans.is_empty() && self.output.reports.is_empty() {
+            return;
+        }
+        let reports: Vec<_> = self.output.reports.drain(..).map(|(_, report)| report).collect();
+        let progress = Progress {
+            epoch: self.stage.epoch,
+            instance: self.address.instance.into(),
+            reports_json: if reports.is_empty() { Bytes::new() } else { wire::json(&reports) },
+            spans: spans.iter().map(|service| service.encode_to_vec().into()).collect(),
+            tally: with_tally.then(|| self.tally()),
+        };
+        tell(updates, update::Kind::Progress(progress));
+    }
+
+    fn tally(&self) -> Tally {
+        let up = self.peers.iter().filter(|(_, peer)| peer.up);
+        let peers = up.map(|(address, peer)| PeerTally {
+            role: wire::role_number(address.role),
+            instance: address.instance.into(),
+            life: peer.life,
+            sent: peer.sent,
+            received: peer.received,
+        });
+        Tally {
+            serial: self.stage.serial,
+            life: self.life,
+            next_deadline: self.machine.next_deadline().map(|deadline| deadline.0),
+            peers: peers.collect(),
+        }
+    }
+
+    /// An alarm that has become too early is left to ring: that is cheaper than moving it for
+    /// every timer that is stopped.
+    fn set_alarm(&mut self, hub: &Hub, myself: ActorRef<Mail>) {
+        let Some(due) = self.machine.next_deadline().filter(|_| !self.is_frozen()) else { return };
+        if self.alarm.as_ref().is_some_and(|(set, _)| *set <= due) {
+            return;
+        }
+        let (wait, pressure) = (due - self.clock.now(), hub.pressure.clone());
+        let ringing = tokio::spawn(async move {
+            if wait.is_zero() {
+                tokio::task::yield_now().await;
+            } else {
+                tokio::time::sleep(wait).await;
+            }
+            pressure.room_for_new_work().await;
+            _ = myself.cast(Mail::Alarm);
+        });
+        if let Some((_, later)) = self.alarm.replace((due, ringing.abort_handle())) {
+            later.abort();
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.alarm.iter().for_each(|(_, ringing)| ringing.abort());
+    }
+}
