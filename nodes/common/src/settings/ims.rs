@@ -17,6 +17,8 @@ pub struct ImsSettings {
     pub answer_after: Period,
     /// Whether it acknowledges an MSD.
     pub acknowledge_msd: bool,
+    /// The longest registration that the registrar grants, and so how long a call-back is possible.
+    pub registration_lifetime: Period,
 }
 
 impl Default for ImsSettings {
@@ -26,6 +28,7 @@ impl Default for ImsSettings {
             psap: PsapAnswer::Answer,
             answer_after: Period::default(),
             acknowledge_msd: true,
+            registration_lifetime: Period::seconds(10 * 60),
         }
     }
 }
