@@ -35,9 +35,10 @@ pub async fn meet_parent(address: SocketAddr) -> Result<Endpoints, String> {
     writeln!(io::stdout(), "{address}").map_err(|error| format!("its parent is gone: {error}"))?;
     let (told, line) = oneshot::channel();
     thread::spawn(move || {
-        if let Some(Ok(line)) = io::stdin().lines().next() {
+        let mut lines = io::stdin().lines().map_while(Result::ok);
+        if let Some(line) = lines.next() {
             _ = told.send(line);
-            _ = io::copy(&mut io::stdin(), &mut io::sink());
+            lines.for_each(drop);
         }
         process::exit(0);
     });
