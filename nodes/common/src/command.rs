@@ -15,8 +15,8 @@ pub enum Command {
     AddUe { ue: UeId, settings: Arc<UeSettings> },
     /// To a UE host.
     Ue { ue: UeId, action: UeAction },
-    /// To a UE host: how strongly one UE, or all, receive a cell.
-    SetLevel { cell: CellId, ue: Option<UeId>, dbm: i16 },
+    /// To a UE host: the dBm at which one UE, or all, receive some cells. They change as one.
+    SetLevels { levels: Vec<(CellId, i16)>, ue: Option<UeId> },
     /// To the RAN: asks the core to release the cell's connections, as after inactivity.
     ReleaseConnections { cell: CellId },
     /// To the core: the HSS cancels a subscriber's location (TS 23.401 5.3.8.4).
@@ -34,7 +34,7 @@ impl Command {
         match self {
             Self::AddUe { .. } => "AddUe",
             Self::Ue { action, .. } => action.name(),
-            Self::SetLevel { .. } => "SetLevel",
+            Self::SetLevels { .. } => "SetLevels",
             Self::ReleaseConnections { .. } => "ReleaseConnections",
             Self::WithdrawSubscription { .. } => "WithdrawSubscription",
             Self::Psap(PsapAction::RequestMsd) => "RequestMsd",

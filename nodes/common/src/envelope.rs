@@ -63,7 +63,8 @@ pub struct UeId(pub u32);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Channel {
     /// The two octets of a C-RNTI. The cell gives one before it answers on CCCH, and a UE shows
-    /// the one from its handover command on arriving at the target.
+    /// the one from its handover command on arriving at the target. With no octets, the UE has left
+    /// the link, which a real cell would notice in its lower layers.
     RandomAccess,
     /// RRC with no PDCP.
     Ccch,

@@ -1,5 +1,6 @@
 //! S1AP (TS 36.413) and NGAP (TS 38.413) in aligned PER, behind one model of their messages.
 
+mod answer;
 mod builder;
 mod error;
 mod message;

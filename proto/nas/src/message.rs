@@ -23,6 +23,9 @@ pub enum Nas {
         #[serde(flatten)]
         identity: Identity,
         capabilities: SecurityCapabilities,
+        /// What a security mode command replays after those two octets.
+        #[serde(skip)]
+        more_capabilities: Bytes,
         last_visited_tai: Option<Tai>,
         /// Whether these two IEs are there. Mayday's UE has no CS domain and sends neither.
         old_lai: Option<Octets>,
@@ -69,6 +72,9 @@ pub enum Nas {
         #[serde(flatten)]
         identity: Identity,
         capabilities: Option<SecurityCapabilities>,
+        /// What a security mode command replays after those two octets.
+        #[serde(skip)]
+        more_capabilities: Bytes,
         last_visited_tai: Option<Tai>,
         /// Bit n is PDU session n, in both.
         uplink_data_status: Option<u16>,

@@ -24,6 +24,7 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
             key_set,
             identity,
             capabilities,
+            more_capabilities,
             last_visited_tai,
             old_lai,
             tmsi_status,
@@ -37,7 +38,7 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
                 }),
                 ksi(*key_set),
                 NasEpsMobileIdentity::new(identity::eps(identity)?),
-                NasUeNetworkCapability::new(ie::capabilities(*capabilities, &[])),
+                NasUeNetworkCapability::new(ie::capabilities(*capabilities, more_capabilities)),
                 container(session)?,
             );
             request.last_visited_registered_tai = tai(*last_visited_tai)?;

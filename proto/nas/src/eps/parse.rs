@@ -111,6 +111,14 @@ pub fn message(direction: Option<Direction>, message: Emm) -> Result<Nas> {
     })
 }
 
+/// TS 24.301 9.9.3.36: the UEA and UIA octets, where the top bit of the second means UCS2 instead.
+fn umts_algorithms(network_capability: &[u8]) -> Bytes {
+    match network_capability {
+        &[_, _, ciphering, integrity, ..] => Bytes::copy_from_slice(&[ciphering, integrity & 0x7f]),
+        _ => Bytes::new(),
+    }
+}
+
 fn attach_request(request: &NasAttachRequest) -> Result<Nas> {
     let capabilities = ie::read_capabilities(&request.ue_network_capability.value);
     let old_lai = request.old_location_area_identification.as_ref();
@@ -123,6 +131,7 @@ fn attach_request(request: &NasAttachRequest) -> Result<Nas> {
         key_set: KeySet::from_bits(request.nas_key_set_identifier.value),
         identity: eps_identity(&request.eps_mobile_identity)?,
         capabilities: mandatory("UE network capability", capabilities)?,
+        more_capabilities: umts_algorithms(&request.ue_network_capability.value),
         last_visited_tai: tai(&request.last_visited_registered_tai),
         old_lai: old_lai.map(|lai| Octets::copy(&lai.value)),
         tmsi_status: request.tmsi_status.map(|status| status.value & 1),

@@ -26,6 +26,7 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
             key_set,
             identity,
             capabilities,
+            more_capabilities,
             last_visited_tai,
             uplink_data_status,
             active_sessions,
@@ -43,8 +44,8 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
                 ksi(*key_set),
                 own_identity(identity)?,
             );
-            request.ue_security_capability =
-                capabilities.map(|own| NasUeSecurityCapability::new(ie::capabilities(own, &[])));
+            request.ue_security_capability = capabilities
+                .map(|own| NasUeSecurityCapability::new(ie::capabilities(own, more_capabilities)));
             let tai = last_visited_tai.map(|tai| area::tai(Nr, tai)).transpose()?;
             request.last_visited_registered_tai = tai.map(NasFGsTrackingAreaIdentity::new);
             request.uplink_data_status = data_status(*uplink_data_status);

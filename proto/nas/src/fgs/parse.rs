@@ -139,6 +139,10 @@ fn registration_request(request: &NasRegistrationRequest) -> Result<Nas> {
         key_set: KeySet::from_bits(request.ngksi.value),
         identity: fgs_identity(&request.fgs_mobile_identity)?,
         capabilities: capabilities.and_then(|own| ie::read_capabilities(&own.value)),
+        more_capabilities: capabilities
+            .and_then(|own| own.value.get(2..))
+            .map(Bytes::copy_from_slice)
+            .unwrap_or_default(),
         last_visited_tai: tai.and_then(|tai| Reader(&tai.value).tai(Nr)),
         uplink_data_status: data_status(&request.uplink_data_status),
         active_sessions: session_status(&request.pdu_session_status),

@@ -68,6 +68,7 @@ fn grant(rat: Rat) -> Grant {
 
 fn eps() -> Vec<Nas> {
     let attach = |attach_type, key_set, identity, full: bool| Nas::AttachRequest {
+        more_capabilities: Bytes::new(),
         attach_type,
         key_set,
         identity,
@@ -116,6 +117,7 @@ fn eps() -> Vec<Nas> {
 fn fgs() -> Vec<Nas> {
     let registration =
         |registration_type, key_set, identity, full: bool| Nas::RegistrationRequest {
+            more_capabilities: Bytes::new(),
             registration_type,
             follow_on_request: registration_type != RegistrationType::Periodic,
             key_set,
