@@ -1,0 +1,254 @@
+//! eNBs and gNBs of one cell each. One state machine serves both; the codecs hide the difference.
+//!
+//! Towards UEs it speaks RRC under PDCP, towards every core instance S1AP or NGAP, and between the
+//! two it carries user packets from radio bearers to tunnels and back.
+
+mod association;
+mod bearers;
+mod cell;
+mod connection;
+mod context_setup;
+mod establishment;
+mod handover;
+mod radio;
+mod reestablishment;
+mod release;
+mod user_plane;
+
+use std::collections::BTreeMap;
+
+use mayday_ap::{Ap, Cause};
+use mayday_common::{
+    Address, CellId, Command, Envelope, Input, Node, Role, Route, Seat, UeId, settings,
+};
+use rustc_hash::FxHashMap;
+
+use cell::Cell;
+use connection::{Connection, State, Work};
+
+type Cx<'a> = mayday_common::Cx<'a, Timer>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Timer {
+    /// A connection's one timer: see [`Connection::deadline`].
+    Supervision(u32),
+    /// A core has not accepted a cell's set-up request.
+    Setup(CellId, Address),
+}
+
+impl std::fmt::Display for Timer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Supervision(_) => "Connection timer",
+            Self::Setup(..) => "Set-up timer",
+        })
+    }
+}
+
+pub struct Ran {
+    cells: BTreeMap<CellId, Cell>,
+    /// Every cell of the network, as the neighbour list of each.
+    plan: Vec<settings::Cell>,
+    ue_hosts: Vec<Address>,
+    /// By the RAN's UE identity in S1AP and NGAP.
+    connections: FxHashMap<u32, Box<Connection>>,
+    by_radio: FxHashMap<(CellId, UeId), u32>,
+    last_id: u32,
+    /// How many connections have no security context yet.
+    setting_up: usize,
+    draining: bool,
+}
+
+impl Ran {
+    pub fn new(seat: &Seat) -> Self {
+        let plan = seat.settings.cell_plan();
+        let own = plan.iter().skip(seat.position.into()).step_by(seat.peers.max(1).into());
+        let own = own.filter(|_| seat.position < seat.peers);
+        Self {
+            cells: own.map(|cell| (cell.id, Cell::new(cell.clone()))).collect(),
+            plan,
+            ue_hosts: Vec::new(),
+            connections: FxHashMap::default(),
+            by_radio: FxHashMap::default(),
+            last_id: 0,
+            setting_up: 0,
+            draining: false,
+        }
+    }
+
+    fn add(&mut self, cell: CellId) -> Option<u32> {
+        let cell = self.cells.get_mut(&cell)?;
+        loop {
+            // S1AP gives the identity 24 bits.
+            self.last_id = self.last_id % 0xff_ffff + 1;
+            if !self.connections.contains_key(&self.last_id) {
+                break;
+            }
+        }
+        self.connections.insert(self.last_id, Box::new(Connection::new(self.last_id, cell)));
+        self.setting_up += 1;
+        Some(self.last_id)
+    }
+
+    /// Does `work` on a connection, then keeps its timer and the indexes true.
+    fn with(&mut self, id: u32, cx: &mut Cx<'_>, work: impl FnOnce(&mut Work<'_, '_>)) {
+        let Some(conn) = self.connections.get_mut(&id) else { return };
+        let Some(cell) = self.cells.get_mut(&conn.cell) else { return };
+        let (radio_before, was_secured) = (conn.radio, conn.secured);
+        if cx.is_traced() {
+            cx.at_cell(conn.cell);
+        }
+        let mut task = Work { conn, cell, plan: &self.plan, cx };
+        work(&mut task);
+        task.serve_queue();
+        task.supervise();
+
+        let gone = matches!(conn.state, State::Gone);
+        if !was_secured && (conn.secured || gone) {
+            self.setting_up -= 1;
+        }
+        let radio = conn.radio.filter(|_| !gone);
+        if radio != radio_before {
+            if let Some(before) = radio_before {
+                self.by_radio.remove(&(conn.cell, before.ue));
+            }
+            if let Some(radio) = radio {
+                self.by_radio.insert((conn.cell, radio.ue), id);
+            }
+        }
+        if gone {
+            cell.arriving.retain(|&arriving| arriving != id);
+            self.connections.remove(&id);
+        }
+    }
+
+    fn with_each(
+        &mut self,
+        cx: &mut Cx<'_>,
+        chosen: impl Fn(&Connection) -> bool,
+        work: impl Fn(&mut Work<'_, '_>),
+    ) {
+        let mut ids: Vec<u32> =
+            self.connections.values().filter(|conn| chosen(conn)).map(|conn| conn.id).collect();
+        ids.sort_unstable();
+        for id in ids {
+            self.with(id, cx, |task| {
+                if let Some(radio) = task.conn.radio {
+                    task.cx.for_ue(radio.ue);
+                }
+                work(task);
+            });
+        }
+    }
+
+    fn peer_up(&mut self, peer: Address, cx: &mut Cx<'_>) {
+        if peer.role == Role::Ue {
+            self.ue_hosts.push(peer);
+        }
+        for cell in self.cells.values_mut() {
+            match peer.role {
+                Role::Ue => cell.repeat_broadcast(peer, cx),
+                _ => cell.request_setup(peer, cx),
+            }
+        }
+    }
+
+    fn peer_down(&mut self, peer: Address, cx: &mut Cx<'_>) {
+        self.ue_hosts.retain(|&host| host != peer);
+        for cell in self.cells.values_mut() {
+            cell.associations.retain(|association| association.core != peer);
+            cx.stop(Timer::Setup(cell.config.id, peer));
+        }
+        self.with_each(cx, |conn| conn.core == Some(peer), |task| task.release_locally());
+        let of_host = |conn: &Connection| conn.radio.is_some_and(|radio| radio.host == peer);
+        self.with_each(cx, of_host, |task| task.ue_is_gone());
+    }
+
+    fn message(&mut self, from: Address, Envelope { route, bytes }: Envelope, cx: &mut Cx<'_>) {
+        match (from.role, route) {
+            (Role::Ue, Route::Radio { cell, ue, channel }) => {
+                self.uplink(from, cell, ue, channel, &bytes, cx)
+            }
+            (Role::Core, Route::Signalling { cell, .. }) => self.signalling(from, cell, &bytes, cx),
+            (Role::Core, Route::Tunnel { teid, qfi }) => {
+                self.downlink_packet(from, teid, qfi, &bytes, cx)
+            }
+            _ => cx.undecodable("envelope", format_args!("{route:?} cannot come from {from}")),
+        }
+    }
+
+    fn command(&mut self, command: Command, cx: &mut Cx<'_>) {
+        match command {
+            Command::ReleaseConnections { cell } => {
+                self.with_each(
+                    cx,
+                    |conn| conn.cell == cell,
+                    |task| task.request_release(Cause::UserInactivity),
+                );
+            }
+            Command::Reconfigure(settings) => {
+                self.plan = settings.cell_plan();
+                for config in &self.plan {
+                    if let Some(cell) = self.cells.get_mut(&config.id) {
+                        cell.reconfigure(config, &self.ue_hosts, cx);
+                    }
+                }
+            }
+            Command::Drain => self.draining = true,
+            _ => {}
+        }
+    }
+}
+
+impl Node for Ran {
+    type Timer = Timer;
+
+    fn handle(&mut self, input: Input, cx: &mut Cx<'_>) {
+        match input {
+            Input::PeerUp(peer) => self.peer_up(peer, cx),
+            Input::PeerDown(peer) => self.peer_down(peer, cx),
+            Input::Message { from, envelope } => self.message(from, envelope, cx),
+            Input::Command(command) => self.command(command, cx),
+        }
+    }
+
+    fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
+        match timer {
+            Timer::Supervision(id) => self.with(id, cx, |task| task.supervision_expired()),
+            Timer::Setup(cell, core) => {
+                if let Some(cell) = self.cells.get_mut(&cell) {
+                    cell.request_setup(core, cx);
+                }
+            }
+        }
+    }
+
+    fn contexts(&self) -> Vec<(&'static str, usize)> {
+        vec![("connections", self.connections.len()), ("radio_links", self.by_radio.len())]
+    }
+
+    fn is_ready(&self) -> bool {
+        !self.draining && self.cells.values().all(|cell| !cell.associations.is_empty())
+    }
+
+    fn unfinished(&self) -> usize {
+        self.connections.len()
+    }
+}
+
+/// Sends S1AP or NGAP on a cell's association with `core`.
+fn send_ap(cell: &settings::Cell, core: Address, message: &Ap, cx: &mut Cx<'_>) {
+    let rat = cell.settings.rat;
+    match message.encode(rat) {
+        Ok(bytes) => {
+            cx.sight(
+                mayday_common::Layer::Ap(rat),
+                mayday_types::Direction::Uplink,
+                Some(cell.id),
+                &bytes,
+            );
+            cx.send(core, Route::Signalling { cell: cell.id, rat }, bytes);
+        }
+        Err(error) => cx.warn(format_args!("cannot encode {}: {error}", message.name(rat))),
+    }
+}

@@ -1,0 +1,206 @@
+//! S1 and N2 handover (TS 36.413 8.4, TS 38.413 8.4), at the source and at the target.
+
+use bytes::Bytes;
+use mayday_ap::{Ap, Cause, Flow, SourceToTarget, read_target_to_source, target_to_source};
+use mayday_common::{Address, CellId, Channel, Counter, Layer};
+use mayday_rrc::{
+    Handover, HandoverPreparation, Measurement, Neighbour, Reconfiguration, Rrc, carrier,
+    handover_command, read_handover_command,
+};
+use mayday_security::target_cell_key;
+use mayday_types::{Direction, Rat};
+
+use crate::bearers::drb_for;
+use crate::cell::node_id;
+use crate::connection::{Radio, State, Work};
+use crate::{Cx, Ran};
+
+const A3_OFFSET_DB: i8 = 3;
+const T304_MS: u16 = 1000;
+
+/// The source.
+impl Work<'_, '_> {
+    /// What to ask a UE to measure, if there is anywhere to hand it over to.
+    pub fn measurement(&self) -> Option<Measurement> {
+        let (own, rat) = (self.conn.cell, self.rat());
+        let has_neighbour = self.plan.iter().any(|cell| cell.id != own && cell.settings.rat == rat);
+        (has_neighbour && self.cx.settings.ran.handover)
+            .then_some(Measurement { arfcn: carrier(rat), a3_offset_db: A3_OFFSET_DB })
+    }
+
+    pub fn measurement_report(&mut self, neighbours: &[Neighbour]) {
+        let (plan, rat) = (self.plan, self.rat());
+        let target = neighbours.iter().find_map(|neighbour| {
+            plan.iter().find(|cell| {
+                (cell.settings.rat, cell.pci) == (rat, neighbour.pci) && !cell.settings.barred
+            })
+        });
+        let Some(target) = target.filter(|target| target.id != self.conn.cell) else { return };
+        if !matches!(self.conn.state, State::Connected) || self.conn.bearers.is_empty() {
+            return;
+        }
+        let preparation =
+            HandoverPreparation { capability: Bytes::copy_from_slice(&self.conn.capability) };
+        let Ok(rrc) = preparation.encode(rat) else { return };
+        let container = SourceToTarget { rrc, target: target.cgi, source: self.cell.config.cgi };
+        let Ok(container) = container.encode(rat) else { return };
+        self.send_ap(&Ap::HandoverRequired {
+            ids: self.conn.ids(),
+            cause: Cause::HandoverDesirable,
+            target: node_id(target),
+            target_tai: target.tai,
+            csg_id: target.settings.csg,
+            sessions: self.sessions(),
+            container,
+        });
+        self.wait_for(State::HandoverCommand);
+    }
+
+    /// The PDU sessions that have a user plane here, which NGAP lists and S1AP does not.
+    pub fn sessions(&self) -> Vec<u8> {
+        let defaults = self.conn.bearers.iter().filter(|bearer| bearer.drb.default);
+        defaults.map(|bearer| bearer.drb.owner).collect()
+    }
+
+    pub fn command_handover(&mut self, container: &[u8]) {
+        if !matches!(self.conn.state, State::HandoverCommand) {
+            return;
+        }
+        let rat = self.rat();
+        let rrc = read_target_to_source(rat, container).ok();
+        let Some(command) = rrc.and_then(|rrc| read_handover_command(rat, &rrc).ok()) else {
+            self.cx.undecodable("handover command", "its container holds no RRC message");
+            return self.cancel_handover(Cause::HandoverCancelled);
+        };
+        // The target wrote the message; the source only protects it.
+        self.cx.sight(Layer::Dcch(rat), Direction::Downlink, Some(self.conn.cell), &command);
+        let pdu = self.conn.pdcp.protect_signalling(1, &command);
+        self.transmit(Channel::Srb(1), pdu);
+        self.wait_for(State::HandoverOutcome);
+    }
+
+    pub fn preparation_failed(&mut self) {
+        if matches!(self.conn.state, State::HandoverCommand) {
+            self.cx.count(Counter::HandoversFailed);
+            self.wait_for(State::Connected);
+        }
+    }
+
+    pub fn cancel_handover(&mut self, cause: Cause) {
+        self.cx.count(Counter::HandoversFailed);
+        self.send_ap(&Ap::HandoverCancel { ids: self.conn.ids(), cause });
+        self.wait_for(State::Connected);
+    }
+}
+
+/// The target.
+impl Work<'_, '_> {
+    pub fn admit_handover(&mut self, core: Address, request: Ap) {
+        let Ap::HandoverRequest { core_ue_id, .. } = request else { return };
+        (self.conn.core, self.conn.core_ue_id) = (Some(core), Some(core_ue_id));
+        match self.prepare(request) {
+            Ok(acknowledge) => {
+                self.send_ap(&acknowledge);
+                self.cell.arriving.push(self.conn.id);
+                self.wait_for(State::Arrival);
+            }
+            Err(cause) => {
+                self.send_ap(&Ap::HandoverFailure { core_ue_id, cause });
+                self.wait_for(State::Gone);
+            }
+        }
+    }
+
+    fn prepare(&mut self, request: Ap) -> Result<Ap, Cause> {
+        let Ap::HandoverRequest {
+            resources,
+            capabilities,
+            next_hop_chaining_count,
+            next_hop,
+            csg_member,
+            container,
+            ..
+        } = request
+        else {
+            return Err(Cause::Unspecified);
+        };
+        let (rat, target_pci) = (self.rat(), self.cell.config.pci);
+        if !self.cell.config.settings.admits_handover {
+            return Err(Cause::RadioResourcesNotAvailable);
+        }
+        let source =
+            SourceToTarget::decode(rat, &container).map_err(|_| Cause::TransferSyntaxError)?;
+        if let Ok(preparation) = HandoverPreparation::decode(rat, &source.rrc) {
+            self.conn.capability = preparation.capability[..].into();
+        }
+
+        let algorithms = capabilities.select(self.cx.settings.network.algorithms());
+        self.conn
+            .pdcp
+            .reestablish(target_cell_key(rat, &next_hop, target_pci, carrier(rat)), algorithms);
+        (self.conn.secured, self.conn.srb2) = (true, true);
+        self.conn.next_hop_chaining_count = next_hop_chaining_count;
+
+        // TS 23.401 5.5.1.2.1: a closed cell takes only the emergency bearers of a non-member.
+        let outsider =
+            rat == Rat::Lte && self.cell.config.settings.csg.is_some() && csg_member == Some(false);
+        let wanted = |flow: &Flow| !outsider || flow.priority == Flow::EMERGENCY_PRIORITY;
+        let left_behind = resources.iter().flat_map(|resource| {
+            resource
+                .flows
+                .iter()
+                .filter(|flow| !wanted(flow))
+                .filter_map(|flow| drb_for(rat, resource.id, flow))
+        });
+        let mut change = Reconfiguration {
+            transaction: self.next_transaction(),
+            released_drbs: left_behind.map(|drb| drb.id).collect(),
+            measurement: self.measurement(),
+            handover: Some(Handover {
+                target_pci,
+                c_rnti: self.conn.rnti,
+                t304_ms: T304_MS,
+                next_hop_chaining_count,
+                algorithms,
+            }),
+            ..Reconfiguration::default()
+        };
+        let outcome = self.admit(resources, wanted, &mut change);
+        if outcome.admitted.is_empty() {
+            return Err(Cause::HandoverTargetNotAllowed);
+        }
+        let command =
+            Rrc::Reconfiguration(change).encode(rat).and_then(|rrc| handover_command(rat, &rrc));
+        let container = command.ok().and_then(|rrc| target_to_source(rat, &rrc).ok());
+        Ok(Ap::HandoverRequestAcknowledge {
+            outcome,
+            container: container.ok_or(Cause::HandoverFailureInTarget)?,
+        })
+    }
+
+    pub fn notify_handover(&mut self) {
+        self.cx.count(Counter::HandoversCompleted);
+        self.send_ap(&Ap::HandoverNotify { ids: self.conn.ids(), location: self.cell.location() });
+    }
+}
+
+impl Ran {
+    /// A UE shows the C-RNTI that its handover command gave it.
+    pub(crate) fn arrival(&mut self, cell: CellId, radio: Radio, rnti: u16, cx: &mut Cx<'_>) {
+        cx.name("RandomAccess");
+        let Some(arriving) = self.cells.get_mut(&cell).map(|cell| &mut cell.arriving) else {
+            return;
+        };
+        let expected = |id: &u32| self.connections.get(id).is_some_and(|conn| conn.rnti == rnti);
+        let Some(id) = arriving.iter().position(expected).map(|at| arriving.swap_remove(at)) else {
+            return;
+        };
+        if let Some(&earlier) = self.by_radio.get(&(cell, radio.ue)) {
+            self.with(earlier, cx, |task| task.ue_is_gone());
+        }
+        self.with(id, cx, |task| {
+            task.conn.radio = Some(radio);
+            task.grant_access();
+        });
+    }
+}

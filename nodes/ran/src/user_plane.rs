@@ -1,0 +1,77 @@
+//! User packets, between data radio bearers and tunnels.
+
+use bytes::Bytes;
+use mayday_common::{Address, Channel, Counter, Layer, Route};
+use mayday_types::{Direction, Teid};
+
+use crate::bearers::Bearer;
+use crate::connection::{State, Work};
+use crate::{Cx, Ran};
+
+impl Ran {
+    pub(crate) fn downlink_packet(
+        &mut self,
+        core: Address,
+        teid: Teid,
+        qfi: Option<u8>,
+        packet: &Bytes,
+        cx: &mut Cx<'_>,
+    ) {
+        let (id, owner, mut sent) = (teid.0 >> 4, (teid.0 & 0xf) as u8, false);
+        self.with(id, cx, |task| {
+            sent = task.conn.core == Some(core) && task.downlink_packet(owner, qfi, packet)
+        });
+        if !sent {
+            cx.count(Counter::PacketsDropped);
+        }
+    }
+}
+
+impl Work<'_, '_> {
+    fn downlink_packet(&mut self, owner: u8, qfi: Option<u8>, packet: &Bytes) -> bool {
+        let reachable = matches!(
+            self.conn.state,
+            State::Connected | State::ReconfigurationComplete(_) | State::HandoverCommand
+        );
+        let of_owner = || self.conn.bearers.iter().filter(|bearer| bearer.drb.owner == owner);
+        let bearer = of_owner()
+            .find(|bearer| bearer.drb.qfi == qfi)
+            .or_else(|| of_owner().find(|it| it.drb.default));
+        let Some(&bearer) = bearer.filter(|_| reachable) else { return false };
+        self.carried(bearer, Direction::Downlink, packet);
+        let pdu = self.conn.pdcp.protect_data(bearer.drb.id, packet);
+        self.transmit(Channel::Drb(bearer.drb.id), pdu);
+        true
+    }
+
+    pub fn uplink_packet(&mut self, drb: u8, pdu: &Bytes) {
+        self.cx.name("IpPacket");
+        let bearer = self.conn.bearers.iter().find(|bearer| bearer.drb.id == drb);
+        let (Some(&bearer), Some(core)) = (bearer, self.conn.core) else {
+            return self.cx.count(Counter::PacketsDropped);
+        };
+        match self.conn.pdcp.unprotect_data(drb, pdu) {
+            Ok(packet) => {
+                self.carried(bearer, Direction::Uplink, &packet);
+                self.cx.send(
+                    core,
+                    Route::Tunnel { teid: bearer.uplink, qfi: bearer.drb.qfi },
+                    packet,
+                );
+            }
+            Err(_) => self.cx.count(Counter::FailedProtection),
+        }
+    }
+
+    fn carried(&mut self, bearer: Bearer, direction: Direction, packet: &Bytes) {
+        if matches!(self.conn.state, State::Connected) {
+            self.conn.last_activity = self.cx.now;
+        }
+        self.cx.sight(
+            Layer::Ip { drb: bearer.drb.id, qci: bearer.qci },
+            direction,
+            Some(self.conn.cell),
+            packet,
+        );
+    }
+}
