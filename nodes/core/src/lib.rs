@@ -1,0 +1,169 @@
+//! The core: an MME and an AMF, with the HSS, session management and gateway that they need.
+//!
+//! `mobility` and `session` hold the procedures, which EPS and 5GS mostly share; `lte` and `nr`
+//! hold the messages in which they differ.
+
+mod association;
+mod context;
+mod gateway;
+mod handover;
+mod link;
+mod lte;
+mod mobility;
+mod nr;
+mod registry;
+mod rx;
+mod session;
+mod timer;
+
+use mayday_ap::Ap;
+use mayday_common::{Address, Command, Envelope, Input, Node, Role, Route, Seat};
+use rustc_hash::FxHashMap;
+
+use context::{Ue, Work};
+use registry::Registry;
+pub use timer::Timer;
+
+type Cx<'a> = mayday_common::Cx<'a, Timer>;
+
+pub struct Core {
+    /// By the core's UE identity in S1AP and NGAP.
+    ues: FxHashMap<u32, Box<Ue>>,
+    registry: Registry,
+    last_id: u32,
+}
+
+impl Core {
+    pub fn new(seat: &Seat) -> Self {
+        Self { ues: FxHashMap::default(), registry: Registry::new(seat), last_id: 0 }
+    }
+
+    fn add(&mut self, rat: mayday_types::Rat, tai: mayday_types::Tai) -> u32 {
+        loop {
+            // A TEID is this number and four bits for the bearer.
+            self.last_id = self.last_id % 0xfff_ffff + 1;
+            if !self.ues.contains_key(&self.last_id) {
+                break;
+            }
+        }
+        self.ues.insert(self.last_id, Box::new(Ue::new(self.last_id, rat, tai)));
+        self.last_id
+    }
+
+    /// Does `work` for a UE, then drops the contexts that it ended or replaced.
+    fn with(&mut self, id: u32, cx: &mut Cx<'_>, work: impl FnOnce(&mut Work<'_, '_>)) {
+        let Some(ue) = self.ues.get_mut(&id) else { return };
+        let (was_attaching, was_busy) = (ue.attach.is_some(), ue.is_busy());
+        let mut task = Work { ue, registry: &mut self.registry, cx, replaced: None };
+        work(&mut task);
+        task.describe();
+        let replaced = task.replaced;
+
+        let registry = &mut self.registry;
+        registry.attaching =
+            registry.attaching + usize::from(ue.attach.is_some()) - usize::from(was_attaching);
+        registry.busy = registry.busy + usize::from(ue.is_busy()) - usize::from(was_busy);
+        if ue.gone {
+            self.ues.remove(&id);
+        }
+        if let Some(replaced) = replaced.filter(|&other| other != id) {
+            self.with(replaced, cx, |task| task.forget(mayday_ap::Cause::NormalRelease));
+        }
+        self.registry.watch_load(cx);
+    }
+
+    fn with_each(
+        &mut self,
+        cx: &mut Cx<'_>,
+        chosen: impl Fn(&Ue) -> bool,
+        work: impl Fn(&mut Work<'_, '_>),
+    ) {
+        let mut ids: Vec<u32> = self.ues.values().filter(|ue| chosen(ue)).map(|ue| ue.id).collect();
+        ids.sort_unstable();
+        for id in ids {
+            self.with(id, cx, &work);
+        }
+    }
+
+    fn peer_down(&mut self, peer: Address, cx: &mut Cx<'_>) {
+        if peer.role == Role::Ims {
+            self.registry.ims.retain(|&ims| ims != peer.instance);
+            let served = |ue: &Ue| ue.pdns.iter().any(|pdn| pdn.ims == Some(peer.instance));
+            return self.with_each(cx, served, |task| task.pcscf_lost(peer.instance));
+        }
+        self.registry.cells.retain(|_, cell| cell.ran != peer);
+        self.with_each(
+            cx,
+            |ue| ue.link.is_some_and(|link| link.ran == peer),
+            |task| task.link_lost(),
+        );
+    }
+
+    fn message(&mut self, from: Address, Envelope { route, bytes }: Envelope, cx: &mut Cx<'_>) {
+        match (from.role, route) {
+            (Role::Ran, Route::Signalling { cell, rat }) => {
+                self.signalling(from, cell, rat, &bytes, cx)
+            }
+            (Role::Ran, Route::Tunnel { teid, .. }) => self.uplink_packet(teid, bytes, cx),
+            (Role::Ims, Route::Packet) => self.downlink_packet(bytes, cx),
+            (Role::Ims, Route::Rx) => self.rx(from, &bytes, cx),
+            _ => cx.undecodable("envelope", format_args!("{route:?} cannot come from {from}")),
+        }
+    }
+
+    fn command(&mut self, command: Command, cx: &mut Cx<'_>) {
+        match command {
+            Command::WithdrawSubscription { imsi } => {
+                self.with_each(
+                    cx,
+                    |ue| ue.imsi == Some(imsi),
+                    |task| task.subscription_withdrawn(),
+                );
+            }
+            Command::Drain => {
+                self.registry.draining = true;
+                self.registry.tell_cells(&Ap::ConfigurationUpdate { capacity: Some(0) }, cx);
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Node for Core {
+    type Timer = Timer;
+
+    fn handle(&mut self, input: Input, cx: &mut Cx<'_>) {
+        match input {
+            Input::PeerUp(Address { role: Role::Ims, instance }) => {
+                self.registry.ims.push(instance);
+                self.registry.ims.sort_unstable();
+            }
+            Input::PeerUp(_) => {}
+            Input::PeerDown(peer) => self.peer_down(peer, cx),
+            Input::Message { from, envelope } => self.message(from, envelope, cx),
+            Input::Command(command) => self.command(command, cx),
+        }
+    }
+
+    fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
+        self.with(timer.ue, cx, |task| task.expire(timer.kind));
+    }
+
+    fn contexts(&self) -> Vec<(&'static str, usize)> {
+        let registry = &self.registry;
+        vec![
+            ("ues", self.ues.len()),
+            ("identities", registry.by_tmsi.len() + registry.by_owner.len()),
+            ("addresses", registry.addresses.len()),
+            ("rx_sessions", registry.by_rx_session.len()),
+        ]
+    }
+
+    fn is_ready(&self) -> bool {
+        !self.registry.draining && !self.registry.ims.is_empty()
+    }
+
+    fn unfinished(&self) -> usize {
+        self.registry.busy
+    }
+}

@@ -1,0 +1,172 @@
+//! The S1 and NG interfaces: their set-up, and where each message on them goes.
+
+use bytes::Bytes;
+use mayday_ap::{Ap, Cause, PartialIds, UeIds};
+use mayday_common::{Address, CellId};
+use mayday_types::Rat;
+
+use crate::context::{Link, Ue, Work};
+use crate::registry::{Association, send_ap};
+use crate::{Core, Cx};
+
+impl Core {
+    pub(crate) fn signalling(
+        &mut self,
+        ran: Address,
+        cell: CellId,
+        rat: Rat,
+        bytes: &Bytes,
+        cx: &mut Cx<'_>,
+    ) {
+        let message = match Ap::decode(rat, bytes) {
+            Ok(message) => message,
+            Err(error) => {
+                cx.undecodable("message from a cell", &error);
+                return send_ap(ran, cell, rat, &Ap::indicating(&error), cx);
+            }
+        };
+        cx.name(message.name(rat));
+        let set_up =
+            self.registry.cells.get(&cell).is_some_and(|it| (it.ran, it.rat) == (ran, rat));
+        let answer = match message {
+            Ap::SetupRequest { node, tracking_areas, csg_ids, .. } => {
+                let csg = csg_ids.first().copied();
+                return self.set_up(cell, Association { ran, rat, node, tracking_areas, csg }, cx);
+            }
+            Ap::ErrorIndication { ids, cause, .. } => {
+                return self.error_indication(cell, ids, cause, cx);
+            }
+            // TS 36.413 8.7.3.1: set-up is the first procedure.
+            _ if !set_up => Some(Ap::ErrorIndication {
+                ids: PartialIds::default(),
+                cause: Some(Cause::MessageNotCompatibleWithReceiverState),
+                procedure: None,
+            }),
+            Ap::InitialUeMessage { ran_ue_id, location, s_tmsi, nas, .. } => {
+                let link = Link { ran, cell, ran_ue_id, secured: false, has_context: false };
+                return self.initial_message(rat, link, location.tai, s_tmsi, &nas, cx);
+            }
+            Ap::Reset { connections, .. } => {
+                let listed = |ue: &Ue| {
+                    connections.is_empty() || connections.iter().any(|ids| is_named(ue, ids))
+                };
+                self.with_each(cx, |ue| is_on(ue, cell) && listed(ue), |task| task.link_lost());
+                Some(Ap::ResetAcknowledge { connections })
+            }
+            Ap::HandoverFailure { core_ue_id, cause } => {
+                return self.with(core_ue_id as u32, cx, |task| task.handover_refused(cell, cause));
+            }
+            // The context was given up when the command was sent.
+            Ap::UeContextReleaseComplete { .. } | Ap::ConfigurationUpdateAcknowledge {} => None,
+            message => match message.ue_ids() {
+                Some(ids) => self.for_ue(cell, ids, message, cx),
+                None => message.refusal(),
+            },
+        };
+        if let Some(answer) = answer {
+            send_ap(ran, cell, rat, &answer, cx);
+        }
+    }
+
+    fn set_up(&mut self, cell: CellId, association: Association, cx: &mut Cx<'_>) {
+        let (ran, rat, registry) = (association.ran, association.rat, &mut self.registry);
+        if !association.tracking_areas.iter().any(|tai| registry.plmns.contains(&tai.plmn)) {
+            cx.warn(format_args!(
+                "a cell of {} is not of this core's network, {}",
+                association.node.plmn, registry.home
+            ));
+            return send_ap(ran, cell, rat, &Ap::SetupFailure { cause: Cause::UnknownPlmn }, cx);
+        }
+        let kind = if rat == Rat::Lte { "mme" } else { "amf" };
+        let response = Ap::SetupResponse {
+            name: Some(format!("mayday-{kind}-{}", registry.instance)),
+            served: registry.plmns.iter().map(|&plmn| registry.identity(rat, plmn)).collect(),
+            capacity: if registry.draining { 0 } else { u8::MAX },
+        };
+        send_ap(ran, cell, rat, &response, cx);
+        if registry.overloaded {
+            send_ap(ran, cell, rat, &Ap::OverloadStart {}, cx);
+        }
+        registry.cells.insert(cell, association);
+    }
+
+    /// TS 36.413 10.6: both ends drop a connection that one of them does not know.
+    fn error_indication(
+        &mut self,
+        cell: CellId,
+        ids: PartialIds,
+        cause: Option<Cause>,
+        cx: &mut Cx<'_>,
+    ) {
+        match (cause, ids.core_ue_id) {
+            (Some(Cause::UnknownRanUeId | Cause::UnknownCoreUeId), Some(id)) => {
+                self.with(id as u32, cx, |task| {
+                    if is_on(task.ue, cell) && is_named(task.ue, &ids) {
+                        task.link_lost();
+                    }
+                })
+            }
+            _ => cx.warn(format_args!("a cell indicates an error: {cause:?}")),
+        }
+    }
+
+    fn for_ue(&mut self, cell: CellId, ids: UeIds, message: Ap, cx: &mut Cx<'_>) -> Option<Ap> {
+        let mut known = false;
+        self.with(ids.core_ue_id as u32, cx, |task| {
+            known = match message {
+                Ap::HandoverRequestAcknowledge { outcome, container } => {
+                    task.handover_admitted(cell, outcome, container)
+                }
+                Ap::HandoverNotify { location, .. } => task.handover_done(cell, ids, location.tai),
+                _ if is_on(task.ue, cell) && task.ue.ids() == Some(ids) => {
+                    task.on_link(message);
+                    true
+                }
+                _ => false,
+            }
+        });
+        (!known).then(|| Ap::ErrorIndication {
+            ids: ids.into(),
+            cause: Some(Cause::UnknownCoreUeId),
+            procedure: None,
+        })
+    }
+}
+
+fn is_on(ue: &Ue, cell: CellId) -> bool {
+    ue.link.is_some_and(|link| link.cell == cell)
+}
+
+fn is_named(ue: &Ue, named: &PartialIds) -> bool {
+    ue.ids().is_some_and(|ids| {
+        named.core_ue_id.is_none_or(|id| id == ids.core_ue_id)
+            && named.ran_ue_id.is_none_or(|id| id == ids.ran_ue_id)
+    })
+}
+
+impl Work<'_, '_> {
+    fn on_link(&mut self, message: Ap) {
+        match message {
+            Ap::UplinkNasTransport { location, nas, .. } => self.uplink_nas(location.tai, &nas),
+            Ap::UeCapabilityInfoIndication { radio_capability, .. } => {
+                self.ue.radio_capability = Some(radio_capability[..].into());
+            }
+            Ap::InitialContextSetupResponse(outcome) | Ap::ResourceSetupResponse(outcome) => {
+                self.resources_set_up(&outcome)
+            }
+            Ap::ResourceModifyResponse { session, added_flows, .. } => {
+                self.flows_added(session, &added_flows)
+            }
+            Ap::InitialContextSetupFailure { cause, .. }
+            | Ap::UeContextReleaseRequest { cause, .. } => self.release(cause),
+            Ap::HandoverRequired { target, csg_id, container, .. } => {
+                self.handover_required(target, csg_id, container)
+            }
+            Ap::HandoverCancel { ids, .. } => {
+                self.abandon_handover();
+                self.send_ap(&Ap::HandoverCancelAcknowledge { ids });
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! S1 and N2 handover within this core instance (TS 23.401 5.5.1.2, TS 23.502 4.9.1.3).
+
+use bytes::Bytes;
+use mayday_ap::{Ap, Cause, Outcome, RanNodeId, UeIds};
+use mayday_common::{Address, CellId};
+use mayday_types::{Key, Rat, Tai};
+
+use crate::context::{Link, Work};
+use crate::registry::send_ap;
+
+pub(crate) struct Handover {
+    ran: Address,
+    cell: CellId,
+    next_hop: (Key<32>, u8),
+    /// What the target has admitted.
+    outcome: Option<Outcome>,
+}
+
+impl Work<'_, '_> {
+    pub fn handover_required(&mut self, target: RanNodeId, csg_id: Option<u32>, container: Bytes) {
+        self.abandon_handover();
+        let rat = self.ue.rat;
+        let found =
+            self.registry.cells.iter().find(|(_, cell)| (cell.rat, cell.node) == (rat, target));
+        let Some((cell, ran)) = found.map(|(&cell, association)| (cell, association.ran)) else {
+            return self.fail_preparation(Cause::UnknownTargetId);
+        };
+        // TS 23.401 5.5.1.2.1: a non-member enters a closed cell only with emergency bearers.
+        let csg_member = csg_id.map(|csg| self.is_member(csg));
+        if csg_member == Some(false) && !self.ue.has_emergency_bearers() {
+            return self.fail_preparation(Cause::HandoverTargetNotAllowed);
+        }
+        let Some(security) = self.ue.security.as_ref().filter(|_| self.ue.registered) else {
+            return self.fail_preparation(Cause::InteractionWithOtherProcedure);
+        };
+        // TS 33.401 7.2.8.4.3: the target gets a fresh NH, which the source never saw.
+        let next_hop = (security.next_hop(&self.ue.next_hop.0), (self.ue.next_hop.1 + 1) % 8);
+        let request = Ap::HandoverRequest {
+            core_ue_id: self.ue.id.into(),
+            cause: Cause::HandoverDesirable,
+            core: (rat == Rat::Nr).then(|| self.registry.identity(rat, target.plmn)),
+            resources: self.resources(),
+            capabilities: self.capabilities_for_cell(),
+            next_hop_chaining_count: next_hop.1,
+            next_hop: next_hop.0,
+            csg_id,
+            csg_member,
+            container,
+        };
+        send_ap(ran, cell, rat, &request, self.cx);
+        self.ue.handover = Some(Box::new(Handover { ran, cell, next_hop, outcome: None }));
+    }
+
+    fn fail_preparation(&mut self, cause: Cause) {
+        if let Some(ids) = self.ue.ids() {
+            self.send_ap(&Ap::HandoverPreparationFailure { ids, cause });
+        }
+    }
+
+    pub fn handover_refused(&mut self, cell: CellId, cause: Cause) {
+        if self.ue.handover.take_if(|handover| handover.cell == cell).is_some() {
+            self.fail_preparation(cause);
+        }
+    }
+
+    /// Whether this answers the handover under way.
+    pub fn handover_admitted(&mut self, cell: CellId, outcome: Outcome, container: Bytes) -> bool {
+        let ids = self.ue.ids();
+        let (Some(handover), Some(ids)) =
+            (self.ue.handover.as_mut().filter(|it| it.cell == cell), ids)
+        else {
+            return false;
+        };
+        if let Some(first) = &handover.outcome {
+            return first.ids == outcome.ids;
+        }
+        let released = outcome.failed.iter().map(|failed| failed.id).collect();
+        // The chain moves on only now: the UE follows it by a count of three bits.
+        (self.ue.next_hop, handover.outcome) = (handover.next_hop, Some(outcome));
+        self.send_ap(&Ap::HandoverCommand { ids, released, container });
+        true
+    }
+
+    /// Whether the UE is known to be in that cell.
+    pub fn handover_done(&mut self, cell: CellId, ids: UeIds, tai: Tai) -> bool {
+        let arrived = |it: &mut Box<Handover>| {
+            it.cell == cell && it.outcome.as_ref().is_some_and(|outcome| outcome.ids == ids)
+        };
+        let Some(Handover { ran, outcome: Some(outcome), .. }) =
+            self.ue.handover.take_if(arrived).map(|it| *it)
+        else {
+            return self.ue.ids() == Some(ids);
+        };
+        self.command_release(Cause::SuccessfulHandover);
+        self.ue.link =
+            Some(Link { ran, cell, ran_ue_id: ids.ran_ue_id, secured: true, has_context: true });
+        self.ue.tai = tai;
+        // What was added since the request went to the source, and is asked for again.
+        for pdn in &mut self.ue.pdns {
+            pdn.downlink = None;
+            pdn.speech.iter_mut().for_each(|speech| speech.downlink = None);
+        }
+        self.resources_set_up(&outcome);
+        true
+    }
+
+    /// Frees what a target has prepared.
+    pub fn abandon_handover(&mut self) {
+        let Some(handover) = self.ue.handover.take() else { return };
+        let ran_ue_id = handover.outcome.map(|outcome| outcome.ids.ran_ue_id);
+        let command = Ap::UeContextReleaseCommand {
+            core_ue_id: self.ue.id.into(),
+            ran_ue_id,
+            cause: Cause::HandoverCancelled,
+        };
+        send_ap(handover.ran, handover.cell, self.ue.rat, &command, self.cx);
+    }
+}

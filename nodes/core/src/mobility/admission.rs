@@ -1,0 +1,46 @@
+//! Who is refused, and with which cause.
+
+use mayday_common::settings::EmergencyPolicy;
+use mayday_nas::cause;
+use mayday_types::Rat;
+
+use crate::context::Work;
+
+impl Work<'_, '_> {
+    /// Why an attach is not even looked at.
+    pub fn refusal_at_once(&self, emergency: bool) -> Option<u8> {
+        let settings = self.cx.settings;
+        if emergency {
+            // TS 24.301 5.5.1.1 names no cause for this. EPS fails the PDN connection; 5GS sends the UE elsewhere.
+            let unsupported =
+                if self.ue.rat == Rat::Lte { cause::ESM_FAILURE } else { cause::NO_SUITABLE_CELLS };
+            return (settings.network.emergency_policy == EmergencyPolicy::None)
+                .then_some(unsupported);
+        }
+        // Cells hold ordinary UEs back at the threshold; this catches those already past them.
+        (self.registry.attaching / 2 > settings.core.overload_threshold)
+            .then_some(cause::CONGESTION)
+    }
+
+    /// Why the UE may not have normal service where it is.
+    pub fn location_refusal(&self) -> Option<u8> {
+        let rule = self
+            .cx
+            .settings
+            .core
+            .reject
+            .as_ref()
+            .filter(|rule| rule.tac.is_none_or(|tac| tac == self.ue.tai.tac));
+        rule.map(|rule| rule.cause)
+            .or(self.is_in_foreign_csg().then_some(cause::NOT_AUTHORIZED_FOR_CSG))
+    }
+
+    pub fn is_in_foreign_csg(&self) -> bool {
+        let cell = self.ue.link.and_then(|link| self.registry.cells.get(&link.cell));
+        cell.and_then(|cell| cell.csg).is_some_and(|csg| !self.is_member(csg))
+    }
+
+    pub fn is_member(&self, csg: u32) -> bool {
+        self.ue.authenticated && self.cx.settings.subscribers.csg.contains(&csg)
+    }
+}

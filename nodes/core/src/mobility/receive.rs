@@ -1,0 +1,289 @@
+//! NAS from a UE: whose it is, whether it can be trusted, and which procedure takes it.
+
+use bytes::Bytes;
+use mayday_ap::Cause;
+use mayday_common::Counter;
+use mayday_nas::{Identity, Nas, NasError, RegistrationType, Reject, cause};
+use mayday_security::{Header, unchecked_payload};
+use mayday_types::{Direction, Guti, Rat, STmsi, Tai};
+
+use crate::context::{Link, Work};
+use crate::timer::Request;
+use crate::{Core, Cx};
+
+fn starts_attach(message: &Nas) -> bool {
+    matches!(
+        message,
+        Nas::AttachRequest { .. }
+            | Nas::RegistrationRequest {
+                registration_type: RegistrationType::Initial | RegistrationType::Emergency,
+                ..
+            }
+    )
+}
+
+fn guti_in(message: &Nas) -> Option<Guti> {
+    match message {
+        Nas::AttachRequest { identity: Identity::Guti(guti), .. }
+        | Nas::RegistrationRequest { identity: Identity::Guti(guti), .. }
+        | Nas::DetachRequest { identity: Identity::Guti(guti), .. }
+        | Nas::TrackingAreaUpdateRequest { guti, .. } => Some(*guti),
+        _ => None,
+    }
+}
+
+/// TS 24.301 4.4.4.3: what is handled before there is a security context to check it with.
+fn may_be_unprotected(message: &Nas) -> bool {
+    matches!(
+        message,
+        Nas::IdentityResponse { .. }
+            | Nas::AuthenticationResponse { .. }
+            | Nas::AuthenticationFailure { .. }
+            | Nas::SecurityModeReject { .. }
+            | Nas::DetachRequest { .. }
+    )
+}
+
+impl Core {
+    /// The first message of a connection is never ciphered, so it can be read before it is checked.
+    pub(crate) fn initial_message(
+        &mut self,
+        rat: Rat,
+        link: Link,
+        tai: Tai,
+        s_tmsi: Option<STmsi>,
+        pdu: &Bytes,
+        cx: &mut Cx<'_>,
+    ) {
+        let plain = unchecked_payload(rat, pdu).unwrap_or_default();
+        let message = match Nas::decode_from(rat, Direction::Uplink, &plain) {
+            Ok(message) => message,
+            Err(error) => {
+                let id = self.add(rat, tai);
+                return self.with(id, cx, |task| {
+                    task.ue.link = Some(link);
+                    task.unreadable(&error);
+                    task.forget(Cause::NasUnspecified);
+                });
+            }
+        };
+        cx.name(message.name(rat));
+
+        let own_code = self.registry.identity(rat, tai.plmn).code;
+        let tmsi = match (&message, guti_in(&message)) {
+            (_, Some(guti)) => self.registry.gave(rat, guti).then_some(guti.tmsi),
+            (Nas::ServiceRequest { s_tmsi, .. }, _) => {
+                (s_tmsi.code == own_code).then_some(s_tmsi.tmsi)
+            }
+            (Nas::ShortServiceRequest { .. }, _) => {
+                s_tmsi.filter(|it| it.code == own_code).map(|it| it.tmsi)
+            }
+            _ => None,
+        };
+        let known = tmsi.and_then(|tmsi| self.registry.by_tmsi.get(&tmsi)).copied();
+        let known = known.and_then(|id| self.ues.get_mut(&id)).filter(|ue| ue.rat == rat);
+        let imsi = known
+            .as_ref()
+            .map_or_else(|| tmsi.and_then(|tmsi| self.registry.former_holder(tmsi)), |ue| ue.imsi);
+        let verified = known.and_then(|ue| {
+            let security = ue.security.as_mut()?;
+            let genuine = match message {
+                Nas::ShortServiceRequest { .. } => security.check_service_request(pdu).is_ok(),
+                _ => security.unprotect(pdu).is_ok(),
+            };
+            genuine.then_some((ue.id, ue.registered))
+        });
+
+        match verified {
+            Some((id, true)) if !starts_attach(&message) => self.with(id, cx, |task| {
+                task.adopt_link(Link { secured: true, ..link });
+                task.ue.tai = tai;
+                task.note_key_count();
+                let message = task.open_container(message);
+                task.dispatch(message);
+            }),
+            _ => {
+                // The old context goes first, so that its connection is released before the new one is used.
+                if let Some((earlier, _)) = verified {
+                    self.with(earlier, cx, |task| task.forget(Cause::NormalRelease));
+                }
+                let id = self.add(rat, tai);
+                self.with(id, cx, |task| {
+                    (task.ue.link, task.ue.imsi) = (Some(link), imsi);
+                    task.stranger_message(message);
+                });
+            }
+        }
+    }
+}
+
+impl Work<'_, '_> {
+    /// With no context to go on, only an attach can succeed.
+    fn stranger_message(&mut self, message: Nas) {
+        if starts_attach(&message) {
+            return self.attach_request(message);
+        }
+        let unknown = Reject { cause: cause::IDENTITY_NOT_DERIVED, back_off_s: None };
+        let answer = match message {
+            Nas::TrackingAreaUpdateRequest { .. } => Some(Nas::TrackingAreaUpdateReject(unknown)),
+            Nas::RegistrationRequest { .. } => Some(Nas::RegistrationReject(unknown)),
+            Nas::ServiceRequest { .. } | Nas::ShortServiceRequest { .. } => {
+                Some(Nas::ServiceReject(unknown))
+            }
+            Nas::DetachRequest { switch_off, .. } => (!switch_off).then_some(Nas::DetachAccept {}),
+            _ => Some(Nas::Status { cause: cause::NOT_COMPATIBLE_WITH_STATE }),
+        };
+        answer.iter().for_each(|answer| self.send_nas(answer));
+        self.forget(Cause::NasUnspecified);
+    }
+
+    pub fn note_key_count(&mut self) {
+        self.ue.key_count =
+            self.ue.security.as_ref().map_or(0, |security| security.last_uplink_count());
+    }
+
+    /// TS 24.501 4.4.6: the whole of an initial message is in its ciphered container.
+    fn open_container(&mut self, message: Nas) -> Nas {
+        let (Nas::RegistrationRequest { container: Some(ciphered), .. }
+        | Nas::ServiceRequest { container: Some(ciphered), .. }) = &message
+        else {
+            return message;
+        };
+        let Some(plain) =
+            self.ue.security.as_ref().map(|security| security.decipher_container(ciphered))
+        else {
+            return message;
+        };
+        let whole = Nas::decode_from(self.ue.rat, Direction::Uplink, &plain).ok();
+        whole
+            .filter(|whole| std::mem::discriminant(whole) == std::mem::discriminant(&message))
+            .unwrap_or(message)
+    }
+
+    pub fn uplink_nas(&mut self, tai: Tai, pdu: &Bytes) {
+        let rat = self.ue.rat;
+        let secured = self.ue.link.is_some_and(|link| link.secured);
+        let (plain, trusted) =
+            match self.ue.security.as_mut().map(|security| security.unprotect(pdu)) {
+                Some(Ok(plain)) => (plain, true),
+                Some(Err(error)) if secured => return self.distrust(error),
+                _ => match (Header::of(rat, pdu), unchecked_payload(rat, pdu)) {
+                    (Some(Header::Plain | Header::Integrity), Some(plain)) => (plain, false),
+                    _ => return self.distrust("there is no key to read it with"),
+                },
+            };
+        if trusted {
+            self.cx.sight_plain_nas(pdu, &plain);
+        }
+        match Nas::decode_from(rat, Direction::Uplink, &plain) {
+            Ok(message) if trusted || may_be_unprotected(&message) => {
+                self.cx.name(
+                    message
+                        .session()
+                        .filter(|_| rat == Rat::Nr)
+                        .map_or(message.name(rat), |it| it.name(rat)),
+                );
+                if matches!(
+                    message,
+                    Nas::TrackingAreaUpdateRequest { .. } | Nas::RegistrationRequest { .. }
+                ) {
+                    self.ue.tai = tai;
+                }
+                self.dispatch(message);
+            }
+            Ok(message) => self.distrust(format_args!("{} must be protected", message.name(rat))),
+            Err(error) => self.unreadable(&error),
+        }
+    }
+
+    fn distrust(&mut self, why: impl std::fmt::Display) {
+        self.cx.count(Counter::FailedProtection);
+        self.cx.warn(format_args!("the core dropped a NAS message: {why}"));
+    }
+
+    /// TS 24.301 7.
+    fn unreadable(&mut self, error: &NasError) {
+        self.cx.undecodable("NAS", error);
+        if !error.is_ignored() {
+            self.send_nas(&Nas::Status { cause: error.cause() });
+        }
+    }
+
+    fn dispatch(&mut self, message: Nas) {
+        let awaited = self.ue.unanswered.as_ref().map(|it| it.request);
+        match (message, awaited) {
+            (Nas::DetachRequest { switch_off, .. }, _) => self.detach_request(switch_off),
+            (Nas::NetworkDetachAccept {} | Nas::DetachAccept {}, Some(Request::Detach)) => {
+                self.forget(Cause::Detach)
+            }
+            (Nas::IdentityResponse { identity }, Some(Request::Identity)) => {
+                self.identity_response(identity)
+            }
+            (Nas::AuthenticationResponse { res }, Some(Request::Authentication)) => {
+                self.authentication_response(&res)
+            }
+            (Nas::AuthenticationFailure { cause, auts }, Some(Request::Authentication)) => {
+                self.authentication_failure(cause, auts.as_deref());
+            }
+            (Nas::SecurityModeComplete { imeisv, .. }, Some(Request::SecurityMode)) => {
+                self.security_mode_complete(imeisv.as_deref());
+            }
+            (Nas::SecurityModeReject { cause }, Some(Request::SecurityMode)) => {
+                self.security_mode_reject(cause)
+            }
+            (Nas::Session(session), Some(Request::EsmInformation)) => self.esm_information(session),
+            (Nas::AttachComplete { session }, Some(Request::Accept)) => {
+                self.attach_complete();
+                self.session_message(*session, None, None);
+            }
+            (Nas::RegistrationComplete {}, Some(Request::Accept)) if self.ue.attach.is_some() => {
+                self.attach_complete()
+            }
+            (
+                Nas::TrackingAreaUpdateComplete {} | Nas::RegistrationComplete {},
+                Some(Request::Accept),
+            ) => self.update_complete(),
+            (message, _) if self.ue.registered => self.registered_message(message),
+            _ => {}
+        }
+    }
+
+    fn registered_message(&mut self, message: Nas) {
+        match message {
+            // The UE has forgotten this context, and will try again on a new connection.
+            _ if starts_attach(&message) => self.forget(Cause::NormalRelease),
+            Nas::TrackingAreaUpdateRequest { update_type, active_flag, active_bearers, .. } => {
+                self.update_request(
+                    update_type == mayday_nas::UpdateType::Periodic,
+                    active_flag,
+                    active_bearers,
+                );
+            }
+            Nas::RegistrationRequest {
+                registration_type,
+                follow_on_request,
+                active_sessions,
+                ..
+            } => {
+                self.update_request(
+                    registration_type == RegistrationType::Periodic,
+                    follow_on_request,
+                    active_sessions,
+                );
+            }
+            Nas::ShortServiceRequest { .. } => self.service_request(None, None),
+            Nas::ServiceRequest { service_type, active_sessions, .. } => {
+                self.service_request(Some(service_type), active_sessions)
+            }
+            Nas::Session(session) => self.session_message(session, None, None),
+            Nas::UlNasTransport { session, request_type, dnn, .. } => {
+                self.session_message(*session, request_type, dnn)
+            }
+            Nas::Other { .. } => {
+                self.send_nas(&Nas::Status { cause: cause::MESSAGE_TYPE_NON_EXISTENT })
+            }
+            // A second answer to a request that was repeated.
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Security mode control (TS 24.301 5.4.3, TS 24.501 5.4.2).
+
+use mayday_nas::{KeySet, Nas, cause};
+use mayday_security::NasSecurity;
+use mayday_types::{Algorithms, Direction, Key};
+
+use crate::context::Work;
+use crate::timer::Request;
+
+impl Work<'_, '_> {
+    /// With no anchor key from an authentication, the context is the null one of an emergency.
+    pub fn command_security(&mut self, anchor: Option<Key<32>>) {
+        let Some(attach) = &mut self.ue.attach else { return };
+        let (ksi, algorithms, anchor) = match anchor {
+            Some(anchor) => (
+                attach.ksi,
+                self.ue.capabilities.select(self.cx.settings.network.algorithms()),
+                anchor,
+            ),
+            // TS 24.301 5.4.3.2: KSI 000, and a locally generated key that no null algorithm reads.
+            None => (0, Algorithms::NULL, Key([0; 32])),
+        };
+        let command = Nas::SecurityModeCommand {
+            algorithms,
+            key_set: KeySet::native(ksi),
+            replayed_capabilities: self.ue.capabilities,
+            more_capabilities: std::mem::take(&mut attach.more_capabilities),
+            imeisv_request: self.ue.imei.is_none(),
+        };
+        self.ue.security =
+            Some(NasSecurity::new(self.ue.rat, anchor, ksi, algorithms, Direction::Downlink));
+        self.send_request(Request::SecurityMode, &command);
+    }
+
+    pub fn security_mode_complete(&mut self, imeisv: Option<&str>) {
+        self.answered();
+        self.note_key_count();
+        self.ue.link.iter_mut().for_each(|link| link.secured = true);
+        self.ue.imei = self.ue.imei.or_else(|| imeisv?.get(..14)?.parse().ok());
+        self.admit();
+    }
+
+    pub fn security_mode_reject(&mut self, cause: u8) {
+        self.cx.warn(format_args!(
+            "the UE refused the security mode with cause {cause}, {}",
+            cause::describe(cause)
+        ));
+        self.release(mayday_ap::Cause::NasUnspecified);
+    }
+}
