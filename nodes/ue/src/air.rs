@@ -1,0 +1,102 @@
+//! The cells that the UEs of a host can hear. Their broadcasts are decoded once for all.
+
+use mayday_common::settings::Level;
+use mayday_common::{Address, CellId, Settings};
+use mayday_rrc::{PciRange, Rrc, Sib1};
+use mayday_types::{Cgi, Plmn, Rat, Tai};
+use rustc_hash::FxHashMap;
+
+pub(crate) struct Air {
+    /// The network whose USIMs the UEs have.
+    pub home: Plmn,
+    /// In the order of their identities.
+    cells: Vec<HeardCell>,
+    levels: FxHashMap<CellId, i16>,
+}
+
+pub(crate) struct HeardCell {
+    pub id: CellId,
+    pub ran: Address,
+    pub rat: Rat,
+    pub pci: u16,
+    pub dbm: i16,
+    pub tai: Tai,
+    pub sib1: Sib1,
+    pub access_barred: bool,
+    pub csg_pci_range: Option<PciRange>,
+    /// TS 36.331 5.2.2.3: an LTE UE needs SIB2 as well before it may use the cell.
+    complete: bool,
+}
+
+impl HeardCell {
+    pub fn cgi(&self) -> Cgi {
+        Cgi { plmn: self.tai.plmn, cell: self.sib1.cell_identity }
+    }
+}
+
+impl Air {
+    pub fn new(settings: &Settings) -> Self {
+        let levels =
+            settings.cell_plan().iter().map(|cell| (cell.id, cell.settings.level.0)).collect();
+        Self { home: settings.network.plmn(), cells: Vec::new(), levels }
+    }
+
+    fn position(&self, id: CellId) -> Result<usize, usize> {
+        self.cells.binary_search_by_key(&id, |cell| cell.id)
+    }
+
+    pub fn cell(&self, id: CellId) -> Option<&HeardCell> {
+        Some(&self.cells[self.position(id).ok()?]).filter(|cell| cell.complete)
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &HeardCell> {
+        self.cells.iter().filter(|cell| cell.complete)
+    }
+
+    /// Takes in a broadcast, and says whether UEs have something new to go by.
+    pub fn hear(&mut self, ran: Address, id: CellId, rat: Rat, pci: u16, message: Rrc) -> bool {
+        match (message, self.position(id)) {
+            (Rrc::Sib1(sib1), position) => {
+                let Some(&plmn) = sib1.plmns.first() else { return false };
+                let cell = HeardCell {
+                    id,
+                    ran,
+                    rat,
+                    pci,
+                    dbm: self.levels.get(&id).copied().unwrap_or(Level::SERVING.0),
+                    tai: Tai { plmn, tac: sib1.tac },
+                    access_barred: sib1.ordinary_access_barred,
+                    csg_pci_range: None,
+                    complete: rat == Rat::Nr || position.is_ok_and(|at| self.cells[at].complete),
+                    sib1,
+                };
+                match position {
+                    Ok(at) => self.cells[at] = cell,
+                    Err(at) => self.cells.insert(at, cell),
+                }
+                rat == Rat::Nr
+            }
+            (Rrc::SystemInformation { ordinary_access_barred, csg_pci_range }, Ok(at)) => {
+                let cell = &mut self.cells[at];
+                (cell.access_barred, cell.csg_pci_range, cell.complete) =
+                    (ordinary_access_barred, csg_pci_range, true);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    pub fn set_levels(&mut self, levels: &[(CellId, i16)]) {
+        for &(id, dbm) in levels {
+            self.levels.insert(id, dbm);
+            if let Ok(at) = self.position(id) {
+                self.cells[at].dbm = dbm;
+            }
+        }
+    }
+
+    /// The cells of a RAN instance go off the air.
+    pub fn lose(&mut self, ran: Address) -> Vec<CellId> {
+        self.cells.extract_if(.., |cell| cell.ran == ran).map(|cell| cell.id).collect()
+    }
+}

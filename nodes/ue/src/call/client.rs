@@ -1,0 +1,121 @@
+//! The IMS client, bound to one PDN connection of the UE.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_common::Time;
+use mayday_common::settings::UeSettings;
+use mayday_packet::Datagram;
+use mayday_security::AkaFailure;
+use mayday_ue_ims::{Access, Authentication, Connection, Host, ImsClient, ImsEvent, ImsTimer};
+use smallvec::SmallVec;
+
+use crate::ue::Phone;
+
+pub(crate) struct Client {
+    pub pdn: u8,
+    ims: ImsClient,
+}
+
+/// The UE as its IMS client sees it.
+pub(crate) struct Around<'p, 'a, 'cx> {
+    phone: &'p mut Phone<'a, 'cx>,
+    pdn: u8,
+    events: SmallVec<[ImsEvent; 2]>,
+}
+
+impl<'a, 'cx> Phone<'a, 'cx> {
+    /// A client that is on this connection already is kept, with its registration.
+    pub(super) fn prepare_client(
+        &mut self,
+        pdn: u8,
+        (local, pcscf): (IpAddr, IpAddr),
+        emergency: bool,
+    ) {
+        if self.ue.client.as_ref().is_none_or(|client| client.pdn != pdn) {
+            // TS 36.508 4.5A.5: a UE attached for emergency calls without registering.
+            let usim = self.ue.valid_usim().filter(|_| !self.ue.mobility.emergency_only);
+            let subscriber = usim.map(|usim| (usim.imsi, usim.home));
+            let ims = ImsClient::new(Connection {
+                local,
+                pcscf,
+                emergency,
+                imei: self.ue.imei,
+                subscriber,
+            });
+            self.ue.client = Some(Box::new(Client { pdn, ims }));
+        }
+    }
+
+    pub fn with_client(&mut self, work: impl FnOnce(&mut ImsClient, &mut Around<'_, 'a, 'cx>)) {
+        let Some(mut client) = self.ue.client.take() else { return };
+        let mut around = Around { pdn: client.pdn, phone: self, events: SmallVec::new() };
+        work(&mut client.ims, &mut around);
+        let events = around.events;
+        self.ue.client = Some(client);
+        events.into_iter().for_each(|event| self.ims_event(event));
+    }
+
+    pub fn receive_datagram(&mut self, pdn: u8, datagram: Datagram) {
+        if self.ue.client.as_ref().is_some_and(|client| client.pdn == pdn) {
+            self.with_client(|client, host| client.receive(datagram, host));
+        }
+    }
+}
+
+impl Host for Around<'_, '_, '_> {
+    fn settings(&self) -> &UeSettings {
+        &self.phone.ue.settings
+    }
+
+    fn now(&self) -> Time {
+        self.phone.cx.now
+    }
+
+    fn random(&mut self) -> u64 {
+        self.phone.cx.random().u64(..)
+    }
+
+    fn access(&self) -> Option<Access> {
+        self.phone.serving().map(|cell| Access { rat: cell.rat, tai: cell.tai, cgi: cell.cgi() })
+    }
+
+    fn send(&mut self, packet: Bytes, remote: SocketAddr) {
+        self.phone.send_packet(self.pdn, packet, remote);
+    }
+
+    fn start(&mut self, timer: ImsTimer, after: Duration) {
+        self.phone.start(timer.into(), after);
+    }
+
+    fn stop(&mut self, timer: ImsTimer) {
+        self.phone.stop(timer.into());
+    }
+
+    fn authenticate(&mut self, rand: [u8; 16], autn: [u8; 16]) -> Authentication {
+        let Phone { ue, cx, .. } = self.phone;
+        match ue.usim.as_mut().map(|usim| usim.authenticate(cx.settings, &ue.settings, rand, autn))
+        {
+            Some(Ok(aka)) => {
+                Authentication::Accepted { res: aka.res().to_vec(), ck: aka.ck(), ik: aka.ik() }
+            }
+            Some(Err(AkaFailure::Synch { auts })) => Authentication::SynchFailure { auts },
+            Some(Err(AkaFailure::Mac)) | None => Authentication::MacFailure,
+        }
+    }
+
+    fn name(&mut self, name: impl FnOnce() -> String) {
+        if self.phone.cx.is_traced() {
+            self.phone.cx.name(name());
+        }
+    }
+
+    fn undecodable(&mut self, what: &str, error: impl std::fmt::Display) {
+        self.phone.cx.undecodable(what, error);
+    }
+
+    fn tell(&mut self, event: ImsEvent) {
+        self.events.push(event);
+    }
+}

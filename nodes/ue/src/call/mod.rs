@@ -1,0 +1,323 @@
+//! A call, from the number dialled to the release of its bearer, and every new try in between.
+
+mod client;
+mod numbers;
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use mayday_common::{CellId, Failure, Indication};
+use mayday_types::EmergencyCategory;
+use mayday_ue_ims::{ImsEvent, Target};
+
+use crate::session::{EMERGENCY_APN, IMS_APN, Wish};
+use crate::timer::Kind;
+use crate::ue::Phone;
+pub(crate) use client::Client;
+
+/// How long a call may go without a way to the network.
+const SETUP_PATIENCE: Duration = Duration::from_secs(120);
+const BEARER_RELEASE_PATIENCE: Duration = Duration::from_secs(5);
+
+pub(crate) struct Call {
+    /// `None` is an emergency attach with no call after it.
+    target: Option<Target>,
+    stage: Stage,
+    /// The UE did not place it, and so does not place it again.
+    incoming: bool,
+    /// Speech has stopped, and is tried as soon as there are bearers again.
+    interrupted: bool,
+    setbacks: u8,
+    pub needs_emergency_attach: bool,
+    pub refused_by: Vec<CellId>,
+    pub last_failure: Option<Failure>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    /// It needs a cell, an attach or a connection.
+    Preparing,
+    Dialled,
+    Answered,
+    HangingUp,
+    /// The network has yet to release the speech bearer.
+    Over,
+}
+
+impl Call {
+    fn new(target: Option<Target>, stage: Stage) -> Self {
+        Self {
+            needs_emergency_attach: target.is_none(),
+            target,
+            stage,
+            incoming: stage == Stage::Dialled,
+            interrupted: false,
+            setbacks: 0,
+            refused_by: Vec::new(),
+            last_failure: None,
+        }
+    }
+
+    pub fn is_emergency(&self) -> bool {
+        matches!(self.target, None | Some(Target::Emergency(_)))
+    }
+}
+
+impl Phone<'_, '_> {
+    pub fn dial(&mut self, number: String) {
+        let category = self.emergency_category(&number);
+        self.place(Some(category.map_or(Target::Number(number), Target::Emergency)));
+    }
+
+    pub fn place(&mut self, target: Option<Target>) {
+        if self.ue.call.is_some() {
+            return self.indicate(Indication::Failed(Failure::new(
+                "call set-up",
+                "the UE is in a call already",
+            )));
+        }
+        self.ue.call = Some(Box::new(Call::new(target, Stage::Preparing)));
+        self.ue.mobility.wants_detach = false;
+        self.ue.sessions.wishes.retain(|wish| !matches!(wish, Wish::Close(_)));
+        self.start(Kind::CallSetup, SETUP_PATIENCE);
+    }
+
+    /// The attach is complete, which is all that a call with no target wanted.
+    pub fn call_attached(&mut self) {
+        if self.ue.call.take_if(|call| call.target.is_none()).is_some() {
+            self.stop(Kind::CallSetup);
+        }
+    }
+
+    /// With the UE connected and free, takes the call's next step. Whether the UE should look again.
+    pub fn tend_call(&mut self) -> bool {
+        let Some(call) = &self.ue.call else { return false };
+        let sessions = &self.ue.sessions;
+        match call.stage {
+            Stage::Preparing if !self.ue.is_running(Kind::Redial) => {}
+            Stage::Over if sessions.pdns.iter().all(|pdn| pdn.speech.is_none()) => {
+                self.finish_call();
+                return true;
+            }
+            _ => return false,
+        }
+        let (emergency, target) = (call.is_emergency(), call.target.clone());
+        let ims_behind = |pdn: &&crate::session::Pdn| {
+            !pdn.is_emergency() && (pdn.ims_path().is_some() || pdn.is_named(IMS_APN))
+        };
+        let pdn =
+            if emergency { sessions.emergency() } else { sessions.pdns.iter().find(ims_behind) };
+        match (pdn.map(|pdn| (pdn.id, pdn.ims_path())), target) {
+            (None, _) => self.open(emergency, (!emergency).then_some(IMS_APN), true, false),
+            (Some(_), None) => {
+                self.indicate(Indication::Attached);
+                self.call_attached();
+            }
+            (Some((_, None)), _) => {
+                return self
+                    .fail_call("PDN connection", "the UE has no address, or no P-CSCF".into());
+            }
+            (Some((id, Some(path))), Some(target)) => {
+                self.stop(Kind::CallSetup);
+                self.set_stage(Stage::Dialled);
+                self.prepare_client(id, path, emergency);
+                let target = self.as_the_cell_allows(target);
+                self.with_client(|client, host| client.dial(target, host));
+                return true;
+            }
+        }
+        false
+    }
+
+    /// TS 23.167 annex H: where eCall over IMS is not offered, the call is an ordinary emergency one.
+    fn as_the_cell_allows(&self, target: Target) -> Target {
+        let ecall = matches!(
+            target,
+            Target::Emergency(EmergencyCategory::ManualEcall | EmergencyCategory::AutomaticEcall)
+        );
+        let offered = self.serving().is_some_and(|cell| cell.sib1.ecall_over_ims_support);
+        if ecall && !offered { Target::Emergency(EmergencyCategory::General) } else { target }
+    }
+
+    fn set_stage(&mut self, stage: Stage) {
+        self.ue.call.iter_mut().for_each(|call| call.stage = stage);
+    }
+
+    fn stage(&self) -> Option<Stage> {
+        self.ue.call.as_ref().map(|call| call.stage)
+    }
+
+    fn ims_event(&mut self, event: ImsEvent) {
+        match event {
+            ImsEvent::Registered => self.indicate(Indication::ImsRegistered),
+            ImsEvent::Called => {
+                self.ue.call = Some(Box::new(Call::new(
+                    Some(Target::Emergency(EmergencyCategory::General)),
+                    Stage::Dialled,
+                )));
+            }
+            ImsEvent::Answered if self.stage() == Some(Stage::Dialled) => {
+                self.set_stage(Stage::Answered);
+                self.indicate(Indication::Answered);
+            }
+            ImsEvent::Answered => {}
+            ImsEvent::SpeechHeard => {
+                self.ue
+                    .call
+                    .iter_mut()
+                    .for_each(|call| (call.setbacks, call.interrupted) = (0, false));
+                self.indicate(Indication::SpeechHeard);
+            }
+            ImsEvent::Ended => {
+                self.set_stage(Stage::Over);
+                self.start(Kind::BearerRelease, BEARER_RELEASE_PATIENCE);
+            }
+            ImsEvent::Alternative(category) => {
+                self.ue.call = None;
+                self.place(Some(Target::Emergency(category)));
+            }
+            ImsEvent::Failed { failure, retry: true } => self.start_over(failure),
+            ImsEvent::Failed { failure, retry: false } => drop(self.give_up_call(failure)),
+        }
+    }
+
+    pub fn hang_up(&mut self) {
+        match self.stage() {
+            Some(Stage::Preparing) => self.finish_call(),
+            Some(Stage::Dialled | Stage::Answered) => {
+                self.set_stage(Stage::HangingUp);
+                self.with_client(|client, host| client.hang_up(host));
+            }
+            _ => {}
+        }
+    }
+
+    pub fn finish_call(&mut self) {
+        if self.ue.call.is_some() {
+            self.after_call();
+            self.indicate(Indication::CallEnded);
+        }
+    }
+
+    /// Gives back what was there only for the call.
+    fn after_call(&mut self) {
+        self.abandon_call();
+        let settings = &self.ue.settings;
+        self.ue.mobility.redirected = false;
+        if self.ue.mobility.emergency_only {
+            // TS 24.301 5.5.2.1: the UE may detach, to regain normal service.
+            self.ue.mobility.wants_detach = settings.detach_after_call;
+        } else if settings.disconnect_after_call && self.ue.sessions.emergency().is_some() {
+            self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
+        }
+        if settings.ecall_only {
+            self.start(Kind::EcallInactivity, settings.ecall_inactivity.0);
+        }
+    }
+
+    /// Drops the call with no word to anyone.
+    pub fn abandon_call(&mut self) {
+        self.ue.call = None;
+        self.with_client(|client, host| client.abort(host));
+        for kind in [Kind::CallSetup, Kind::Redial, Kind::BearerRelease] {
+            self.stop(kind);
+        }
+    }
+
+    /// Always true: the UE should look again.
+    pub fn fail_call(&mut self, step: &'static str, cause: Cow<'static, str>) -> bool {
+        self.give_up_call(Failure::new(step, cause))
+    }
+
+    pub fn give_up_call(&mut self, failure: Failure) -> bool {
+        self.after_call();
+        self.indicate(Indication::Failed(failure));
+        true
+    }
+
+    pub fn call_timed_out(&mut self) {
+        let nowhere =
+            self.ue.camp.is_none().then(|| Failure::new("cell selection", "no cell in reach"));
+        let last = self.ue.call.as_mut().and_then(|call| call.last_failure.take());
+        self.give_up_call(
+            nowhere.or(last).unwrap_or(Failure::new(
+                "call set-up",
+                "the UE was not let on the network in time",
+            )),
+        );
+    }
+
+    /// Something that the call needs has failed. An emergency is tried again, ever more slowly.
+    pub fn call_setback(&mut self, failure: Failure) {
+        let Some(call) = &mut self.ue.call else { return };
+        if !call.is_emergency() || call.setbacks >= self.ue.settings.redials {
+            self.give_up_call(failure);
+            return;
+        }
+        let wait = Duration::from_secs(3u64.pow(call.setbacks.min(2).into()));
+        (call.setbacks, call.last_failure) = (call.setbacks + 1, Some(failure));
+        self.start(Kind::Redial, wait);
+    }
+
+    /// The network behind `cell` will not take the emergency attach.
+    pub fn call_refused(&mut self, cell: CellId, failure: Failure) {
+        let Some(call) = &mut self.ue.call else { return };
+        // One other cell is worth a try. After that the whole network is taken to say the same.
+        let area = self.air.cell(cell).map(|cell| (cell.rat, cell.tai.plmn));
+        let same_network =
+            self.air.cells().filter(|other| Some((other.rat, other.tai.plmn)) == area);
+        call.refused_by.extend(
+            same_network.map(|cell| cell.id).filter(|_| call.last_failure.is_some()).chain([cell]),
+        );
+        call.last_failure = Some(failure);
+    }
+
+    /// The dialog is lost, so the call is placed anew.
+    fn start_over(&mut self, failure: Failure) {
+        self.interrupt_call();
+        self.with_client(|client, host| client.abort(host));
+        match self.ue.call.as_ref().map(|call| (call.stage, call.incoming)) {
+            None | Some((Stage::Preparing, _)) => {}
+            Some((Stage::HangingUp | Stage::Over, _)) => self.finish_call(),
+            Some((_, true)) => drop(self.give_up_call(failure)),
+            Some((stage, false)) => {
+                self.set_stage(Stage::Preparing);
+                self.start(Kind::CallSetup, SETUP_PATIENCE);
+                self.call_setback(failure);
+                if stage == Stage::Answered {
+                    // A caller who was cut off does not wait.
+                    self.stop(Kind::Redial);
+                }
+            }
+        }
+    }
+
+    /// The PDN connection `id` has been released.
+    pub fn connection_gone(&mut self, id: u8) {
+        if self.ue.client.as_ref().is_some_and(|client| client.pdn == id) {
+            self.start_over(Failure::new("call", "its PDN connection was released"));
+            self.with_client(|client, host| client.abort(host));
+            self.ue.client = None;
+        }
+    }
+
+    pub fn interrupt_call(&mut self) {
+        if let Some(call) =
+            self.ue.call.as_mut().filter(|call| call.stage == Stage::Answered && !call.interrupted)
+        {
+            call.interrupted = true;
+            self.indicate(Indication::Interrupted);
+        }
+    }
+
+    pub fn resume_call(&mut self) {
+        if self
+            .ue
+            .call
+            .as_ref()
+            .is_some_and(|call| call.stage == Stage::Answered && call.interrupted)
+        {
+            self.with_client(|client, host| client.speak(host));
+        }
+    }
+}

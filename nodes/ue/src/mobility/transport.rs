@@ -1,0 +1,215 @@
+//! NAS to and from the network: its protection, and which procedure takes each message.
+
+use bytes::Bytes;
+use mayday_common::Counter;
+use mayday_nas::{IdentityType, KeySet, NO_KEY, Nas, cause};
+use mayday_rrc::Rrc;
+use mayday_security::{Header, unchecked_payload};
+use mayday_types::{Direction, EstablishmentCause, Rat};
+
+use super::Procedure;
+use crate::ue::Phone;
+
+/// TS 24.301 4.4.4.2: what a UE acts on before the network has proved itself.
+fn may_be_unprotected(message: &Nas) -> bool {
+    match message {
+        Nas::IdentityRequest { identity_type } => {
+            matches!(identity_type, IdentityType::Imsi | IdentityType::Suci)
+        }
+        Nas::AuthenticationRequest { .. } | Nas::AuthenticationReject {} | Nas::DetachAccept {} => {
+            true
+        }
+        Nas::AttachReject(reject)
+        | Nas::TrackingAreaUpdateReject(reject)
+        | Nas::RegistrationReject(reject)
+        | Nas::ServiceReject(reject) => reject.cause != cause::NOT_AUTHORIZED_FOR_CSG,
+        _ => false,
+    }
+}
+
+impl Phone<'_, '_> {
+    pub(super) fn key_set(&self) -> KeySet {
+        KeySet::native(
+            self.ue.mobility.parameters.security.as_ref().map_or(NO_KEY, |security| security.ksi()),
+        )
+    }
+
+    pub(super) fn encode(&mut self, message: &Nas) -> Bytes {
+        let rat = self.rat();
+        message.encode(rat).unwrap_or_else(|error| {
+            self.cx.warn(format_args!("cannot encode {}: {error}", message.name(rat)));
+            Bytes::new()
+        })
+    }
+
+    pub(super) fn protect(&mut self, header: Header, plain: Bytes) -> Bytes {
+        let Some(security) = &mut self.ue.mobility.parameters.security else { return plain };
+        let protected = security.protect(header, &plain);
+        self.cx.sight_plain_nas(&protected, &plain);
+        protected
+    }
+
+    /// TS 24.301 4.4.5: nothing is ciphered until the network is known to have the keys.
+    fn seal(&mut self, message: &Nas) -> Bytes {
+        let plain = self.encode(message);
+        self.protect(
+            if self.ue.mobility.secured { Header::IntegrityCiphered } else { Header::Integrity },
+            plain,
+        )
+    }
+
+    pub fn send_nas(&mut self, message: &Nas) {
+        let nas = self.seal(message);
+        self.send_rrc(&Rrc::UlInformationTransfer { nas });
+    }
+
+    /// Sends a message that may have to open a connection.
+    pub(super) fn send_request(&mut self, message: &Nas, cause: EstablishmentCause) {
+        let nas = self.seal(message);
+        self.send_sealed_request(nas, cause);
+    }
+
+    pub(super) fn send_sealed_request(&mut self, nas: Bytes, cause: EstablishmentCause) {
+        if self.ue.radio.connection().is_none() {
+            self.note_key_count();
+        }
+        self.send_initial(nas, cause);
+    }
+
+    pub(super) fn note_key_count(&mut self) {
+        let mobility = &mut self.ue.mobility;
+        mobility.key_count = mobility
+            .parameters
+            .security
+            .as_ref()
+            .map_or(0, |security| security.last_uplink_count());
+    }
+
+    /// TS 24.501 4.4.6: an initial 5GS message shows only its cleartext IEs. With keys it carries
+    /// the whole of itself, ciphered; without, that follows in the security mode complete.
+    pub(super) fn conceal(&mut self, mut message: Nas) -> Nas {
+        if self.ue.mobility.secured {
+            return message;
+        }
+        let whole = self.encode(&message);
+        let ciphered = self
+            .ue
+            .mobility
+            .parameters
+            .security
+            .as_ref()
+            .map(|security| security.cipher_container(&whole));
+        match &mut message {
+            Nas::RegistrationRequest {
+                last_visited_tai,
+                uplink_data_status,
+                active_sessions,
+                container,
+                ..
+            } => {
+                let hidden = [
+                    last_visited_tai.take().is_some(),
+                    uplink_data_status.take().is_some(),
+                    active_sessions.take().is_some(),
+                ];
+                *container = ciphered.filter(|_| hidden.contains(&true));
+                self.ue.mobility.initial_message = Some(whole);
+            }
+            Nas::ServiceRequest { uplink_data_status, active_sessions, container, .. } => {
+                (*uplink_data_status, *active_sessions, *container) = (None, None, ciphered);
+            }
+            _ => {}
+        }
+        message
+    }
+
+    pub fn receive_nas(&mut self, pdu: &Bytes) {
+        let rat = self.rat();
+        let mobility = &mut self.ue.mobility;
+        let header = Header::of(rat, pdu);
+        let plain = match (header, &mut mobility.parameters.security) {
+            (Some(Header::Plain | Header::IntegrityNewContext), _) => unchecked_payload(rat, pdu),
+            (Some(_), Some(security)) => {
+                security.unprotect(pdu).ok().inspect(|_| mobility.secured = true)
+            }
+            _ => None,
+        };
+        let Some(plain) = plain else {
+            return self.distrust("it fails its integrity or replay check");
+        };
+        let message = match Nas::decode_from(rat, Direction::Downlink, &plain) {
+            Ok(message) => message,
+            Err(error) => {
+                self.cx.undecodable("NAS", &error);
+                if !error.is_ignored() {
+                    self.send_nas(&Nas::Status { cause: error.cause() });
+                }
+                return;
+            }
+        };
+        self.cx.name(
+            message
+                .session()
+                .filter(|_| rat == Rat::Nr)
+                .map_or(message.name(rat), |it| it.name(rat)),
+        );
+        match header {
+            Some(Header::IntegrityNewContext) => self.security_mode_command(message, pdu),
+            Some(Header::Plain) if self.ue.mobility.secured || !may_be_unprotected(&message) => {
+                self.distrust("it must be protected")
+            }
+            Some(Header::Plain) => self.dispatch(message, false),
+            _ => {
+                self.cx.sight_plain_nas(pdu, &plain);
+                self.dispatch(message, true);
+            }
+        }
+    }
+
+    pub(super) fn distrust(&mut self, why: &str) {
+        self.cx.count(Counter::FailedProtection);
+        self.cx.warn(format_args!("the UE dropped a NAS message: {why}"));
+    }
+
+    fn dispatch(&mut self, message: Nas, protected: bool) {
+        match (message, self.ue.mobility.procedure) {
+            (Nas::IdentityRequest { identity_type }, _) => self.identity_request(identity_type),
+            (Nas::AuthenticationRequest { key_set, rand, autn }, _) => {
+                self.authentication_request(key_set.ksi, &rand, &autn)
+            }
+            (Nas::AuthenticationReject {}, _) => self.authentication_reject(),
+            (Nas::AttachAccept { grant, session, .. }, _) => {
+                self.attach_accept(grant, Some(*session))
+            }
+            (Nas::RegistrationAccept { grant, .. }, Some(Procedure::Attach)) => {
+                self.attach_accept(grant, None)
+            }
+            (Nas::RegistrationAccept { grant, active_sessions: active, .. }, _)
+            | (Nas::TrackingAreaUpdateAccept { grant, active_bearers: active }, _) => {
+                self.update_accept(grant, active)
+            }
+            (Nas::ServiceAccept { active_sessions }, Some(Procedure::Service)) => {
+                self.keep_only(active_sessions);
+                self.service_granted();
+            }
+            (
+                Nas::AttachReject(reject)
+                | Nas::TrackingAreaUpdateReject(reject)
+                | Nas::RegistrationReject(reject)
+                | Nas::ServiceReject(reject),
+                Some(
+                    procedure @ (Procedure::Attach | Procedure::Update { .. } | Procedure::Service),
+                ),
+            ) => self.refused(procedure, &reject, protected),
+            (Nas::DetachAccept {}, Some(Procedure::Detach { .. })) => self.detach_accept(),
+            (Nas::NetworkDetachRequest { reattach_required, .. }, _) => {
+                self.detached_by_network(reattach_required)
+            }
+            (Nas::Session(session), _) => self.session_message(session),
+            (Nas::DlNasTransport { cause: Some(cause), .. }, _) => self.session_refused(cause),
+            (Nas::DlNasTransport { session, .. }, _) => self.session_message(*session),
+            // TS 24.301 5.5.2.2.2 has no accept for a switch-off, and a stray one is ignored like the rest.
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Reconfiguration (TS 36.331 5.3.5), and the measurements that it asks for (5.5).
+
+use std::cmp::Reverse;
+use std::time::Duration;
+
+use mayday_common::settings::Fault;
+use mayday_rrc::{Neighbour, Reconfiguration, Rrc};
+
+use super::{Connection, Radio};
+use crate::timer::Kind;
+use crate::ue::Phone;
+
+/// As SIB2 gives it.
+const T310: Duration = Duration::from_secs(1);
+
+impl Connection {
+    pub(super) fn apply(&mut self, change: &Reconfiguration) {
+        for &drb in &change.released_drbs {
+            self.pdcp.release_drb(drb);
+        }
+        self.drbs.retain(|own| {
+            !change.released_drbs.contains(&own.id)
+                && change.drbs.iter().all(|new| new.id != own.id)
+        });
+        self.drbs.extend_from_slice(&change.drbs);
+        self.srb2 |= change.srb2;
+        self.suspended = false;
+        self.measurement = change.measurement.or(self.measurement);
+    }
+}
+
+impl Phone<'_, '_> {
+    pub(super) fn reconfigure(&mut self, change: Reconfiguration) {
+        if let Some(handover) = change.handover {
+            return self.hand_over(handover, &change);
+        }
+        let had_user_plane = self.ue.radio.has_user_plane();
+        self.ue.radio.connection_mut().into_iter().for_each(|connection| connection.apply(&change));
+        self.send_rrc(&Rrc::ReconfigurationComplete { transaction: change.transaction });
+        for nas in &change.nas {
+            self.receive_nas(nas);
+        }
+        self.bearers_changed(!had_user_plane);
+        if change.measurement.is_some() {
+            self.monitor_link();
+        }
+    }
+
+    /// Watches the serving cell (TS 36.331 5.3.11), and reports any that is better by the offset.
+    pub fn monitor_link(&mut self) {
+        let (Radio::Connected(connection), Some(serving)) = (&self.ue.radio, self.serving()) else {
+            return;
+        };
+        let measurement =
+            connection.measurement.filter(|_| !self.ue.has(Fault::NoMeasurementReport));
+        if !self.ue.hears(serving) {
+            if !self.ue.is_running(Kind::OutOfSync) {
+                self.start(Kind::OutOfSync, T310);
+            }
+            return;
+        }
+        self.stop(Kind::OutOfSync);
+        let (Some(measurement), ue) = (measurement, &*self.ue) else { return };
+        let serving_rsrp_dbm = ue.level(serving);
+        let threshold = serving_rsrp_dbm + i16::from(measurement.a3_offset_db);
+        let better =
+            self.air.cells().filter(|cell| ue.level(cell) > threshold && cell.rat == serving.rat);
+        let mut neighbours: Vec<_> =
+            better.map(|cell| Neighbour { pci: cell.pci, rsrp_dbm: ue.level(cell) }).collect();
+        if !neighbours.is_empty() {
+            neighbours.sort_by_key(|neighbour| Reverse(neighbour.rsrp_dbm));
+            self.send_rrc(&Rrc::MeasurementReport { serving_rsrp_dbm, neighbours });
+        }
+    }
+}

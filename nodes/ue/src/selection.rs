@@ -1,0 +1,124 @@
+//! Cell selection and reselection (TS 36.304 5.2, TS 38.304 5.2).
+
+use std::cmp::Reverse;
+use std::hash::BuildHasher;
+
+use mayday_common::CellId;
+use mayday_common::settings::Fault;
+use mayday_types::Rat;
+use rustc_hash::FxBuildHasher;
+
+use crate::air::HeardCell;
+use crate::rrc::Radio;
+use crate::ue::{Phone, Ue};
+
+/// How much better a UE hears the cell that it stands near: enough to be handed over to it.
+const NEAR_GAIN_DB: i16 = 6;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Camp {
+    pub cell: CellId,
+    /// TS 36.304 4.3: if not, the cell is only acceptable, and the UE is in limited service.
+    pub suitable: bool,
+}
+
+impl Ue {
+    pub fn level(&self, cell: &HeardCell) -> i16 {
+        let own = self.own_levels.iter().find(|own| own.0 == cell.id);
+        own.map_or(cell.dbm, |own| own.1)
+            + if self.near == Some(cell.id) { NEAR_GAIN_DB } else { 0 }
+    }
+
+    /// The criterion S of TS 36.304 5.2.3.2.
+    pub fn hears(&self, cell: &HeardCell) -> bool {
+        self.level(cell) > cell.sib1.q_rx_lev_min_dbm
+    }
+
+    fn is_acceptable(&self, cell: &HeardCell) -> bool {
+        !cell.sib1.barred && self.hears(cell) && self.settings.rats.contains(&cell.rat)
+    }
+
+    pub fn is_suitable(&self, cell: &HeardCell) -> bool {
+        let allowed_group =
+            |csg| self.settings.allowed_csg.contains(&csg) || self.has(Fault::IgnoreCsg);
+        self.valid_usim().is_some_and(|usim| !usim.forbidden_plmns.contains(&cell.tai.plmn))
+            && (!cell.sib1.csg_indication || cell.sib1.csg_identity.is_some_and(allowed_group))
+            && !self.mobility.forbidden.as_ref().is_some_and(|forbidden| forbidden.excludes(cell))
+    }
+}
+
+impl<'a> Phone<'a, '_> {
+    pub fn serving(&self) -> Option<&'a HeardCell> {
+        self.air.cell(self.ue.camp?.cell)
+    }
+
+    /// Camps on the best cell. For an emergency call that is one which can carry it.
+    pub fn select_cell(&mut self) {
+        let ue = &*self.ue;
+        let call = ue.call.as_deref().filter(|call| call.is_emergency());
+        // A UE with emergency bearers stays in the system that has them.
+        let bound_to = ue
+            .sessions
+            .emergency()
+            .map(|_| ue.mobility.rat)
+            .or(ue.mobility.redirected.then_some(Rat::Lte));
+        let serving = ue.camp.map(|camp| camp.cell);
+        let rank = |cell: &HeardCell| {
+            let suitable = ue.is_suitable(cell);
+            let carries_call = call.is_none_or(|call| {
+                !call.refused_by.contains(&cell.id)
+                    && (cell.sib1.ims_emergency_support
+                        || (suitable && !call.needs_emergency_attach))
+            });
+            let preference = Reverse(ue.settings.rats.iter().position(|&rat| rat == cell.rat));
+            // UEs that lose the same cell scatter over its equals.
+            let lot = if ue.near.is_some() {
+                FxBuildHasher.hash_one((ue.id, cell.id))
+            } else {
+                cell.id.0.into()
+            };
+            (
+                bound_to == Some(cell.rat),
+                carries_call,
+                suitable,
+                preference,
+                ue.level(cell),
+                serving == Some(cell.id),
+                Reverse(lot),
+            )
+        };
+        // TS 36.304 5.2.4.8: a UE in no group need not read the cells that SIB4 marks as closed,
+        // as long as it has a suitable cell to read SIB4 from.
+        let closed = self.serving().filter(|cell| {
+            ue.settings.allowed_csg.is_empty() && ue.hears(cell) && ue.is_suitable(cell)
+        });
+        let closed = closed
+            .and_then(|cell| cell.csg_pci_range)
+            .filter(|_| call.is_none() && !ue.has(Fault::IgnoreCsg));
+        let skipped = |cell: &HeardCell| {
+            let in_range = closed
+                .is_some_and(|it| (it.start..it.start + it.range.unwrap_or(1)).contains(&cell.pci));
+            in_range && cell.rat == Rat::Lte && cell.sib1.csg_indication
+        };
+        let candidates = self.air.cells().filter(|cell| ue.is_acceptable(cell) && !skipped(cell));
+        let best = candidates.max_by_key(|cell| rank(cell));
+        self.ue.camp = best.map(|cell| Camp { cell: cell.id, suitable: ue.is_suitable(cell) });
+    }
+
+    pub fn set_own_levels(&mut self, levels: &[(CellId, i16)]) {
+        self.ue.own_levels.retain(|own| levels.iter().all(|set| set.0 != own.0));
+        self.ue.own_levels.extend(levels);
+        self.air_changed(&[]);
+    }
+
+    /// Levels or broadcasts have changed, or the cells `lost` have gone with all that they knew.
+    pub fn air_changed(&mut self, lost: &[CellId]) {
+        match self.ue.radio {
+            Radio::Idle => {}
+            _ if self.ue.camp.is_some_and(|camp| lost.contains(&camp.cell)) => {
+                self.radio_link_failure()
+            }
+            _ => self.monitor_link(),
+        }
+    }
+}

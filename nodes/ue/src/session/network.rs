@@ -1,0 +1,185 @@
+//! What the network does to the UE's connections (TS 24.301 6.4 and 6.6, TS 24.501 6.3).
+
+use mayday_common::settings::Fault;
+use mayday_nas::{Addresses, Session, SessionMessage, cause, session_cause};
+use mayday_rrc::Drb;
+use mayday_types::Rat;
+
+use super::{Pdn, Speech};
+use crate::mobility::Procedure;
+use crate::timer::Kind;
+use crate::ue::Phone;
+
+impl Phone<'_, '_> {
+    pub fn session_message(&mut self, session: Session) {
+        if let Some(answer) = self.session_answer(session) {
+            self.send_nas(&self.wrap(answer));
+        }
+    }
+
+    /// Acts on a message, and gives the answer to it. A repeated request is answered again.
+    pub fn session_answer(&mut self, Session { id, pti, message }: Session) -> Option<Session> {
+        use SessionMessage as M;
+        let asked = self.ue.sessions.pending.as_ref().filter(|pending| pending.pti == pti);
+        let message = match message {
+            M::EsmInformationRequest {} => {
+                let asked = asked?;
+                let message = M::EsmInformationResponse {
+                    apn: asked.apn.map(str::to_owned),
+                    options: asked.options,
+                };
+                return Some(Session { id: 0, pti, message });
+            }
+            M::ActivateDefaultEpsBearerContextRequest { apn, addresses, .. } if asked.is_some() => {
+                self.opened(id, Some(apn), addresses);
+                M::ActivateDefaultEpsBearerContextAccept {}
+            }
+            M::ActivateDefaultEpsBearerContextRequest { .. } => match self.ue.sessions.get(id) {
+                Some(_) => M::ActivateDefaultEpsBearerContextAccept {},
+                None => {
+                    M::ActivateDefaultEpsBearerContextReject { cause: session_cause::PTI_MISMATCH }
+                }
+            },
+            M::PduSessionEstablishmentAccept { dnn, addresses, .. } => {
+                asked?;
+                self.opened(id, dnn, addresses);
+                return None;
+            }
+            M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, filter, .. } => {
+                match self.ue.sessions.get_mut(linked_bearer) {
+                    Some(pdn) => {
+                        pdn.speech = Some(Speech { id, rule: 0, filter });
+                        M::ActivateDedicatedEpsBearerContextAccept {}
+                    }
+                    None => M::ActivateDedicatedEpsBearerContextReject {
+                        cause: session_cause::INVALID_IDENTITY,
+                    },
+                }
+            }
+            M::PduSessionModificationCommand { rules, deleted_rules, .. } => {
+                match self.ue.sessions.get_mut(id) {
+                    Some(pdn) => {
+                        let added = rules.iter().find(|rule| !rule.default).map(|rule| Speech {
+                            id: rule.qfi,
+                            rule: rule.id,
+                            filter: rule.filter,
+                        });
+                        pdn.speech = added
+                            .or(pdn.speech.filter(|speech| !deleted_rules.contains(&speech.rule)));
+                        (!self.ue.has(Fault::NoModificationComplete))
+                            .then_some(M::PduSessionModificationComplete {})?
+                    }
+                    None => M::PduSessionModificationCommandReject {
+                        cause: session_cause::INVALID_IDENTITY,
+                    },
+                }
+            }
+            M::DeactivateEpsBearerContextRequest { .. } | M::PduSessionReleaseCommand { .. } => {
+                if asked.is_some() {
+                    self.conclude_session();
+                }
+                self.release(|owner| owner == id);
+                match self.rat() {
+                    Rat::Lte => M::DeactivateEpsBearerContextAccept {},
+                    Rat::Nr => {
+                        return Some(Session { id, pti, message: M::PduSessionReleaseComplete {} });
+                    }
+                }
+            }
+            M::PdnConnectivityReject { cause }
+            | M::PdnDisconnectReject { cause }
+            | M::PduSessionEstablishmentReject { cause }
+            | M::PduSessionReleaseReject { cause } => {
+                asked?;
+                self.session_refused(cause);
+                return None;
+            }
+            M::Other { .. } => M::Status { cause: cause::MESSAGE_TYPE_NON_EXISTENT },
+            _ => return None,
+        };
+        Some(Session { id, pti: 0, message })
+    }
+
+    fn opened(&mut self, id: u8, apn: Option<String>, addresses: Addresses) {
+        let Some(asked) = self.conclude_session() else { return };
+        self.release(|owner| owner == id);
+        let apn = (!asked.emergency).then(|| apn.unwrap_or_default().into());
+        self.ue.sessions.pdns.push(Pdn {
+            id,
+            apn,
+            addresses,
+            ipv6_prefix: None,
+            solicitations: 0,
+            speech: None,
+        });
+        self.ue.sessions.just_attached |= asked.first;
+    }
+
+    /// Releases locally the connections, and in EPS the speech bearers, with the `chosen` identities.
+    fn release(&mut self, chosen: impl Fn(u8) -> bool) {
+        if self.rat() == Rat::Lte {
+            for pdn in &mut self.ue.sessions.pdns {
+                pdn.speech.take_if(|speech| chosen(speech.id));
+            }
+        }
+        while let Some(at) = self.ue.sessions.pdns.iter().position(|pdn| chosen(pdn.id)) {
+            let id = self.ue.sessions.pdns.remove(at).id;
+            self.ue.sessions.waiting.retain(|packet| packet.0 != id);
+            self.connection_gone(id);
+        }
+    }
+
+    pub fn keep_only(&mut self, active: Option<u16>) {
+        if let Some(active) = active {
+            self.release(|id| active & 1 << (id % 16) == 0);
+        }
+    }
+
+    pub fn drop_all_pdns(&mut self) {
+        self.conclude_session();
+        self.stop(Kind::Address);
+        self.release(|_| true);
+        (self.ue.sessions.needs_first, self.ue.sessions.just_attached) = (false, false);
+    }
+
+    /// The radio bearers have changed. `resumed` says that there were none to use before.
+    pub fn bearers_changed(&mut self, resumed: bool) {
+        let Some(drbs) = self.ue.radio.connection().map(|connection| connection.drbs.clone())
+        else {
+            return;
+        };
+        let has = |wanted: &dyn Fn(&Drb) -> bool| drbs.iter().any(wanted);
+        match self.rat() {
+            // TS 24.301 5.6.1.4 and 6.4.4.6: an EPS bearer without a radio bearer is gone.
+            Rat::Lte => {
+                self.release(|id| !has(&|drb| drb.owner == id));
+                if self.ue.mobility.procedure == Some(Procedure::Service) {
+                    self.service_granted();
+                }
+            }
+            Rat::Nr => {
+                for Pdn { id, speech, .. } in &mut self.ue.sessions.pdns {
+                    speech.take_if(|speech| {
+                        !has(&|drb| (drb.owner, drb.qfi) == (*id, Some(speech.id)))
+                    });
+                }
+            }
+        }
+        for (pdn, packet, remote) in std::mem::take(&mut self.ue.sessions.waiting) {
+            self.send_packet(pdn, packet, remote);
+        }
+        if resumed {
+            self.resume_call();
+        }
+    }
+
+    /// The connection has ended under whatever was being asked for, which is asked for again.
+    pub fn user_plane_lost(&mut self) {
+        self.stop(Kind::Address);
+        if self.conclude_session().is_some_and(|pending| pending.first) {
+            self.ue.sessions.needs_first = self.ue.mobility.registered;
+        }
+        self.ue.sessions.waiting.clear();
+        self.interrupt_call();
+    }
+}

@@ -1,0 +1,134 @@
+//! IP packets on the UE's bearers, and the addresses that come that way (TS 36.508 4.5A.1).
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_common::{Channel, Counter, Failure};
+use mayday_packet::{DHCP_CLIENT_PORT, Dhcp, DhcpKind, Packet, UDP, router_solicitation};
+use mayday_types::Rat;
+
+use crate::timer::Kind;
+use crate::ue::Phone;
+
+/// RFC 4861 10: the interval and the number of router solicitations. DHCP gets the same.
+const SOLICITATION_INTERVAL: Duration = Duration::from_secs(4);
+const SOLICITATIONS: u8 = 3;
+const WAITING_PACKETS: usize = 4;
+/// A remote end that no speech filter takes.
+const ON_LINK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::BROADCAST), 0);
+
+impl Phone<'_, '_> {
+    /// Sends on the speech bearer if its filter takes the packet, else on the default one.
+    pub fn send_packet(&mut self, id: u8, packet: Bytes, remote: SocketAddr) {
+        let (rat, Some(pdn)) = (self.rat(), self.ue.sessions.get(id)) else { return };
+        let speech =
+            pdn.speech.filter(|speech| speech.filter.matches(remote.ip(), UDP, remote.port()));
+        let Some(connection) =
+            self.ue.radio.connection_mut().filter(|it| !it.suspended && !it.drbs.is_empty())
+        else {
+            // Speech that is late is of no use.
+            if speech.is_none() && self.ue.sessions.waiting.len() < WAITING_PACKETS {
+                self.ue.sessions.waiting.push((id, packet, remote));
+            }
+            return;
+        };
+        let drb = connection.drbs.iter().find(|drb| match (rat, speech) {
+            (Rat::Lte, _) => drb.owner == speech.map_or(id, |speech| speech.id),
+            (Rat::Nr, Some(speech)) => drb.owner == id && drb.qfi == Some(speech.id),
+            (Rat::Nr, None) => drb.owner == id && drb.default,
+        });
+        let Some(drb) = drb.map(|drb| drb.id) else {
+            return self.cx.count(Counter::PacketsDropped);
+        };
+        let pdu = connection.pdcp.protect_data(drb, &packet);
+        self.transmit(Channel::Drb(drb), pdu);
+    }
+
+    pub fn receive_packet(&mut self, drb: u8, packet: &Bytes) {
+        self.cx.name("IpPacket");
+        let owner = self
+            .ue
+            .radio
+            .connection()
+            .and_then(|it| it.drbs.iter().find(|own| own.id == drb))
+            .map(|drb| drb.owner);
+        let lte = self.rat() == Rat::Lte;
+        let carries = |pdn: &&mut super::Pdn| {
+            Some(pdn.id) == owner || (lte && pdn.speech.is_some_and(|it| Some(it.id) == owner))
+        };
+        let Some(pdn) = self.ue.sessions.pdns.iter_mut().find(carries) else {
+            return self.cx.count(Counter::PacketsDropped);
+        };
+        let id = pdn.id;
+        match Packet::decode(packet) {
+            Ok(Packet::RouterAdvertisement { prefix }) if pdn.lacks_prefix() => {
+                self.cx.name("RouterAdvertisement");
+                (pdn.ipv6_prefix, pdn.solicitations) = (Some(prefix), 0);
+                self.stop(Kind::Address);
+            }
+            Ok(Packet::Udp(datagram)) if datagram.destination.port() == DHCP_CLIENT_PORT => {
+                match Dhcp::decode(&datagram.payload) {
+                    Ok(answer) if pdn.lacks_lease() => {
+                        self.cx.name(answer.name());
+                        if answer.kind == DhcpKind::Offer {
+                            return self.send_packet(
+                                id,
+                                Dhcp { kind: DhcpKind::Request, ..answer }.to_packet(),
+                                ON_LINK,
+                            );
+                        }
+                        (pdn.addresses.ipv4, pdn.solicitations) = (Some(answer.address), 0);
+                        self.stop(Kind::Address);
+                    }
+                    Ok(_) => {}
+                    Err(error) => self.cx.undecodable("DHCP", error),
+                }
+            }
+            Ok(Packet::Udp(datagram)) => self.receive_datagram(id, datagram),
+            Ok(_) => self.cx.count(Counter::PacketsDropped),
+            Err(error) => self.cx.undecodable("IP packet", error),
+        }
+    }
+
+    /// Asks for the next address that is missing. Whether any is.
+    pub(super) fn configure_addresses(&mut self) -> bool {
+        let asking = self.ue.is_running(Kind::Address);
+        let Some(pdn) =
+            self.ue.sessions.pdns.iter_mut().find(|pdn| pdn.lacks_prefix() || pdn.lacks_lease())
+        else {
+            return false;
+        };
+        if !asking {
+            pdn.solicitations += 1;
+            let packet = match pdn.addresses.ipv6_interface_id.filter(|_| pdn.lacks_prefix()) {
+                Some(interface_id) => router_solicitation(interface_id),
+                None => {
+                    let (address, transaction) = (Ipv4Addr::UNSPECIFIED, self.cx.random().u32(..));
+                    Dhcp { kind: DhcpKind::Discover, transaction, address, server: address }
+                        .to_packet()
+                }
+            };
+            let id = pdn.id;
+            self.send_packet(id, packet, ON_LINK);
+            self.start(Kind::Address, SOLICITATION_INTERVAL);
+        }
+        true
+    }
+
+    /// After the last try the connection goes on without that address.
+    pub fn address_unanswered(&mut self) {
+        let Some(pdn) =
+            self.ue.sessions.pdns.iter_mut().find(|pdn| pdn.solicitations >= SOLICITATIONS)
+        else {
+            return;
+        };
+        pdn.solicitations = 0;
+        if pdn.lacks_prefix() {
+            pdn.addresses.ipv6_interface_id = None;
+        } else {
+            pdn.addresses.ipv4 = None;
+        }
+        self.cx.warn(Failure::new("address allocation", "no answer from the gateway"));
+    }
+}
