@@ -1,0 +1,82 @@
+//! `--otlp`: sending traces to a collector, and saying where they can be seen.
+
+use std::time::Duration;
+
+use clap::Args;
+use mayday_runtime::telemetry::{Exporter, ResourceSpans};
+
+use crate::config::Local;
+use crate::input::{Mistake, Place};
+use crate::output::terminal::print_warning;
+
+const JAEGER_PORT: u16 = 16_686;
+const PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Args)]
+pub struct ExportArgs {
+    /// Send traces to this collector, as http://localhost:4318. The OTEL_ variables do so too
+    #[arg(long, value_name = "URL")]
+    pub otlp: Option<String>,
+}
+
+pub struct Export {
+    exporter: Exporter,
+    jaeger: Option<String>,
+}
+
+impl Export {
+    /// `None` if nothing asks for one.
+    pub fn new(args: &ExportArgs, local: &Local) -> Result<Option<Self>, Mistake> {
+        let exporter = Exporter::from_env(args.otlp.as_deref());
+        let exporter = exporter.map_err(|cause| Place::argument("tracing").mistake(cause))?;
+        Ok(exporter.map(|exporter| {
+            let jaeger = local.jaeger_url.clone().or_else(|| jaeger_beside(exporter.url()));
+            Self { exporter, jaeger }
+        }))
+    }
+
+    pub fn send(&self, spans: Vec<ResourceSpans>) {
+        self.exporter.export(spans);
+    }
+
+    /// A line with the trace's id, and its link if one is known.
+    pub fn describe(&self, trace_id: &str) -> String {
+        match &self.jaeger {
+            Some(url) => {
+                format!("Trace {trace_id}: {}/trace/{trace_id}\n", url.trim_end_matches('/'))
+            }
+            None => format!("Trace {trace_id}\n"),
+        }
+    }
+
+    /// A collector that is down changes no verdict.
+    pub fn finish(self) {
+        let lost = self.exporter.flush(PATIENCE);
+        if lost > 0 {
+            let cause = self.exporter.last_error().unwrap_or_else(|| "it is too slow".into());
+            print_warning(&format!("{lost} spans did not reach the collector: {cause}"));
+        }
+    }
+}
+
+/// A collector on this machine is most likely Jaeger's.
+fn jaeger_beside(collector: &str) -> Option<String> {
+    let authority = collector.split('/').nth(2)?;
+    let has_port = |(_, port): &(&str, &str)| port.parse::<u16>().is_ok();
+    let host = authority.rsplit_once(':').filter(has_port).map_or(authority, |(host, _)| host);
+    let address = host.trim_matches(['[', ']']).parse::<std::net::IpAddr>();
+    (host == "localhost" || address.is_ok_and(|address| address.is_loopback()))
+        .then(|| format!("http://{host}:{JAEGER_PORT}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_collector_on_loopback_gives_a_link() {
+        assert_eq!(jaeger_beside("http://[::1]:4317/").unwrap(), "http://[::1]:16686");
+        assert_eq!(jaeger_beside("http://localhost/v1/traces").unwrap(), "http://localhost:16686");
+        assert_eq!(jaeger_beside("http://collector.test:4318/v1/traces"), None);
+    }
+}

@@ -1,0 +1,154 @@
+//! The command line.
+
+mod browse;
+mod decode;
+mod export;
+mod node;
+mod run;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use mayday_common::Role;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+pub use self::export::{Export, ExportArgs};
+use crate::config::Layers;
+use crate::input::Mistake;
+use crate::output::terminal::{print, print_error};
+use crate::{Error, Exit};
+
+const EXAMPLES: &str = "\
+Examples:
+  mayday run                                          Run every built-in scenario
+  mayday run lte-no-usim --set ue.fault=normal-cause  See a check fail
+  mayday show lte-csg > mine.yaml                     Copy a scenario to edit
+  mayday decode nas-eps 07 46                         Read a message
+
+Exit status: 0 all passed, 1 a verdict or a UE failed, 2 bad input, 3 the network could not be
+started or reached, 130 interrupted.";
+
+/// Emulates a mobile network around the emergency call, and judges what happens in it.
+#[derive(Parser)]
+#[command(name = "mayday", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs scenarios, and judges each step
+    Run(run::RunArgs),
+    /// Lists the built-in scenarios
+    List {
+        /// List every message that a step can expect, with its fields
+        #[arg(long)]
+        messages: bool,
+    },
+    /// Prints a built-in scenario or procedure, to copy and edit
+    #[command(after_help = "Example:\n  mayday show lte-csg > mine.yaml && mayday run mine.yaml")]
+    Show { name: String },
+    /// Prints a message's fields under the names that scenarios match
+    Decode(decode::DecodeArgs),
+    /// Runs one node in the foreground
+    #[command(after_help = "Example:\n  mayday node core --set endpoints.ims=127.0.0.1:7704")]
+    Node {
+        #[arg(value_parser = role_parser())]
+        role: Role,
+        #[command(flatten)]
+        config: ConfigArgs,
+    },
+    /// Starts a local network, writes network.toml, and keeps it until interrupted
+    #[command(
+        after_help = "Example:\n  mayday up &\n  mayday run --config mayday-out/network.toml"
+    )]
+    Up {
+        #[command(flatten)]
+        config: ConfigArgs,
+        #[command(flatten)]
+        out: OutArgs,
+    },
+    /// Prints a JSON Schema, for an editor to complete and check files with
+    Schema { of: Document },
+    /// Prints a shell's completions
+    #[command(after_help = "Example:\n  source <(mayday completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Document {
+    Scenario,
+    Config,
+}
+
+#[derive(Args)]
+pub struct ConfigArgs {
+    /// Settings, in TOML, YAML or JSON
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// One setting, over the file and the MAYDAY_ variables
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+impl ConfigArgs {
+    pub fn layers(&self) -> Result<Layers, Mistake> {
+        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value)));
+        Layers::from_user(self.config.as_deref(), variables, &self.set)
+    }
+}
+
+#[derive(Args)]
+pub struct OutArgs {
+    /// The output folder
+    #[arg(long, value_name = "DIR", default_value = "mayday-out")]
+    pub out: PathBuf,
+}
+
+fn role_parser() -> impl TypedValueParser<Value = Role> {
+    let role =
+        |name: String| Role::ALL.into_iter().find(|role| role.name() == name).ok_or("no role");
+    PossibleValuesParser::new(Role::ALL.map(Role::name)).try_map(role)
+}
+
+/// A flag that Ctrl-C and SIGTERM set, in place of ending the process.
+pub fn catch_interrupts() -> Arc<AtomicBool> {
+    let flag = Arc::default();
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, Arc::clone(&flag))
+            .expect("these signals can be caught");
+    }
+    flag
+}
+
+pub fn main() -> Exit {
+    execute(Cli::parse().command).unwrap_or_else(|error| {
+        print_error(&error);
+        error.exit()
+    })
+}
+
+fn execute(command: Command) -> Result<Exit, Error> {
+    let text = match command {
+        Command::Run(args) => return run::run(&args),
+        Command::Node { role, config } => return node::node(role, &config),
+        Command::Up { config, out } => return node::up(&config, &out),
+        Command::Decode(args) => return decode::decode(&args),
+        Command::List { messages: false } => browse::scenarios()?,
+        Command::List { messages: true } => browse::messages(),
+        Command::Show { name } => browse::show(&name)?.into(),
+        Command::Schema { of: Document::Scenario } => format!("{:#}\n", crate::scenario::schema()),
+        Command::Schema { of: Document::Config } => format!("{:#}\n", crate::config::schema()),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mayday", &mut script);
+            String::from_utf8_lossy(&script).into_owned()
+        }
+    };
+    print(&text).map(|()| Exit::Passed)
+}

@@ -1,0 +1,150 @@
+//! `mayday run`.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering;
+
+use clap::Args;
+use mayday_common::Pace;
+use mayday_runtime::telemetry::{self, Collector, ResourceSpans};
+use serde_json::json;
+
+use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
+use crate::config::Layers;
+use crate::input::Mistakes;
+use crate::network::Network;
+use crate::output::terminal::{self, print, print_error};
+use crate::output::{Folder, JUNIT_XML, REPORT_JSON, REPORT_VERSION, junit};
+use crate::run::{Options, name_scenario};
+use crate::scenario::builtin;
+use crate::{Error, Exit, Outcome, Scenario, Verdict};
+
+const EXAMPLES: &str = "\
+Examples:
+  mayday run lte-no-usim
+  mayday run mine.yaml --simulate --seed 7
+  mayday run lte-csg --set network.mcc=310 --set network.mnc=410
+  mayday run --otlp http://localhost:4318";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct RunArgs {
+    /// Built-in scenarios or YAML files. With none, all the built-in ones
+    #[arg(value_name = "NAME or FILE")]
+    scenarios: Vec<String>,
+    /// Run all nodes in this process, in virtual time
+    #[arg(long)]
+    simulate: bool,
+    /// Decides every random value, so that a run can be repeated
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Skip no wait
+    #[arg(long, conflicts_with = "simulate")]
+    real_time: bool,
+    #[command(flatten)]
+    config: ConfigArgs,
+    #[command(flatten)]
+    out: OutArgs,
+    #[command(flatten)]
+    export: ExportArgs,
+}
+
+pub fn run(args: &RunArgs) -> Result<Exit, Error> {
+    let layers = args.config.layers()?;
+    let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers)?);
+    let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
+    let collector = Collector::new();
+    let options = Options {
+        seed: args.seed,
+        pace: if args.real_time { Pace::RealTime } else { Pace::Skipping },
+        collector: Some(collector.clone()),
+        interrupted: catch_interrupts(),
+    };
+    let opened = match args.simulate {
+        true => Ok(Network::simulated(&local, &collector)),
+        false => Network::live(&local, "run", &options.interrupted),
+    };
+    let mut outcomes = Vec::new();
+    let played = opened.and_then(|mut network| {
+        for scenario in &scenarios {
+            print(&terminal::heading(&scenario.name, &scenario.title, scenario.clause.as_deref()))?;
+            let outcome = crate::run::run(scenario, network.driver(), &options);
+            let (ended, mut spans) = (network.driver().end(), network.take_spans(&collector));
+            name_scenario(&mut spans);
+            let shown = show(&outcome, spans, &folder, export.as_ref());
+            let error = outcome.error.clone().map(mayday_common::NetworkError);
+            outcomes.push(outcome);
+            shown?;
+            error.map_or(ended, Err)?;
+        }
+        Ok(())
+    });
+    if let Err(Error::Input(mistakes)) = played {
+        return Err(mistakes.into());
+    }
+    if let Err(error) = &played {
+        let left = scenarios[outcomes.len()..].iter();
+        outcomes.extend(left.map(|scenario| Outcome::not_run(scenario, error.to_string())));
+    }
+    let report = json!({ "version": REPORT_VERSION, "seed": args.seed, "scenarios": outcomes });
+    folder.write_json(REPORT_JSON, &report)?;
+    folder.write(JUNIT_XML, junit::xml(&outcomes))?;
+    export.into_iter().for_each(Export::finish);
+    print(&terminal::summary(&outcomes, folder.path()))?;
+    match played {
+        Err(error) if options.interrupted.load(Ordering::Relaxed) => {
+            print_error(&error);
+            Ok(Exit::Interrupted)
+        }
+        Err(error) => Err(error),
+        Ok(()) if outcomes.iter().all(|outcome| outcome.verdict == Verdict::Pass) => {
+            Ok(Exit::Passed)
+        }
+        Ok(()) => Ok(Exit::Failed),
+    }
+}
+
+/// With the mistakes of them all, and a name of its own for each.
+fn load_all(names: &[String], layers: &Layers) -> Result<Vec<Scenario>, Mistakes> {
+    let all: Vec<_> = builtin::scenario_names().map(String::from).collect();
+    let (mut scenarios, mut mistakes, mut taken) = (Vec::new(), Vec::new(), BTreeSet::new());
+    for name in if names.is_empty() { &all } else { names } {
+        match Scenario::load(name, layers) {
+            Ok(mut scenario) => {
+                let first = scenario.name.clone();
+                for copy in 2.. {
+                    if taken.insert(scenario.name.to_lowercase()) {
+                        break;
+                    }
+                    scenario.name = format!("{first}-{copy}");
+                }
+                scenarios.push(scenario);
+            }
+            Err(Mistakes(mut more)) => {
+                more.retain(|mistake| !mistakes.contains(mistake));
+                mistakes.extend(more);
+            }
+        }
+    }
+    if mistakes.is_empty() { Ok(scenarios) } else { Err(Mistakes(mistakes)) }
+}
+
+/// Prints one scenario's verdicts, and writes its own files.
+fn show(
+    outcome: &Outcome,
+    spans: Vec<ResourceSpans>,
+    folder: &Folder,
+    export: Option<&Export>,
+) -> Result<(), Error> {
+    const CAPTURE: &str = "capture.pcapng";
+    print(&terminal::outcome(outcome))?;
+    let folder = folder.subfolder(&outcome.name)?;
+    let capture =
+        outcome.capture().map_err(|cause| Error::Output(folder.path().join(CAPTURE), cause))?;
+    folder.write(CAPTURE, capture)?;
+    folder.write("trace.json", telemetry::to_json(&spans))?;
+    if let Some((export, trace_id)) = export.zip(outcome.trace_id.as_ref()) {
+        export.send(spans);
+        print(&export.describe(trace_id))?;
+    }
+    print("\n")
+}

@@ -1,0 +1,220 @@
+//! From bytes to messages, through every layer that they carry.
+
+use std::collections::HashMap;
+use std::error::Error;
+
+use bytes::Bytes;
+use mayday_ap::Ap;
+use mayday_common::{Layer, Sighting, plan};
+use mayday_nas::{Nas, SessionMessage};
+use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, Packet, Rtp};
+use mayday_rrc::{Rrc, RrcChannel};
+use mayday_rx::Rx;
+use mayday_security::{Header, unchecked_payload};
+use mayday_types::{Direction, Rat};
+use serde_json::json;
+
+use super::{Family, Fields, Frame, Interface, Part, Protocol};
+
+pub const SECURITY_HEADERS: [(Header, &str); 6] = [
+    (Header::Plain, "plain"),
+    (Header::Integrity, "integrity"),
+    (Header::IntegrityCiphered, "ciphered"),
+    (Header::IntegrityNewContext, "integrity-new-context"),
+    (Header::IntegrityCipheredNewContext, "ciphered-new-context"),
+    (Header::ServiceRequest, "service-request"),
+];
+
+/// What some bytes say.
+#[derive(Debug, Clone, Default)]
+pub struct Content {
+    /// The outermost first.
+    pub parts: Vec<Part>,
+    /// The fields of no one message, such as `security_header` and `qci`.
+    pub facts: Fields,
+    /// Why they could not be read to their end. Such a frame matches nothing.
+    pub flaw: Option<String>,
+    /// The flaw is only that a NAS message is ciphered.
+    pub is_ciphered: bool,
+    /// What each protected NAS message in them says.
+    pub plain_nas: Vec<(Rat, Bytes)>,
+    /// The SIP or RTP in an IP packet.
+    pub datagram: Option<(Protocol, Datagram)>,
+}
+
+/// Reads protected NAS by the plain forms that it has been told.
+#[derive(Debug, Default)]
+pub struct Dissector {
+    plain_forms: HashMap<Bytes, Bytes>,
+}
+
+impl Dissector {
+    pub fn learn(&mut self, protected: Bytes, plain: Bytes) {
+        self.plain_forms.insert(protected, plain);
+    }
+
+    pub fn frame(&self, sighting: Sighting) -> Frame {
+        let Sighting { time, layer, direction, cell, ue, .. } = sighting;
+        let mut content =
+            self.read(Protocol::of(layer, direction), Some(direction), &sighting.bytes.0);
+        if let Layer::Ip { drb, qci } = layer {
+            content.facts.add("qci", qci);
+            content.facts.add("drb", drb);
+        }
+        // What is for every UE may still have been caused by one.
+        let ue = ue.filter(|_| !matches!(layer, Layer::Bcch(_) | Layer::Pcch(_)));
+        let (interface, direction) = (Interface::of(layer), Some(direction));
+        Frame { time, interface, direction, cell, ue, content, sighting: Some(sighting) }
+    }
+
+    pub fn read(&self, protocol: Protocol, direction: Option<Direction>, bytes: &Bytes) -> Content {
+        let mut reader =
+            Reader { plain_forms: &self.plain_forms, direction, content: Content::default() };
+        let flaw = reader.read(protocol, bytes).err().map(|flaw| flaw.to_string());
+        Content { flaw, ..reader.content }
+    }
+}
+
+type Read = Result<(), Box<dyn Error>>;
+
+struct Reader<'a> {
+    plain_forms: &'a HashMap<Bytes, Bytes>,
+    direction: Option<Direction>,
+    content: Content,
+}
+
+impl Reader<'_> {
+    fn add(&mut self, family: Family, name: &str, fields: Fields) {
+        self.content.parts.push(Part { family, name: name.into(), fields });
+    }
+
+    fn read(&mut self, protocol: Protocol, bytes: &Bytes) -> Read {
+        match protocol {
+            Protocol::Rrc(rat, channel) => {
+                let message = Rrc::decode(rat, channel, bytes)?;
+                self.add(Family::Rrc, message.name(rat), Fields::of_variant(&message));
+                self.content.facts.add("rat", json!(rat));
+                let channel = match channel {
+                    RrcChannel::BcchDlSch => "bcch",
+                    RrcChannel::Pcch => "pcch",
+                    RrcChannel::UlCcch | RrcChannel::DlCcch => "ccch",
+                    RrcChannel::UlDcch | RrcChannel::DlDcch => "dcch",
+                };
+                self.content.facts.add("channel", channel);
+                message.nas().iter().try_for_each(|pdu| self.nas(rat, pdu))?;
+            }
+            Protocol::Ap(rat) => {
+                let message = Ap::decode(rat, bytes)?;
+                let name =
+                    if let Ap::Other { name, .. } = &message { name } else { message.name(rat) };
+                self.add(Family::of_ap(rat), name, Fields::of_variant(&message));
+                self.content.facts.add("rat", json!(rat));
+                message.nas().iter().try_for_each(|pdu| self.nas(rat, pdu))?;
+            }
+            Protocol::Nas(rat) => self.nas(rat, bytes)?,
+            Protocol::Rx => {
+                let message = Rx::decode(bytes)?;
+                self.add(Family::Rx, message.name(), Fields::with_message(&message));
+            }
+            Protocol::Ip => self.ip(bytes)?,
+            Protocol::Sip => {
+                let message = mayday_sip::describe(bytes)?;
+                self.add(Family::Sip, &message.name, Fields::of_texts(message.fields));
+            }
+            Protocol::Rtp => self.add(Family::Ip, "RTP", Fields::of(&Rtp::decode(bytes)?)),
+            Protocol::Msd => {
+                let fields = mayday_sip::Msd::decode(bytes)?.fields().into_iter();
+                let fields = fields.map(|(name, value)| (format!("msd.{name}"), value));
+                self.add(Family::Msd, "MSD", Fields::of_texts(fields.collect()));
+            }
+        }
+        Ok(())
+    }
+
+    fn nas(&mut self, rat: Rat, pdu: &Bytes) -> Read {
+        let header = Header::of(rat, pdu);
+        let name = SECURITY_HEADERS.iter().find(|(known, _)| Some(*known) == header);
+        self.content.facts.add("security_header", name.map(|(_, name)| *name));
+        let known = self.plain_forms.get(pdu).cloned();
+        let is_guess = known.is_none()
+            && matches!(
+                header,
+                Some(Header::IntegrityCiphered | Header::IntegrityCipheredNewContext)
+            );
+        let plain = known.or_else(|| unchecked_payload(rat, pdu)).unwrap_or_else(|| pdu.clone());
+        let message = match self.decode_nas(rat, &plain) {
+            Err(_) if is_guess => {
+                self.content.is_ciphered = true;
+                return Err("a NAS message is ciphered, with no key to read it".into());
+            }
+            decoded => decoded?,
+        };
+        if plain != *pdu {
+            self.content.plain_nas.push((rat, plain));
+        }
+        self.add_nas(rat, &message);
+        // TS 24.501 4.4.6: the whole initial message, which this one protects.
+        if let Nas::SecurityModeComplete { container: Some(initial), .. } = &message {
+            self.add_nas(rat, &self.decode_nas(rat, initial)?);
+        }
+        Ok(())
+    }
+
+    fn decode_nas(&self, rat: Rat, plain: &[u8]) -> Result<Nas, mayday_nas::NasError> {
+        match self.direction {
+            Some(direction) => Nas::decode_from(rat, direction, plain),
+            None => Nas::decode(rat, plain),
+        }
+    }
+
+    fn add_nas(&mut self, rat: Rat, message: &Nas) {
+        match message {
+            Nas::Session(_) => {}
+            Nas::Other { name } => self.add(Family::Nas, name, Fields::default()),
+            _ => self.add(Family::Nas, message.name(rat), Fields::of_variant(message)),
+        }
+        if let Some(session) = message.session() {
+            let name = if let SessionMessage::Other { name } = &session.message {
+                name
+            } else {
+                session.name(rat)
+            };
+            self.add(Family::Nas, name, Fields::with_message(session));
+        }
+    }
+
+    fn ip(&mut self, bytes: &Bytes) -> Read {
+        let packet = Packet::decode(bytes)?;
+        self.content.facts.add("ip_version", bytes.first().map(|first| first >> 4));
+        let (name, fields) = match packet {
+            Packet::Udp(datagram) => return self.udp(datagram),
+            Packet::RouterSolicitation { .. } => ("RouterSolicitation", json!({})),
+            Packet::RouterAdvertisement { prefix } => {
+                ("RouterAdvertisement", json!({ "prefix": prefix }))
+            }
+            Packet::Other { protocol, .. } => ("IpPacket", json!({ "protocol": protocol })),
+        };
+        self.add(Family::Ip, name, Fields::of(&fields));
+        Ok(())
+    }
+
+    fn udp(&mut self, datagram: Datagram) -> Read {
+        let Datagram { source, destination, payload } = datagram.clone();
+        for (end, address) in [("source", source), ("destination", destination)] {
+            self.content.facts.add(end, address.ip().to_string());
+            self.content.facts.add(&format!("{end}_port"), address.port());
+        }
+        if [DHCP_CLIENT_PORT, DHCP_SERVER_PORT].contains(&destination.port()) {
+            let message = Dhcp::decode(&payload)?;
+            self.add(Family::Ip, message.name(), Fields::of(&message));
+            return Ok(());
+        }
+        // SIP moves to negotiated ports, but it is text, and RTP's first octet never is.
+        let is_sip = [source.port(), destination.port()].contains(&plan::SIP_PORT)
+            || payload.first().is_some_and(u8::is_ascii_uppercase);
+        let protocol = if is_sip { Protocol::Sip } else { Protocol::Rtp };
+        self.read(protocol, &payload)?;
+        self.content.datagram = Some((protocol, datagram));
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! The protocols that bytes can be read as, and their names in `mayday decode` and in Wireshark.
+
+use mayday_common::Layer;
+use mayday_rrc::RrcChannel;
+use mayday_types::{Direction, Rat};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Protocol {
+    Rrc(Rat, RrcChannel),
+    Nas(Rat),
+    Ap(Rat),
+    Rx,
+    Ip,
+    Sip,
+    Rtp,
+    Msd,
+}
+
+impl Protocol {
+    pub fn of(layer: Layer, direction: Direction) -> Self {
+        let by_direction = |up, down| if direction == Direction::Uplink { up } else { down };
+        match layer {
+            Layer::Bcch(rat) => Self::Rrc(rat, RrcChannel::BcchDlSch),
+            Layer::Pcch(rat) => Self::Rrc(rat, RrcChannel::Pcch),
+            Layer::Ccch(rat) => {
+                Self::Rrc(rat, by_direction(RrcChannel::UlCcch, RrcChannel::DlCcch))
+            }
+            Layer::Dcch(rat) => {
+                Self::Rrc(rat, by_direction(RrcChannel::UlDcch, RrcChannel::DlDcch))
+            }
+            Layer::Ip { .. } => Self::Ip,
+            Layer::Ap(rat) => Self::Ap(rat),
+            Layer::Rx => Self::Rx,
+        }
+    }
+
+    pub fn all() -> Vec<Self> {
+        use RrcChannel::*;
+        let of_rat = |rat| {
+            let rrc =
+                [BcchDlSch, Pcch, UlCcch, DlCcch, UlDcch, DlDcch].map(|on| Self::Rrc(rat, on));
+            rrc.into_iter().chain([Self::Nas(rat), Self::Ap(rat)])
+        };
+        let others = [Self::Rx, Self::Ip, Self::Sip, Self::Rtp, Self::Msd];
+        of_rat(Rat::Lte).chain(of_rat(Rat::Nr)).chain(others).collect()
+    }
+
+    pub fn name(self) -> String {
+        let name = match self {
+            Self::Rrc(rat, channel) => {
+                let channel = match channel {
+                    RrcChannel::BcchDlSch => "bcch-dl-sch",
+                    RrcChannel::Pcch => "pcch",
+                    RrcChannel::UlCcch => "ul-ccch",
+                    RrcChannel::DlCcch => "dl-ccch",
+                    RrcChannel::UlDcch => "ul-dcch",
+                    RrcChannel::DlDcch => "dl-dcch",
+                };
+                return format!("{}-rrc.{channel}", if rat == Rat::Lte { "lte" } else { "nr" });
+            }
+            Self::Nas(Rat::Lte) => "nas-eps",
+            Self::Nas(Rat::Nr) => "nas-5gs",
+            Self::Ap(Rat::Lte) => "s1ap",
+            Self::Ap(Rat::Nr) => "ngap",
+            Self::Rx => "diameter",
+            Self::Ip => "ip",
+            Self::Sip => "sip",
+            Self::Rtp => "rtp",
+            Self::Msd => "msd",
+        };
+        name.into()
+    }
+
+    /// Wireshark's name for it. NAS is captured on its own only as a plain copy.
+    pub fn dissector(self) -> String {
+        match (self, self.name().split_once('.')) {
+            (Self::Nas(Rat::Lte), _) => "nas-eps_plain".into(),
+            // Those named like NR's leave the protocol column empty.
+            (Self::Rrc(Rat::Lte, _), _) => self.name().replace('-', "_"),
+            (_, Some((protocol, channel))) => format!("{protocol}.{}", channel.replace('-', ".")),
+            _ => self.name(),
+        }
+    }
+}

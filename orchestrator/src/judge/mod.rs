@@ -1,0 +1,287 @@
+//! Matches frames against a scenario. It is a function of the frames and the time, and does no I/O.
+
+mod failure;
+mod progress;
+#[cfg(test)]
+mod tests;
+mod verdict;
+
+use mayday_common::Time;
+
+pub use failure::Failure;
+use progress::{Mark, Offer, Progress};
+pub use verdict::{PurposeResult, StepResult, Verdict};
+
+use crate::frame::{Frame, Interface, show};
+use crate::scenario::{Action, Expectation, Kind, Pattern, Scenario, Variables};
+
+/// What the judge needs before it can go on.
+#[derive(Debug)]
+pub enum Next<'a> {
+    /// This step's action is to be taken now.
+    Act(usize, &'a Action),
+    /// More frames, or this time.
+    Wait(Time),
+    Done,
+}
+
+pub struct Judge<'a> {
+    scenario: &'a Scenario,
+    progress: Progress<'a>,
+    variables: Variables,
+    frames: Vec<Frame>,
+    /// The step that took each frame.
+    takers: Vec<Option<usize>>,
+    /// The radio link's queue is its frames from here on.
+    head: usize,
+    failure: Option<Failure>,
+}
+
+/// What is next in the radio link's queue, past the frames that are only allowed.
+enum Head<'o> {
+    Empty,
+    Wanted(usize, &'o Offer),
+    Stray(usize),
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(scenario: &'a Scenario, start: Time) -> Self {
+        Self {
+            scenario,
+            progress: Progress::new(scenario, start),
+            variables: Variables::new(),
+            frames: Vec::new(),
+            takers: Vec::new(),
+            head: 0,
+            failure: None,
+        }
+    }
+
+    /// Frames must come in causal order.
+    pub fn observe(&mut self, frames: impl IntoIterator<Item = Frame>) {
+        self.frames.extend(frames);
+        self.takers.resize(self.frames.len(), None);
+    }
+
+    /// Goes as far as it can. Every frame up to `now` must have been observed.
+    pub fn advance(&mut self, now: Time) -> Next<'a> {
+        while self.failure.is_none() {
+            if let Some(next) = self.take_one_step(now) {
+                return next;
+            }
+        }
+        Next::Done
+    }
+
+    pub fn failure(&self) -> Option<&Failure> {
+        self.failure.as_ref()
+    }
+
+    /// Each frame, and the step that took it.
+    pub fn into_frames(self) -> impl Iterator<Item = (Frame, Option<usize>)> {
+        self.frames.into_iter().zip(self.takers)
+    }
+
+    /// `None` when it has moved on, and must look again.
+    fn take_one_step(&mut self, now: Time) -> Option<Next<'a>> {
+        let (offers, end) = self.progress.offers();
+        if offers.iter().any(|offer| offer.gate.is_none() && self.take_off_link(offer)) {
+            return None;
+        }
+        let stray = match self.head(&offers) {
+            Head::Empty => None,
+            Head::Stray(at) => Some(at),
+            Head::Wanted(at, offer) => {
+                self.head = at + 1;
+                self.take(offer, at);
+                return None;
+            }
+        };
+        // Optional steps are given up when their time is over, or another message has come first.
+        let is_open = |gate: Option<Time>| stray.is_some() || gate.is_none_or(|gate| gate <= now);
+        for offer in offers.iter().filter(|offer| is_open(offer.gate)) {
+            match &self.scenario.steps[offer.step].kind {
+                Kind::Act(action) => {
+                    self.drop_allowed(&offers, |_| true);
+                    self.progress.pass(offer.step, Mark::at(now, self.frames.len()));
+                    return Some(Next::Act(offer.step, action));
+                }
+                Kind::Wait(_)
+                    if offer.due <= now
+                        && stray.is_none_or(|at| self.frames[at].time >= offer.due) =>
+                {
+                    self.drop_allowed(&offers, |frame| frame.time < offer.due);
+                    self.progress.pass(offer.step, Mark { since: offer.due, ..offer.mark });
+                    return None;
+                }
+                Kind::Forbid(pattern, _) if self.judge_forbidden(offer, pattern, now) => {
+                    return None;
+                }
+                Kind::Expect(_) if self.take_off_link(offer) => return None,
+                _ => {}
+            }
+        }
+        if end.is_some_and(is_open) {
+            self.progress.close(Scenario::ROOT);
+            self.failure = stray.map(|at| self.left_over(at));
+            return Some(Next::Done);
+        }
+        self.fail_or_wait(&offers, end.flatten(), stray, now)
+    }
+
+    fn fail_or_wait(
+        &mut self,
+        offers: &[Offer],
+        end: Option<Time>,
+        stray: Option<usize>,
+        now: Time,
+    ) -> Option<Next<'a>> {
+        let required = || offers.iter().filter(|offer| !offer.is_optional);
+        // A later step may want the stray frame, once one that does not read the queue is through.
+        let can_get_through = |offer: &Offer| match &self.scenario.steps[offer.step].kind {
+            Kind::Expect(expectation) => expectation.pattern.interface != Interface::Radio,
+            kind => matches!(kind, Kind::Forbid(..)),
+        };
+        let overdue = required().find(|offer| offer.due.max(offer.gate.unwrap_or_default()) <= now);
+        let failed = match stray {
+            Some(at) if !required().any(can_get_through) => self.blame(offers, at),
+            _ => overdue,
+        };
+        if let Some(offer) = failed {
+            let failure = self.unmet(offer, offers, stray);
+            self.fail(offer.step, failure);
+            return None;
+        }
+        let gates = offers.iter().filter_map(|offer| offer.gate).chain(end);
+        let deadlines = gates.chain(required().map(|offer| offer.due));
+        Some(deadlines.filter(|&time| time > now).min().map_or(Next::Done, Next::Wait))
+    }
+
+    fn fail(&mut self, step: usize, failure: Failure) {
+        self.progress.fail(step);
+        if let Some(at) = failure.frame {
+            self.takers[at].get_or_insert(step);
+        }
+        self.failure = Some(failure);
+    }
+
+    fn expectation(&self, offer: &Offer) -> Option<&'a Expectation> {
+        match &self.scenario.steps[offer.step].kind {
+            Kind::Expect(expectation) => Some(expectation),
+            _ => None,
+        }
+    }
+
+    fn is_match(&self, pattern: &Pattern, frame: &Frame) -> bool {
+        pattern.matches(frame, self.scenario, &self.variables)
+    }
+
+    fn wants(&self, offer: &Offer, frame: &Frame) -> bool {
+        self.expectation(offer).is_some_and(|expectation| {
+            let is_in_time =
+                frame.time <= offer.due && frame.time - offer.mark.since >= expectation.after;
+            (is_in_time || frame.interface == Interface::Broadcast)
+                && self.is_match(&expectation.pattern, frame)
+        })
+    }
+
+    fn is_allowed(&self, offers: &[Offer], frame: &Frame) -> bool {
+        let waiting = offers.iter().flat_map(|offer| self.scenario.ancestry(offer.step));
+        let steps = waiting.chain([Scenario::ROOT]).map(|step| &self.scenario.steps[step]);
+        steps.flat_map(|step| &step.allow).any(|pattern| self.is_match(pattern, frame))
+    }
+
+    fn frames_of(
+        &self,
+        interface: Interface,
+        from: usize,
+    ) -> impl Iterator<Item = (usize, &Frame)> {
+        (from..).zip(&self.frames[from..]).filter(move |(_, frame)| frame.interface == interface)
+    }
+
+    fn head<'o>(&self, offers: &'o [Offer]) -> Head<'o> {
+        for (at, frame) in self.frames_of(Interface::Radio, self.head) {
+            if let Some(offer) = offers.iter().find(|offer| self.wants(offer, frame)) {
+                return Head::Wanted(at, offer);
+            }
+            if !self.is_allowed(offers, frame) {
+                return Head::Stray(at);
+            }
+        }
+        Head::Empty
+    }
+
+    /// What was allowed before an action or during a wait is not for the steps after it.
+    fn drop_allowed(&mut self, offers: &[Offer], is_past: impl Fn(&Frame) -> bool) {
+        let stays = |frame| !is_past(frame) || !self.is_allowed(offers, frame);
+        let first = self.frames_of(Interface::Radio, self.head).find(|(_, frame)| stays(frame));
+        self.head = first.map_or(self.frames.len(), |(at, _)| at);
+    }
+
+    /// The last of each message that each cell has broadcast.
+    fn current_broadcasts(&self) -> Vec<usize> {
+        let mut current: Vec<usize> = Vec::new();
+        for (at, frame) in self.frames_of(Interface::Broadcast, 0) {
+            let is_replaced = |old: &Frame| old.cell == frame.cell && old.title() == frame.title();
+            current.retain(|&old| !is_replaced(&self.frames[old]));
+            current.push(at);
+        }
+        current
+    }
+
+    /// The frames that an expectation off the radio link can choose from.
+    fn in_reach(&self, offer: &Offer, interface: Interface) -> Vec<usize> {
+        match interface {
+            Interface::Radio => Vec::new(),
+            Interface::Broadcast => self.current_broadcasts(),
+            _ => {
+                let frames = self.frames_of(interface, offer.mark.cursor(interface));
+                frames.map(|(at, _)| at).filter(|&at| self.takers[at].is_none()).collect()
+            }
+        }
+    }
+
+    fn take_off_link(&mut self, offer: &Offer) -> bool {
+        let Some(expectation) = self.expectation(offer) else { return false };
+        let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
+        let reach = self.in_reach(offer, expectation.pattern.interface).into_iter();
+        let found =
+            reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]));
+        found.inspect(|&at| self.take(offer, at)).is_some()
+    }
+
+    fn take(&mut self, offer: &Offer, at: usize) {
+        let frame = &self.frames[at];
+        for (name, field) in
+            self.expectation(offer).iter().flat_map(|expectation| &expectation.keep)
+        {
+            self.variables.insert(name.clone(), show(&field.values(frame)));
+        }
+        self.progress.pass(offer.step, offer.mark.after(frame, at));
+        self.takers[at] = Some(offer.step);
+    }
+
+    /// Whether the step has come to its verdict.
+    fn judge_forbidden(&mut self, offer: &Offer, pattern: &Pattern, now: Time) -> bool {
+        let mark = offer.mark;
+        let from = mark.cursor(pattern.interface).max(mark.cursor(Interface::Radio));
+        let mut candidates: Vec<_> =
+            self.frames_of(pattern.interface, from).map(|(at, _)| at).collect();
+        if pattern.interface == Interface::Broadcast {
+            candidates.extend(self.current_broadcasts());
+        }
+        let is_forbidden = |frame: &Frame| {
+            (mark.since <= frame.time || frame.interface == Interface::Broadcast)
+                && frame.time <= offer.due
+                && self.is_match(pattern, frame)
+        };
+        match candidates.into_iter().find(|&at| is_forbidden(&self.frames[at])) {
+            Some(at) => self.fail(offer.step, self.forbidden(offer, at)),
+            None if offer.due <= now => {
+                self.progress.pass(offer.step, Mark { since: offer.due, ..mark })
+            }
+            None => return false,
+        }
+        true
+    }
+}

@@ -1,0 +1,111 @@
+//! Simulates a network, starts one as child processes, or reaches one that is running.
+
+use std::ffi::OsString;
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use mayday_common::{Driver, Factory, NetworkError, Role, Shard};
+use mayday_runtime::telemetry::{Collector, ResourceSpans, Service};
+use mayday_runtime::{LiveNetwork, LocalNetwork};
+use mayday_sim::{Layout, Simulation};
+
+use crate::Error;
+use crate::config::{Local, Replicas};
+use crate::input::Place;
+
+/// Makes the node of each role.
+pub fn factory() -> Factory {
+    Arc::new(|seat, spans| match seat.address.role {
+        Role::Ue => Box::new(Shard::new(mayday_ue::UeHost::new(&seat), seat, spans)),
+        Role::Ran => Box::new(Shard::new(mayday_ran::Ran::new(&seat), seat, spans)),
+        Role::Core => Box::new(Shard::new(mayday_core::Core::new(&seat), seat, spans)),
+        Role::Ims => Box::new(Shard::new(mayday_ims::Ims::new(&seat), seat, spans)),
+    })
+}
+
+/// With as many instances as a live network would have, and no spans.
+pub fn simulation(local: &Local) -> Simulation {
+    let Replicas { ue, ran, core, ims } = local.replicas;
+    let [ue, ran, core, ims] = [ue, ran, core, ims].map(|count| count * local.node.shards);
+    Simulation::new(factory(), Layout { ue, ran, core, ims })
+}
+
+/// Starts this program once for each replica, as `mayday node ROLE` and what `adjust` adds.
+pub fn start_nodes(
+    local: &Local,
+    adjust: impl Fn(&mut Command),
+) -> Result<LocalNetwork, NetworkError> {
+    let program = std::env::current_exe();
+    let program =
+        program.map_err(|cause| NetworkError(format!("cannot find this program: {cause}")))?;
+    let launch = |role: Role, _| {
+        let mut command = Command::new(&program);
+        adjust(command.args(["node", role.name()]));
+        command
+    };
+    let Replicas { ue, ran, core, ims } = local.replicas;
+    LocalNetwork::start(launch, mayday_runtime::Replicas { ue, ran, core, ims }, local.node.shards)
+}
+
+pub enum Network {
+    Simulated(Box<Simulation>),
+    /// The children, if it has any, end when it is dropped.
+    Live(Box<LiveNetwork>, Option<LocalNetwork>),
+}
+
+impl Network {
+    /// Its nodes' spans go to `collector`.
+    pub fn simulated(local: &Local, collector: &Collector) -> Self {
+        let (collector, shards) = (collector.clone(), local.node.shards);
+        Self::Simulated(Box::new(simulation(local).with_spans(move |node| {
+            collector.spans(Service::node(node.role, node.instance / shards))
+        })))
+    }
+
+    /// The nodes at `endpoints`, or else new ones. `command` is what others are told holds them.
+    pub fn live(
+        local: &Local,
+        command: &str,
+        interrupted: &Arc<AtomicBool>,
+    ) -> Result<Self, Error> {
+        let holder = format!("mayday {command} (process {})", std::process::id());
+        let access = local.node.access();
+        let (mut live, children) = if local.endpoints.is_empty() {
+            let children = start_nodes(local, |child| pass_only_node_options(child, local))?;
+            (children.connect(&access, &holder)?, Some(children))
+        } else if let Some(role) = local.endpoints.missing().first() {
+            let cause = "is missing: name the nodes of all four roles, or of none";
+            return Err(Place::argument(format!("endpoints.{role}")).mistake(cause).into());
+        } else {
+            (LiveNetwork::connect(&local.endpoints, &access, &holder)?, None)
+        };
+        live.interrupt_on(Arc::clone(interrupted));
+        Ok(Self::Live(Box::new(live), children))
+    }
+
+    pub fn driver(&mut self) -> &mut dyn Driver {
+        match self {
+            Self::Simulated(simulation) => &mut **simulation,
+            Self::Live(live, _) => &mut **live,
+        }
+    }
+
+    /// The spans that have ended since the last call, in this process and in the nodes.
+    pub fn take_spans(&mut self, collector: &Collector) -> Vec<ResourceSpans> {
+        let mut spans = collector.take();
+        if let Self::Live(live, _) = self {
+            spans.extend(live.take_spans());
+        }
+        spans
+    }
+}
+
+/// The other settings come with each run. A variable keeps the token out of the process list.
+fn pass_only_node_options(child: &mut Command, local: &Local) {
+    let is_setting = |name: &OsString| name.to_string_lossy().starts_with("MAYDAY_");
+    for name in std::env::vars_os().map(|(name, _)| name).filter(is_setting) {
+        child.env_remove(name);
+    }
+    child.env("MAYDAY_NODE", serde_json::json!(local.node).to_string());
+}

@@ -1,0 +1,65 @@
+//! The output folder. Each file appears in it whole or not at all.
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Component, Path, PathBuf};
+
+use serde::Serialize;
+
+use crate::Error;
+
+#[derive(Debug, Clone)]
+pub struct Folder(PathBuf);
+
+impl Folder {
+    /// Fails now, before any work is done, if it cannot be written to.
+    pub fn create(path: &Path) -> Result<Self, Error> {
+        let tried = fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path));
+        tried.map(|_| Self(path.to_owned())).map_err(|cause| Error::Output(path.to_owned(), cause))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub fn subfolder(&self, name: &str) -> Result<Self, Error> {
+        let path = self.inside(name)?;
+        if path.is_symlink() {
+            return Err(Error::Output(
+                path,
+                io::Error::other("it is a link, and may lead elsewhere"),
+            ));
+        }
+        Self::create(&path)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<(), Error> {
+        let path = self.inside(name)?;
+        let write = || {
+            // The umask decides who may read it, as for any new file.
+            let everyone = fs::Permissions::from_mode(0o666);
+            let mut file = tempfile::Builder::new().permissions(everyone).tempfile_in(&self.0)?;
+            file.write_all(content.as_ref())?;
+            file.persist(&path).map(drop).map_err(|failed| failed.error)
+        };
+        write().map_err(|cause| Error::Output(path, cause))
+    }
+
+    pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        let text = serde_json::to_string_pretty(value);
+        self.write(
+            name,
+            text.map_err(|cause| Error::Output(self.0.join(name), cause.into()))? + "\n",
+        )
+    }
+
+    fn inside(&self, name: &str) -> Result<PathBuf, Error> {
+        match Path::new(name).components().collect::<Vec<_>>()[..] {
+            [Component::Normal(name)] => Ok(self.0.join(name)),
+            _ => {
+                Err(Error::Output(name.into(), io::Error::other("it is outside the output folder")))
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! The spans of a scenario, its steps and its included procedures.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::SystemTime;
+
+use mayday_common::{Cause, SpanIds, Trace};
+use mayday_runtime::telemetry::{Collector, OpenSpan, ResourceSpans, Service, each_span};
+
+use crate::judge::{Judge, Verdict};
+use crate::scenario::{Kind, Scenario};
+
+const SCENARIO: &str = "scenario";
+
+pub struct StepSpans<'a> {
+    scenario: &'a Scenario,
+    collector: Option<&'a Collector>,
+    open: BTreeMap<usize, OpenSpan>,
+    closed: BTreeSet<usize>,
+    /// When the last step ended, which is when the next began to wait.
+    since: SystemTime,
+}
+
+impl<'a> StepSpans<'a> {
+    pub fn new(scenario: &'a Scenario, collector: Option<&'a Collector>) -> Self {
+        Self {
+            scenario,
+            collector,
+            open: BTreeMap::new(),
+            closed: BTreeSet::new(),
+            since: SystemTime::now(),
+        }
+    }
+
+    /// With no collector the work is still traced, so that the nodes report their messages.
+    pub fn cause(&mut self, step: usize) -> Cause {
+        let parent = self.open(step).unwrap_or_default();
+        Some(Box::new(Trace { parent, ..Trace::default() }))
+    }
+
+    /// The span of the step, or of the nearest group around it that has one.
+    fn open(&mut self, at: usize) -> Option<SpanIds> {
+        if let Some(span) = self.open.get(&at) {
+            return Some(span.ids());
+        }
+        let (collector, step) = (self.collector?, &self.scenario.steps[at]);
+        let parent = step.parent.and_then(|parent| self.open(parent));
+        let name = match (&step.id, &step.kind) {
+            _ if at == Scenario::ROOT => self.scenario.name.clone(),
+            _ if self.closed.contains(&at) => return parent,
+            (Some(id), _) => format!("Step {id}: {}", step.title),
+            (None, Kind::Group(..)) if step.procedure.is_none() => return parent,
+            (None, _) => step.title.clone(),
+        };
+        let mut span = collector.open_at(Service::Orchestrator, name, parent, self.since);
+        span.tag(SCENARIO, &self.scenario.name);
+        step.id.iter().for_each(|_| span.tag("step", self.scenario.full_id(at)));
+        step.procedure.iter().for_each(|procedure| span.tag("procedure", procedure));
+        Some(self.open.entry(at).or_insert(span).ids())
+    }
+
+    /// Ends the spans of the steps that have their verdict. The one `acting` is only beginning.
+    pub fn close_finished(&mut self, judge: &Judge<'_>, acting: Option<usize>) {
+        if self.collector.is_none() {
+            return;
+        }
+        let busy: Vec<_> = self.scenario.ancestry(acting.unwrap_or(Scenario::ROOT)).collect();
+        self.close_inside(Scenario::ROOT, judge, &busy);
+    }
+
+    fn close_inside(&mut self, group: usize, judge: &Judge<'_>, busy: &[usize]) {
+        for &at in self.scenario.steps[group].children() {
+            if self.closed.contains(&at) {
+                continue;
+            }
+            self.close_inside(at, judge, busy);
+            let verdict = judge.verdict(at);
+            if matches!(verdict, Verdict::Pass | Verdict::Fail) && !busy.contains(&at) {
+                self.open(at);
+                self.closed.insert(at);
+                if let Some(mut span) = self.open.remove(&at) {
+                    span.tag("verdict", verdict);
+                    judge
+                        .failure()
+                        .filter(|_| verdict == Verdict::Fail)
+                        .inspect(|why| span.fail(why));
+                }
+                self.since = SystemTime::now();
+            }
+        }
+    }
+
+    /// Gives the trace's id.
+    pub fn finish(mut self, judge: &Judge<'_>, error: Option<&str>) -> Option<String> {
+        self.close_finished(judge, None);
+        let mut root = self.open.remove(&Scenario::ROOT)?;
+        self.open.clear();
+        let failure = judge.failure().map(ToString::to_string);
+        error.or(failure.as_deref()).inspect(|why| root.fail(why));
+        Some(hex::encode(root.ids().trace))
+    }
+}
+
+/// Gives the nodes' spans the `scenario` attribute of the orchestrator's, to search them by.
+pub fn name_scenario(spans: &mut [ResourceSpans]) {
+    let attributes = each_span(spans).flat_map(|span| &span.attributes);
+    let Some(name) = attributes.into_iter().find(|pair| pair.key == SCENARIO).cloned() else {
+        return;
+    };
+    let scopes = spans.iter_mut().flat_map(|service| &mut service.scope_spans);
+    for span in scopes.flat_map(|scope| &mut scope.spans) {
+        if !span.attributes.contains(&name) {
+            span.attributes.push(name.clone());
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! What a field's value must be.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display, Formatter};
+
+use serde_json::Value as Json;
+
+use super::template::Template;
+use crate::frame::show;
+use crate::input::{Entry, Mistake, Node, Shape, Value, parse_integer};
+
+/// The values that steps have kept, by name.
+pub type Variables = BTreeMap<String, String>;
+
+pub const OPERATORS: [&str; 8] =
+    ["is", "not", "one_of", "starts_with", "ends_with", "contains", "at_least", "at_most"];
+
+#[derive(Debug, Clone)]
+pub enum Matcher {
+    Present,
+    Absent,
+    Compare(Comparison, Template),
+    List(Vec<Matcher>),
+    Not(Box<Matcher>),
+    OneOf(Vec<Matcher>),
+    All(Vec<Matcher>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    Is,
+    StartsWith,
+    EndsWith,
+    Contains,
+    AtLeast,
+    AtMost,
+}
+
+impl Matcher {
+    /// `shape` is that of the field, which is named `field` in errors.
+    pub fn parse(node: &Node, field: &str, shape: &Shape) -> Result<Self, Mistake> {
+        let each = |items: &[Node]| -> Result<Vec<_>, _> {
+            items.iter().map(|item| Self::parse(item, field, shape)).collect()
+        };
+        let operator = |Entry { key, place, node }: &Entry| {
+            let compare = |comparison, node: &Node| Self::compare(comparison, node, field, shape);
+            match key.as_str() {
+                "is" => compare(Comparison::Is, node),
+                "not" => Ok(Self::Not(Box::new(Self::parse(node, field, shape)?))),
+                "one_of" | "contains" if node.items().is_empty() => Err(node.wanted("values")),
+                "one_of" => each(node.items()).map(Self::OneOf),
+                "starts_with" => compare(Comparison::StartsWith, node),
+                "ends_with" => compare(Comparison::EndsWith, node),
+                "contains" => {
+                    let texts = node.items().iter().map(|text| compare(Comparison::Contains, text));
+                    texts.collect::<Result<_, _>>().map(Self::All)
+                }
+                "at_least" => compare(Comparison::AtLeast, node),
+                "at_most" => compare(Comparison::AtMost, node),
+                _ => Err(place.unknown("matcher", key, OPERATORS)),
+            }
+        };
+        match &node.value {
+            Value::Empty => Ok(Self::Absent),
+            Value::Text(text) if text == "absent" => Ok(Self::Absent),
+            Value::Text(text) if text == "present" => Ok(Self::Present),
+            Value::Text(_) => Self::compare(Comparison::Is, node, field, shape),
+            Value::List(items) => each(items).map(Self::List),
+            Value::Map(entries) if entries.is_empty() => Err(node.wanted("a matcher")),
+            Value::Map(entries) => {
+                entries.iter().map(operator).collect::<Result<_, _>>().map(Self::All)
+            }
+        }
+    }
+
+    fn compare(how: Comparison, node: &Node, field: &str, shape: &Shape) -> Result<Self, Mistake> {
+        let text = node.text()?;
+        let template = Template::parse(text);
+        let wrong =
+            |what: &str| node.place.mistake(format_args!("{field}: `{text}` must be {what}"));
+        let template = match (how, shape.without_option()) {
+            _ if template.names().next().is_some() => template,
+            (_, Shape::List(item)) => return Self::compare(how, node, field, item),
+            (Comparison::AtLeast | Comparison::AtMost, _) | (Comparison::Is, Shape::Number) => {
+                Template::literal(number(text).ok_or_else(|| wrong("a number"))?.to_string())
+            }
+            (Comparison::Is, Shape::Words(words)) => {
+                let words: Vec<_> = words.iter().map(|word| (word.as_str(), word)).collect();
+                Template::literal(node.choice(field, &words)?)
+            }
+            (Comparison::Is, Shape::Boolean) => Template::literal(node.boolean()?.to_string()),
+            (Comparison::Is, Shape::Integer { least, most }) => {
+                let value = parse_integer(text).filter(|value| (least..=most).contains(&value));
+                let value =
+                    value.ok_or_else(|| wrong(&format!("a whole number, {least} to {most}")))?;
+                Template::literal(value.to_string())
+            }
+            (Comparison::Is, record @ Shape::Record { .. }) => {
+                let inner = record.fields().first().map_or("", |(name, _)| name);
+                return Err(wrong(&format!(
+                    "present or absent; or name a part, as {field}.{inner}"
+                )));
+            }
+            _ => template,
+        };
+        Ok(Self::Compare(how, template))
+    }
+
+    /// `values` are all that the field's name reaches. A variable with no value matches nothing.
+    pub fn holds(&self, values: &[Json], variables: &Variables) -> bool {
+        self.variables().iter().all(|name| variables.contains_key(*name))
+            && self.test(values, variables)
+    }
+
+    fn test(&self, values: &[Json], variables: &Variables) -> bool {
+        match self {
+            Self::Present => !values.is_empty(),
+            Self::Absent => values.is_empty(),
+            Self::Compare(how, template) => {
+                let wanted = template.fill(|name| variables.get(name).map(String::as_str));
+                let whole = (*how == Comparison::Is && values.len() > 1).then_some(values);
+                let mut candidates = values.chunks(1).chain(whole);
+                wanted
+                    .is_some_and(|wanted| candidates.any(|value| how.holds(&show(value), &wanted)))
+            }
+            Self::List(items) => {
+                let mut pairs = items.iter().zip(values.chunks(1));
+                items.len() == values.len()
+                    && pairs.all(|(item, value)| item.test(value, variables))
+            }
+            Self::Not(inner) => !inner.test(values, variables),
+            Self::OneOf(options) => options.iter().any(|option| option.test(values, variables)),
+            Self::All(parts) => parts.iter().all(|part| part.test(values, variables)),
+        }
+    }
+
+    pub fn variables(&self) -> Vec<&str> {
+        match self {
+            Self::Present | Self::Absent => Vec::new(),
+            Self::Compare(_, template) => template.names().collect(),
+            Self::Not(inner) => inner.variables(),
+            Self::List(parts) | Self::OneOf(parts) | Self::All(parts) => {
+                parts.iter().flat_map(Self::variables).collect()
+            }
+        }
+    }
+
+    /// As written, and then what its variables are.
+    pub fn explain(&self, variables: &Variables) -> String {
+        let values = self.variables().into_iter().map(|name| match variables.get(name) {
+            Some(value) => format!(" (${name} is {value})"),
+            None => format!(" (no step has kept ${name})"),
+        });
+        std::iter::once(self.to_string()).chain(values).collect()
+    }
+}
+
+fn number(text: &str) -> Option<f64> {
+    let number = parse_integer(text).map(|whole| whole as f64).or_else(|| text.parse().ok());
+    number.filter(|number| number.is_finite())
+}
+
+impl Comparison {
+    fn holds(self, value: &str, wanted: &str) -> bool {
+        let numbers = || number(value).zip(number(wanted));
+        match self {
+            Self::Is => value == wanted,
+            Self::StartsWith => value.starts_with(wanted),
+            Self::EndsWith => value.ends_with(wanted),
+            Self::Contains => value.contains(wanted),
+            Self::AtLeast => numbers().is_some_and(|(value, least)| value >= least),
+            Self::AtMost => numbers().is_some_and(|(value, most)| value <= most),
+        }
+    }
+}
+
+impl Display for Matcher {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let join =
+            |parts: &[Self], by| parts.iter().map(Self::to_string).collect::<Vec<_>>().join(by);
+        match self {
+            Self::Present => f.write_str("present"),
+            Self::Absent => f.write_str("absent"),
+            Self::Compare(how, template) => {
+                let words =
+                    ["", "starting with ", "ending with ", "containing ", "at least ", "at most "];
+                write!(f, "{}{template}", words[*how as usize])
+            }
+            Self::List(items) => write!(f, "[{}]", join(items, ", ")),
+            Self::Not(inner) => write!(f, "not {inner}"),
+            Self::OneOf(options) => f.write_str(&join(options, " or ")),
+            Self::All(parts) => f.write_str(&join(parts, " and ")),
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! A description of frames: their messages, place and fields.
+
+use std::fmt::{self, Display, Formatter};
+
+use mayday_common::{CellId, UeId};
+use mayday_types::Direction;
+use serde::Serialize;
+use serde_json::Value as Json;
+
+use super::{Matcher, Scenario, Variables};
+use crate::frame::catalogue::{self, Known, Name};
+use crate::frame::{Frame, Interface, show};
+use crate::input::{Mistake, Node, Place, Shape};
+
+#[derive(Debug, Clone)]
+pub struct Pattern {
+    pub interface: Interface,
+    messages: Vec<Known>,
+    pub cell: Option<CellId>,
+    pub ue: Option<UeId>,
+    pub direction: Option<Direction>,
+    pub fields: Vec<(Field, Matcher)>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Field {
+    /// With none, it is the frame's.
+    owner: Option<Name>,
+    path: String,
+    /// As the step names it.
+    pub written: String,
+    pub shape: Shape,
+}
+
+/// One way in which a frame is not what a step waits for.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Difference {
+    pub field: String,
+    pub expected: String,
+    pub actual: String,
+}
+
+impl Display for Difference {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is {}, and should be {}", self.field, self.actual, self.expected)
+    }
+}
+
+impl Field {
+    pub fn values(&self, frame: &Frame) -> Vec<Json> {
+        let Some(owner) = &self.owner else { return frame.content.facts.find(&self.path) };
+        let parts = frame.content.parts.iter().filter(|part| owner.matches(part));
+        parts.flat_map(|part| part.fields.find(&self.path)).collect()
+    }
+}
+
+impl Pattern {
+    /// Any frame that has all the messages that `names` lists.
+    pub fn of_messages(names: &Node) -> Result<Self, Mistake> {
+        let mut messages: Vec<Known> = Vec::new();
+        for name in names.items() {
+            let known = catalogue::find(name.text()?, &name.place)?;
+            for other in &messages {
+                other.check_beside(&known, &name.place)?;
+            }
+            messages.push(known);
+        }
+        let first = messages.first().ok_or_else(|| names.wanted("the name of a message"))?;
+        // NAS is on the radio link unless its carrier, which may be named after it, is not.
+        let elsewhere = messages.iter().find(|known| known.interface != Interface::Radio);
+        Ok(Self::new(elsewhere.unwrap_or(first).interface, messages))
+    }
+
+    pub fn of_indication(name: &Node) -> Result<Self, Mistake> {
+        Ok(Self::new(Interface::User, vec![catalogue::find_indication(name)?]))
+    }
+
+    fn new(interface: Interface, messages: Vec<Known>) -> Self {
+        Self { interface, messages, cell: None, ue: None, direction: None, fields: Vec::new() }
+    }
+
+    /// Finds whose field `written` is. A message named only here becomes one that the frame must have.
+    pub fn field(&mut self, written: &str, place: &Place) -> Result<Field, Mistake> {
+        let field = |owner: Option<&Known>, path: &str, shape: Shape| {
+            let owner = owner.map(|known| known.name.clone());
+            Field { owner, path: path.into(), written: written.into(), shape }
+        };
+        let own =
+            |known: &Known, path| Some(field(Some(known), path, shape_at(&known.shape, path)?));
+        let facts = catalogue::facts(&self.messages);
+        let found = self.messages.iter().find_map(|known| own(known, written));
+        if let Some(found) =
+            found.or_else(|| Some(field(None, written, shape_at(&facts, written)?)))
+        {
+            return Ok(found);
+        }
+        for (dot, _) in written.rmatch_indices('.') {
+            let Ok(known) = catalogue::find(&written[..dot], place) else { continue };
+            let path = &written[dot + 1..];
+            let paths = known.shape.paths().into_iter().map(|(path, _)| path);
+            let kind = format!("{} field", known.title);
+            let found = own(&known, path).ok_or_else(|| place.unknown(&kind, path, paths))?;
+            if self.messages.iter().all(|named| named.name != known.name) {
+                self.messages.iter().try_for_each(|other| other.check_beside(&known, place))?;
+                self.messages.push(known);
+            }
+            return Ok(found);
+        }
+        let shapes = self.messages.iter().map(|known| &known.shape).chain([&facts]);
+        let paths = shapes.flat_map(Shape::paths).map(|(path, _)| path);
+        Err(place.unknown(&format!("{} field", self.title()), written, paths))
+    }
+
+    pub fn title(&self) -> String {
+        self.messages.iter().map(|known| known.title.as_str()).collect::<Vec<_>>().join(" + ")
+    }
+
+    /// Whether the frame has these messages, wherever it is and whatever they say.
+    pub fn names(&self, frame: &Frame) -> bool {
+        let has = |known: &Known| frame.content.parts.iter().any(|part| known.name.matches(part));
+        frame.interface == self.interface
+            && frame.content.flaw.is_none()
+            && self.messages.iter().all(has)
+    }
+
+    /// Whether the frame has the innermost of these messages, or the only one.
+    pub fn resembles(&self, frame: &Frame) -> bool {
+        let has = |known: &Known| frame.content.parts.iter().any(|part| known.name.matches(part));
+        self.messages.last().is_some_and(has)
+    }
+
+    pub fn matches(&self, frame: &Frame, scenario: &Scenario, variables: &Variables) -> bool {
+        self.names(frame) && self.differences(frame, scenario, variables).is_empty()
+    }
+
+    /// For a frame that has these messages.
+    pub fn differences(
+        &self,
+        frame: &Frame,
+        scenario: &Scenario,
+        variables: &Variables,
+    ) -> Vec<Difference> {
+        fn differ<T: PartialEq>(
+            field: &str,
+            (wanted, found): (Option<T>, Option<T>),
+            name: impl Fn(T) -> String,
+        ) -> Option<Difference> {
+            // Rx has no cell, and paging no UE: a default for the group must not fail them.
+            let (wanted, found) = wanted.zip(found).filter(|(wanted, found)| wanted != found)?;
+            Some(Difference { field: field.into(), expected: name(wanted), actual: name(found) })
+        }
+        let settings = &scenario.settings;
+        let place = [
+            differ("cell", (self.cell, frame.cell), |cell| settings.cell_name(cell)),
+            differ("ue", (self.ue, frame.ue), |ue| scenario.ue_name(ue)),
+            differ("direction", (self.direction, frame.direction), |way| {
+                format!("{way:?}").to_lowercase()
+            }),
+        ];
+        let fields = self.fields.iter().filter_map(|(field, matcher)| {
+            let values = field.values(frame);
+            (!matcher.holds(&values, variables)).then(|| Difference {
+                field: field.written.clone(),
+                expected: matcher.explain(variables),
+                actual: if values.is_empty() { "absent".into() } else { show(&values) },
+            })
+        });
+        place.into_iter().flatten().chain(fields).collect()
+    }
+
+    /// Its messages, place and fields, as a failed step shows them.
+    pub fn explain(&self, scenario: &Scenario, variables: &Variables) -> String {
+        let cell = self.cell.map(|cell| format!(" on cell {}", scenario.settings.cell_name(cell)));
+        let fields = self.fields.iter().enumerate().map(|(at, (field, matcher))| {
+            let lead = if at == 0 { " with" } else { "," };
+            format!("{lead} {}: {}", field.written, matcher.explain(variables))
+        });
+        std::iter::once(self.title()).chain(cell).chain(fields).collect()
+    }
+}
+
+/// The shape that a dotted name reaches, as [`crate::frame::Fields::find`] follows it.
+fn shape_at(shape: &Shape, path: &str) -> Option<Shape> {
+    let (head, rest) = path.split_once('.').unwrap_or((path, ""));
+    match shape.without_option() {
+        _ if path.is_empty() => Some(shape.clone()),
+        Shape::List(_) if path == "count" => {
+            Some(Shape::Integer { least: 0, most: u16::MAX.into() })
+        }
+        Shape::List(item) if head.parse::<usize>().is_ok() => shape_at(item, rest),
+        Shape::List(item) => shape_at(item, path),
+        record => record.fields().iter().find_map(|(name, inner)| {
+            match path.strip_prefix(name.as_str())? {
+                "" => Some(inner.clone()),
+                rest => shape_at(inner, rest.strip_prefix('.').filter(|rest| !rest.is_empty())?),
+            }
+        }),
+    }
+}

@@ -1,0 +1,135 @@
+use std::collections::BTreeSet;
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+
+use serde_json::{Value as Json, json};
+
+use crate::{CALL, Desk};
+
+/// Starts the program, and waits for its first line.
+fn start(desk: &Desk, arguments: &str) -> Child {
+    let mut child =
+        desk.command(arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+    child
+}
+
+fn interrupt(mut child: Child) -> Option<i32> {
+    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    child.wait().unwrap().code()
+}
+
+fn list(value: &Json) -> impl Iterator<Item = &Json> {
+    value.as_array().unwrap().iter()
+}
+
+#[test]
+fn a_failed_step_exits_1_and_every_report_says_what_came() {
+    let desk = Desk::with(&[("call.yaml", CALL)]);
+    let ended = desk.run("run call.yaml --simulate --set ue.fault=normal-cause");
+    let difference = "establishment_cause is mo-signalling, and should be emergency";
+    assert_eq!(ended.status, Some(1));
+    assert!(ended.out.contains(difference) && !ended.out.contains('\x1b'), "{}", ended.out);
+
+    let scenario = &desk.json("mayday-out/report.json")["scenarios"][0];
+    let steps: Vec<_> =
+        list(&scenario["steps"]).map(|step| json!([step["id"], step["verdict"]])).collect();
+    let expected =
+        json!([["1", "pass"], ["2", "pass"], ["3", "fail"], ["4-5", "not run"], ["6", "not run"]]);
+    assert_eq!((json!(steps), &scenario["purposes"][0]["verdict"]), (expected, &json!("fail")));
+    assert_eq!(scenario["steps"][2]["differences"][0]["actual"], "mo-signalling");
+    assert_eq!(scenario["steps"][3]["steps"][1]["id"], "5");
+
+    let junit = fs::read_to_string(desk.path("mayday-out/junit.xml")).unwrap();
+    assert!(
+        junit.contains("name=\"3: &lt;Asks&gt; &amp; &quot;waits&quot;\">\n      <failure"),
+        "{junit}"
+    );
+    assert!(junit.contains("tests=\"5\" failures=\"1\" errors=\"0\" skipped=\"2\""), "{junit}");
+}
+
+#[test]
+fn each_live_scenario_is_one_connected_trace_over_the_four_nodes() {
+    let desk = Desk::with(&[("call.yaml", CALL)]);
+    let ended = desk.run("run call.yaml call.yaml");
+    assert_eq!(ended.status, Some(0), "{}{}", ended.out, ended.err);
+    for name in ["call", "call-2"] {
+        let trace = desk.json(&format!("mayday-out/{name}/trace.json"));
+        let services: Vec<_> = list(&trace["resourceSpans"]).collect();
+        let spans: Vec<_> =
+            services.iter().flat_map(|service| list(&service["scopeSpans"][0]["spans"])).collect();
+        let all = |key: &str| {
+            spans.iter().map(|span| span[key].as_str().unwrap()).collect::<BTreeSet<_>>()
+        };
+        let scenario = json!({ "key": "scenario", "value": { "stringValue": name } });
+        assert_eq!((services.len(), all("traceId").len()), (5, 1));
+        assert_eq!(all("parentSpanId").difference(&all("spanId")).collect::<Vec<_>>(), [&""]);
+        assert!(
+            ["Step 2: UE: dial 112", "Step 4-5: In order", "AttachRequest"]
+                .iter()
+                .all(|name| all("name").contains(name))
+        );
+        assert!(spans.iter().all(|span| list(&span["attributes"]).any(|pair| *pair == scenario)));
+    }
+}
+
+#[test]
+fn ctrl_c_ends_a_long_wait_and_still_writes_the_report() {
+    let desk = Desk::with(&[("long.yaml", "steps: [{ id: 1, wait: 1h }]"), ("call.yaml", CALL)]);
+    assert_eq!(interrupt(start(&desk, "run long.yaml call.yaml --real-time")), Some(130));
+    let report = desk.json("mayday-out/report.json");
+    assert_eq!(
+        list(&report["scenarios"]).map(|one| &one["verdict"]).collect::<Vec<_>>(),
+        ["error", "error"]
+    );
+}
+
+#[test]
+fn a_network_that_is_up_serves_a_run_and_one_that_is_gone_exits_3() {
+    let desk = Desk::with(&[("call.yaml", CALL)]);
+    let up = start(&desk, "up --set node.token=secret");
+    let copied = fs::copy(desk.path("mayday-out/network.toml"), desk.path("network.toml"));
+    let run = || desk.run("run call.yaml --config network.toml --set node.token=secret");
+    let served = run();
+    assert_eq!((interrupt(up), copied.is_ok()), (Some(0), true));
+    assert_eq!(served.status, Some(0), "{}{}", served.out, served.err);
+    assert!(!desk.path("mayday-out/network.toml").exists());
+    assert_eq!(run().status, Some(3));
+    assert_eq!(desk.json("mayday-out/report.json")["scenarios"][0]["verdict"], "error");
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn both_drivers_capture_the_same_messages_and_tshark_reads_them_all() {
+    let desk = Desk::with(&[("call.yaml", CALL)]);
+    for settings in ["cells.A.rat=lte", "cells.A.rat=nr", "ue.usim=valid --set ue.pdn_type=ipv6"] {
+        let [live, simulated] = ["--out live", "--out simulated --simulate"].map(|driver| {
+            let ended = desk.run(&format!("run call.yaml --set {settings} {driver}"));
+            assert_eq!(ended.status, Some(0), "{}{}", ended.out, ended.err);
+            let capture = desk.path(driver.split(' ').nth(1).unwrap()).join("call/capture.pcapng");
+            let fields = [
+                "exported_pdu.prot_name",
+                "exported_pdu.exported_pdu",
+                "frame.comment",
+                "sip.Method",
+            ];
+            mayday_dissector::dissect_file(&capture, &fields)
+        });
+        let messages = |frames: &[mayday_dissector::Frame]| -> Vec<_> {
+            let mut all: Vec<_> =
+                frames.iter().map(|frame| frame.get("exported_pdu.exported_pdu")).collect();
+            all.sort();
+            all
+        };
+        assert_eq!(messages(&live), messages(&simulated), "{settings}");
+        assert!(live.iter().all(|frame| frame.errors.is_empty()), "{settings}: {live:#?}");
+        let has = |field, value: &str| live.iter().any(|frame| frame.get(field).contains(value));
+        assert!(
+            ["rrc.ul.ccch", "nas-", "ap", "diameter", "rtp"]
+                .iter()
+                .all(|name| has("exported_pdu.prot_name", name))
+        );
+        assert!(has("sip.Method", "INVITE") && has("frame.comment", "cell A, UE ue, step 3"));
+    }
+}
