@@ -22,12 +22,15 @@ impl Work<'_, '_> {
         let rat = self.ue.rat;
         let found =
             self.registry.cells.iter().find(|(_, cell)| (cell.rat, cell.node) == (rat, target));
-        let Some((cell, ran)) = found.map(|(&cell, association)| (cell, association.ran)) else {
+        let Some((&cell, association)) = found else {
             return self.fail_preparation(Cause::UnknownTargetId);
         };
-        // TS 23.401 5.5.1.2.1: a non-member enters a closed cell only with emergency bearers.
+        let ran = association.ran;
+        let restricted =
+            association.tracking_areas.iter().all(|tai| self.area_refusal(tai.tac).is_some());
+        // TS 23.401 5.5.1.2.1: a closed cell or a forbidden area is entered only with emergency bearers.
         let csg_member = csg_id.map(|csg| self.is_member(csg));
-        if csg_member == Some(false) && !self.ue.has_emergency_bearers() {
+        if (restricted || csg_member == Some(false)) && !self.ue.has_emergency_bearers() {
             return self.fail_preparation(Cause::HandoverTargetNotAllowed);
         }
         let Some(security) = self.ue.security.as_ref().filter(|_| self.ue.registered) else {

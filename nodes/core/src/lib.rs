@@ -67,9 +67,13 @@ impl Core {
             self.ues.remove(&id);
         }
         if let Some(replaced) = replaced.filter(|&other| other != id) {
-            self.with(replaced, cx, |task| task.forget(mayday_ap::Cause::NormalRelease));
+            self.forget(replaced, cx);
         }
         self.registry.watch_load(cx);
+    }
+
+    fn forget(&mut self, id: u32, cx: &mut Cx<'_>) {
+        self.with(id, cx, |task| task.forget(mayday_ap::Cause::NormalRelease));
     }
 
     fn with_each(

@@ -180,8 +180,11 @@ impl Work<'_, '_> {
         }
         self.answered();
         self.ue.idle = Some(Box::default());
-        // The UE's periodic timer starts later if it notices the loss later, so all get the margin.
-        self.start(Kind::Reachable, self.cx.settings.core.periodic_update.0 + REACHABLE_MARGIN);
+        // The eighth allows for the UE's timer having been rounded up to fit its IE.
+        let periodic = self.cx.settings.core.periodic_update.0;
+        if !periodic.is_zero() {
+            self.start(Kind::Reachable, periodic + periodic / 8 + REACHABLE_MARGIN);
+        }
         if self.ue.pdns.iter().any(|pdn| pdn.call.is_some()) {
             self.start(Kind::SpeechHeld, SPEECH_HOLD);
         }

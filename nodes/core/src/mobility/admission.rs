@@ -24,15 +24,13 @@ impl Work<'_, '_> {
 
     /// Why the UE may not have normal service where it is.
     pub fn location_refusal(&self) -> Option<u8> {
-        let rule = self
-            .cx
-            .settings
-            .core
-            .reject
-            .as_ref()
-            .filter(|rule| rule.tac.is_none_or(|tac| tac == self.ue.tai.tac));
-        rule.map(|rule| rule.cause)
+        self.area_refusal(self.ue.tai.tac)
             .or(self.is_in_foreign_csg().then_some(cause::NOT_AUTHORIZED_FOR_CSG))
+    }
+
+    pub fn area_refusal(&self, tac: u32) -> Option<u8> {
+        let rule = self.cx.settings.core.reject.as_ref()?;
+        rule.tac.is_none_or(|only| only == tac).then_some(rule.cause)
     }
 
     pub fn is_in_foreign_csg(&self) -> bool {

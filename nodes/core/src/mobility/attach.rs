@@ -17,7 +17,6 @@ use crate::session::PdnRequest;
 use crate::timer::Request;
 
 pub(crate) struct Attach {
-    pub emergency: bool,
     pub started: Time,
     /// The key set for the new context: never the one that the UE has now.
     pub ksi: u8,
@@ -71,7 +70,6 @@ impl Work<'_, '_> {
         self.ue.capabilities = capabilities.unwrap_or(SecurityCapabilities::ALL);
         self.ue.emergency_only = emergency;
         self.ue.attach = Some(Box::new(Attach {
-            emergency,
             started: self.cx.now,
             ksi: if key_set.ksi == NO_KEY { 0 } else { (key_set.ksi + 1) % NO_KEY },
             more_capabilities,
@@ -158,7 +156,9 @@ impl Work<'_, '_> {
         Grant {
             guti: self.ue.guti.filter(|_| new_guti),
             tai_list: vec![self.ue.tai],
-            periodic_timer_s: u32::try_from(settings.core.periodic_update.0.as_secs()).ok(),
+            periodic_timer_s: u32::try_from(settings.core.periodic_update.0.as_secs())
+                .ok()
+                .filter(|&seconds| seconds > 0),
             emergency_numbers: settings.network.emergency_numbers.clone(),
             ims_voice_support: true,
             emergency_support: offered && !falls_back,

@@ -105,7 +105,7 @@ impl Core {
             _ => {
                 // The old context goes first, so that its connection is released before the new one is used.
                 if let Some((earlier, _)) = verified {
-                    self.with(earlier, cx, |task| task.forget(Cause::NormalRelease));
+                    self.forget(earlier, cx);
                 }
                 let id = self.add(rat, tai);
                 self.with(id, cx, |task| {
