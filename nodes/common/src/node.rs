@@ -156,6 +156,13 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
+    /// Marks the span as an error.
+    pub fn fail(&mut self, what: impl Display) {
+        if let Some(span) = &mut self.span {
+            span.1.error = Some(what.to_string());
+        }
+    }
+
     /// Marks the span as an error, and explains it to whoever reads the run's failure.
     pub fn warn(&mut self, what: impl Display) {
         let Some(span) = &mut self.span else { return };

@@ -10,6 +10,7 @@ use mayday_ue_ims::{ImsTimer, Target};
 
 use crate::air::Air;
 use crate::call::{Call, Client};
+use crate::load::{Errand, Trail};
 use crate::mobility::Mobility;
 use crate::rrc::Radio;
 use crate::selection::Camp;
@@ -36,6 +37,8 @@ pub(crate) struct Ue {
     pub client: Option<Box<Client>>,
     /// Where its trace has got to, if it is traced.
     pub trace: Cause,
+    pub trail: Trail,
+    pub errand: Option<Errand>,
     /// One bit for each kind of timer.
     running: u32,
 }
@@ -63,6 +66,8 @@ impl Ue {
             call: None,
             client: None,
             trace: None,
+            trail: Trail::default(),
+            errand: None,
             running: 0,
         }
     }
@@ -119,7 +124,7 @@ impl Phone<'_, '_> {
 
     pub fn indicate(&mut self, indication: Indication) {
         if let Indication::Failed(failure) = &indication {
-            self.cx.warn(failure);
+            self.cx.fail(failure);
         }
         self.indications.push((self.ue.id, indication));
     }
@@ -205,6 +210,7 @@ impl Phone<'_, '_> {
             Kind::Speech => self.with_client(|client, host| client.expire(ImsTimer::Speech, host)),
             // These only hold the UE back while they run.
             Kind::WaitTime | Kind::Retry | Kind::BackOff | Kind::Redial => {}
+            Kind::Load => {}
         }
     }
 }

@@ -96,7 +96,7 @@ pub struct CoreSettings {
     pub apns: Vec<String>,
     /// The IP versions that the gateway offers.
     pub pdn_type: PdnType,
-    /// T3412 and T3512.
+    /// T3412 and T3512. Zero turns periodic updates off.
     pub periodic_update: Period,
     /// Ordinary attaches and updates that the core refuses.
     pub reject: Option<Rejection>,

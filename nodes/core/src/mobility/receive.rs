@@ -99,7 +99,7 @@ impl Core {
                 task.adopt_link(Link { secured: true, ..link });
                 task.ue.tai = tai;
                 task.note_key_count();
-                let message = task.open_container(message);
+                let message = task.open_container(message, pdu);
                 task.dispatch(message);
             }),
             _ => {
@@ -143,7 +143,7 @@ impl Work<'_, '_> {
     }
 
     /// TS 24.501 4.4.6: the whole of an initial message is in its ciphered container.
-    fn open_container(&mut self, message: Nas) -> Nas {
+    fn open_container(&mut self, message: Nas, pdu: &Bytes) -> Nas {
         let (Nas::RegistrationRequest { container: Some(ciphered), .. }
         | Nas::ServiceRequest { container: Some(ciphered), .. }) = &message
         else {
@@ -154,6 +154,7 @@ impl Work<'_, '_> {
         else {
             return message;
         };
+        self.cx.sight_plain_nas(pdu, &plain);
         let whole = Nas::decode_from(self.ue.rat, Direction::Uplink, &plain).ok();
         whole
             .filter(|whole| std::mem::discriminant(whole) == std::mem::discriminant(&message))

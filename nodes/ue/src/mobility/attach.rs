@@ -34,7 +34,7 @@ impl Phone<'_, '_> {
                 tmsi_status: None,
                 session: Box::new(self.first_pdn_request(emergency)),
             },
-            Rat::Nr => self.conceal(Nas::RegistrationRequest {
+            Rat::Nr => Nas::RegistrationRequest {
                 registration_type: if says_emergency {
                     RegistrationType::Emergency
                 } else {
@@ -49,9 +49,9 @@ impl Phone<'_, '_> {
                 uplink_data_status: None,
                 active_sessions: None,
                 container: None,
-            }),
+            },
         };
-        self.send_request(&request, EstablishmentCause::MoSignalling);
+        self.send_request(request, EstablishmentCause::MoSignalling);
     }
 
     /// A repeated accept is answered again.

@@ -28,7 +28,7 @@ impl Phone<'_, '_> {
             key_set: self.key_set(),
             identity,
         };
-        self.send_request(&request, EstablishmentCause::MoSignalling);
+        self.send_request(request, EstablishmentCause::MoSignalling);
     }
 
     pub fn detach_unanswered(&mut self) {

@@ -27,6 +27,11 @@ fn may_be_unprotected(message: &Nas) -> bool {
     }
 }
 
+/// In 5GS a session message says more than the transport around it.
+fn name(message: &Nas, rat: Rat) -> &'static str {
+    message.session().filter(|_| rat == Rat::Nr).map_or(message.name(rat), |it| it.name(rat))
+}
+
 impl Phone<'_, '_> {
     pub(super) fn key_set(&self) -> KeySet {
         KeySet::native(
@@ -51,6 +56,10 @@ impl Phone<'_, '_> {
 
     /// TS 24.301 4.4.5: nothing is ciphered until the network is known to have the keys.
     fn seal(&mut self, message: &Nas) -> Bytes {
+        // One that opens a connection is sent later, within the set-up complete.
+        if self.ue.radio.connection().is_some() {
+            self.ue.trail.note(Direction::Uplink, name(message, self.rat()));
+        }
         let plain = self.encode(message);
         self.protect(
             if self.ue.mobility.secured { Header::IntegrityCiphered } else { Header::Integrity },
@@ -61,12 +70,6 @@ impl Phone<'_, '_> {
     pub fn send_nas(&mut self, message: &Nas) {
         let nas = self.seal(message);
         self.send_rrc(&Rrc::UlInformationTransfer { nas });
-    }
-
-    /// Sends a message that may have to open a connection.
-    pub(super) fn send_request(&mut self, message: &Nas, cause: EstablishmentCause) {
-        let nas = self.seal(message);
-        self.send_sealed_request(nas, cause);
     }
 
     pub(super) fn send_sealed_request(&mut self, nas: Bytes, cause: EstablishmentCause) {
@@ -85,11 +88,14 @@ impl Phone<'_, '_> {
             .map_or(0, |security| security.last_uplink_count());
     }
 
+    /// Sends a message that may have to open a connection.
+    ///
     /// TS 24.501 4.4.6: an initial 5GS message shows only its cleartext IEs. With keys it carries
     /// the whole of itself, ciphered; without, that follows in the security mode complete.
-    pub(super) fn conceal(&mut self, mut message: Nas) -> Nas {
-        if self.ue.mobility.secured {
-            return message;
+    pub(super) fn send_request(&mut self, mut message: Nas, cause: EstablishmentCause) {
+        if self.rat() == Rat::Lte || self.ue.mobility.secured {
+            let nas = self.seal(&message);
+            return self.send_sealed_request(nas, cause);
         }
         let whole = self.encode(&message);
         let ciphered = self
@@ -113,14 +119,19 @@ impl Phone<'_, '_> {
                     active_sessions.take().is_some(),
                 ];
                 *container = ciphered.filter(|_| hidden.contains(&true));
-                self.ue.mobility.initial_message = Some(whole);
+                self.ue.mobility.initial_message = Some(whole.clone());
             }
             Nas::ServiceRequest { uplink_data_status, active_sessions, container, .. } => {
                 (*uplink_data_status, *active_sessions, *container) = (None, None, ciphered);
             }
             _ => {}
         }
-        message
+        let mut nas = self.encode(&message);
+        if let Some(security) = &mut self.ue.mobility.parameters.security {
+            nas = security.protect(Header::Integrity, &nas);
+            self.cx.sight_plain_nas(&nas, &whole);
+        }
+        self.send_sealed_request(nas, cause);
     }
 
     pub fn receive_nas(&mut self, pdu: &Bytes) {
@@ -147,12 +158,8 @@ impl Phone<'_, '_> {
                 return;
             }
         };
-        self.cx.name(
-            message
-                .session()
-                .filter(|_| rat == Rat::Nr)
-                .map_or(message.name(rat), |it| it.name(rat)),
-        );
+        self.cx.name(name(&message, rat));
+        self.ue.trail.note(Direction::Downlink, name(&message, rat));
         match header {
             Some(Header::IntegrityNewContext) => self.security_mode_command(message, pdu),
             Some(Header::Plain) if self.ue.mobility.secured || !may_be_unprotected(&message) => {

@@ -31,7 +31,7 @@ impl Phone<'_, '_> {
                 last_visited_tai,
                 active_bearers: Some(active),
             },
-            Rat::Nr => self.conceal(Nas::RegistrationRequest {
+            Rat::Nr => Nas::RegistrationRequest {
                 registration_type: if periodic {
                     RegistrationType::Periodic
                 } else {
@@ -46,9 +46,9 @@ impl Phone<'_, '_> {
                 uplink_data_status: (from_idle && active != 0).then_some(active),
                 active_sessions: Some(active),
                 container: None,
-            }),
+            },
         };
-        self.send_request(&request, EstablishmentCause::MoSignalling);
+        self.send_request(request, EstablishmentCause::MoSignalling);
     }
 
     /// A repeated accept is answered again.
@@ -118,7 +118,7 @@ impl Phone<'_, '_> {
             return self.send_sealed_request(request, cause);
         }
         let active = self.ue.sessions.active_identities(rat);
-        let request = self.conceal(Nas::ServiceRequest {
+        let request = Nas::ServiceRequest {
             service_type,
             key_set,
             s_tmsi: guti.s_tmsi(),
@@ -126,8 +126,8 @@ impl Phone<'_, '_> {
                 .then_some(active),
             active_sessions: Some(active),
             container: None,
-        });
-        self.send_request(&request, cause);
+        };
+        self.send_request(request, cause);
     }
 
     pub fn service_granted(&mut self) {
