@@ -1,6 +1,7 @@
 //! Cells, and how the RAN runs them.
 
 use std::fmt::{self, Display, Formatter};
+use std::net::{IpAddr, Ipv4Addr};
 use std::str::FromStr;
 
 use mayday_types::{Cgi, InvalidValue, Plmn, Rat, Tai, read_from_text, shown_as_text};
@@ -168,6 +169,11 @@ pub struct RanSettings {
     pub reestablishment: bool,
     /// With this many connections being set up, one RAN instance takes only emergency ones.
     pub overload_threshold: usize,
+    /// The IP addresses of MMEs and AMFs. With any, cells join these over SCTP, and not the
+    /// core node.
+    pub outside_core: Vec<IpAddr>,
+    /// Where the cells' SCTP associations and GTP-U tunnels end.
+    pub local_address: IpAddr,
 }
 
 impl Default for RanSettings {
@@ -177,6 +183,8 @@ impl Default for RanSettings {
             handover: true,
             reestablishment: true,
             overload_threshold: 8_000,
+            outside_core: Vec::new(),
+            local_address: Ipv4Addr::LOCALHOST.into(),
         }
     }
 }

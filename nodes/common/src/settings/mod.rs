@@ -55,6 +55,11 @@ impl Settings {
         }
     }
 
+    /// Whether something takes part whose clock the orchestrator cannot move.
+    pub fn has_outside_peers(&self) -> bool {
+        self.core.sctp_listen.is_some() || !self.ran.outside_core.is_empty()
+    }
+
     /// What the types cannot say: each mistake's key and cause.
     pub fn mistakes(&self) -> Vec<(String, String)> {
         let mut found = Mistakes::default();

@@ -1,5 +1,7 @@
 //! The operator's choices, and the core's.
 
+use std::net::IpAddr;
+
 use mayday_types::{Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, digits};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -104,6 +106,8 @@ pub struct CoreSettings {
     pub emergency_fallback: bool,
     /// With this many attaches under way, one core instance declares overload.
     pub overload_threshold: usize,
+    /// The IP address at which the core takes eNBs and gNBs over SCTP, and their GTP-U.
+    pub sctp_listen: Option<IpAddr>,
 }
 
 impl Default for CoreSettings {
@@ -116,6 +120,7 @@ impl Default for CoreSettings {
             reject: None,
             emergency_fallback: false,
             overload_threshold: 4_000,
+            sctp_listen: None,
         }
     }
 }
