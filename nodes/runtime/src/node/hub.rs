@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use mayday_common::{Cause, Command, Factory, Settings, Status, Time};
 use mayday_grpc::{Claim, Fault, Update, update};
 use ractor::{ActorId, ActorRef};
-use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 
 use super::link::Link;
 use super::outbox::Pressure;
@@ -68,6 +68,7 @@ struct State {
     shards: BTreeMap<usize, ActorRef<Mail>>,
     links: Vec<Arc<Link>>,
     stage: Stage,
+    in_force: watch::Sender<Arc<Settings>>,
     holder: Option<Claim>,
     draining: bool,
     lives: u64,
@@ -96,6 +97,7 @@ impl State {
     }
 
     fn enter(&mut self, stage: Stage) {
+        self.in_force.send_replace(Arc::clone(&stage.settings));
         self.stage = stage;
         (0..self.shards.len()).for_each(|shard| self.build(shard));
     }
@@ -117,6 +119,7 @@ impl Hub {
             shards: BTreeMap::new(),
             links: Vec::new(),
             stage: Stage::outside_runs(identity, &own_settings),
+            in_force: watch::Sender::new(Arc::clone(&own_settings)),
             holder: None,
             draining: false,
             lives: 0,
@@ -146,6 +149,19 @@ impl Hub {
             tell(updates, update::Kind::Fault(fault));
         }
         Some(shard)
+    }
+
+    /// The settings in force: those of the run, or else the node's own.
+    pub fn follow_settings(&self) -> watch::Receiver<Arc<Settings>> {
+        lock(&self.state).in_force.subscribe()
+    }
+
+    /// Gives the orchestrator an error that ends its run. Outside a run it is only logged.
+    pub fn fail_run(&self, cause: &str) {
+        match &lock(&self.state).stage.updates {
+            Some(updates) => _ = updates.send(Err(tonic::Status::failed_precondition(cause))),
+            None => tracing::error!("{cause}"),
+        }
     }
 
     pub fn panics(&self) -> u64 {
@@ -229,6 +245,7 @@ impl Hub {
         state.stage.serial = serial;
         if let Command::Reconfigure(settings) = &command {
             state.stage.settings = Arc::clone(settings);
+            state.in_force.send_replace(Arc::clone(settings));
         }
         state.send(shard, Mail::Command { serial, command, cause, _place: place });
     }
