@@ -105,6 +105,8 @@ pub enum Route {
     Packet,
     /// Diameter Rx between the IMS and the core.
     Rx,
+    /// What passes between the IMS and its own SIP sockets. It never leaves that process.
+    Socket,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -152,7 +152,7 @@ fn describe<T: Copy + Eq + std::hash::Hash>(input: &Input, cx: &mut Cx<'_, T>) {
                 cx.at_cell(cell);
             }
             Route::Tunnel { .. } | Route::Packet => cx.name("IpPacket"),
-            Route::Rx => {}
+            Route::Rx | Route::Socket => {}
         },
     }
 }

@@ -46,6 +46,7 @@ pub fn pack(Envelope { route, bytes }: Envelope, cause: &Cause) -> grpc::Envelop
         }
         Route::Packet => Kind::Packet(grpc::Packet {}),
         Route::Rx => Kind::Rx(grpc::Rx {}),
+        Route::Socket => Kind::Socket(grpc::Socket {}),
     };
     grpc::Envelope { payload: bytes, trace: pack_cause(cause).map(Box::new), route: Some(route) }
 }
@@ -87,6 +88,7 @@ pub fn unpack(envelope: grpc::Envelope) -> Result<(Envelope, Cause), &'static st
         }
         Kind::Packet(_) => Route::Packet,
         Kind::Rx(_) => Route::Rx,
+        Kind::Socket(_) => Route::Socket,
     };
     Ok((Envelope { route, bytes: envelope.payload }, unpack_cause(envelope.trace.as_deref())?))
 }
@@ -129,6 +131,7 @@ mod tests {
             Route::Tunnel { teid: Teid(1), qfi: None },
             Route::Packet,
             Route::Rx,
+            Route::Socket,
         ];
         let parent = SpanIds { trace: [1; 16], span: [2; 8] };
         let cause = Some(Box::new(Trace { parent, ue: Some(UeId(0)), stamp: 5 }));

@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use cell::{Cell, CellSettings, Level, RanSettings};
-pub use ims::{ImsSettings, PsapAnswer};
+pub use ims::{ImsSettings, NextHop, PsapAnswer, SipListen};
 pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
 pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
 pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicle};
@@ -57,7 +57,9 @@ impl Settings {
 
     /// Whether something takes part whose clock the orchestrator cannot move.
     pub fn has_outside_peers(&self) -> bool {
-        self.core.sctp_listen.is_some() || !self.ran.outside_core.is_empty()
+        self.core.sctp_listen.is_some()
+            || !self.ran.outside_core.is_empty()
+            || self.ims.has_sockets()
     }
 
     /// What the types cannot say: each mistake's key and cause.
