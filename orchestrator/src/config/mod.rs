@@ -33,7 +33,26 @@ pub fn schema() -> Json {
         "description": "A CSV file with the columns imsi, k, and opc or op, which adds to `list`.",
         "type": ["string", "null"],
     });
+    allow_unquoted(&mut schema);
     schema
+}
+
+/// An editor takes `01` for a number and `off` for a boolean, and must not call them mistakes.
+fn allow_unquoted(schema: &mut Json) {
+    match schema {
+        Json::Array(items) => items.iter_mut().for_each(allow_unquoted),
+        Json::Object(keys) => {
+            match keys.get_mut("type") {
+                Some(one) if one == "string" => *one = json!(["string", "number", "boolean"]),
+                Some(Json::Array(types)) if types.first().is_some_and(|one| one == "string") => {
+                    types.extend(["number", "boolean"].map(Json::from));
+                }
+                _ => {}
+            }
+            keys.values_mut().for_each(allow_unquoted);
+        }
+        _ => {}
+    }
 }
 
 /// Sources of settings. A later one goes over an earlier one.

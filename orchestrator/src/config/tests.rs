@@ -37,7 +37,7 @@ fn digits_stay_digits_in_every_source_without_quotes() {
         (
             "c.json",
             format!(
-                "{{\n\t\"network\": {{\"mnc\": 08}},\n\t\"ue\": {{\"imsi\": {imsi}, \"k\": {k}, \"emergency_numbers\": [{{\"number\": 000}}]}}}}"
+                "{{\n\t// Lab: 2\n\t\"network\": {{\"mnc\": 08}},\n\t\"ue\": {{\"imsi\": {imsi}, \"k\": {k}, \"emergency_numbers\": [{{\"number\": 000}}]}}}}"
             ),
         ),
         (

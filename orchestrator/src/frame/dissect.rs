@@ -49,8 +49,12 @@ pub struct Dissector {
 }
 
 impl Dissector {
+    /// Of an initial 5GS message, the form from its ciphered container beats its cleartext part,
+    /// whichever end reports first.
     pub fn learn(&mut self, protected: Bytes, plain: Bytes) {
-        self.plain_forms.insert(protected, plain);
+        if !protected.ends_with(&plain) || !self.plain_forms.contains_key(&protected) {
+            self.plain_forms.insert(protected, plain);
+        }
     }
 
     pub fn frame(&self, sighting: Sighting) -> Frame {
@@ -216,5 +220,23 @@ impl Reader<'_> {
         self.read(protocol, &payload)?;
         self.content.datagram = Some((protocol, datagram));
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_deciphered_form_beats_the_cleartext_one_in_either_order() {
+        // A 5GMM STATUS with cause 111, under a security header, said to hide cause 95.
+        let pdu = Bytes::from_static(&[0x7e, 1, 0, 0, 0, 0, 0, 0x7e, 0, 0x64, 111]);
+        let (cleartext, whole) = (pdu.slice(7..), Bytes::from_static(&[0x7e, 0, 0x64, 95]));
+        for forms in [[&cleartext, &whole], [&whole, &cleartext]] {
+            let mut dissector = Dissector::default();
+            forms.into_iter().for_each(|plain| dissector.learn(pdu.clone(), plain.clone()));
+            let content = dissector.read(Protocol::Nas(Rat::Nr), None, &pdu);
+            assert_eq!(content.parts[0].fields.find("cause"), [95]);
+        }
     }
 }

@@ -29,8 +29,14 @@ pub fn read_document(path: &Path) -> Result<Node, Mistake> {
     let (text, place) = (read_text(path, MAX_DOCUMENT_SIZE)?, Place::file(path));
     match path.extension().map(|name| name.to_ascii_lowercase()) {
         Some(name) if name == "toml" => toml::parse_toml(&text, &place),
-        // JSON is YAML but for its tabs, and a YAML parser keeps the digits of `01`.
-        Some(name) if name == "json" => parse_yaml(&text.replace('\t', " "), &place),
+        Some(name) if name == "json" => parse_yaml(&json_as_yaml(&text), &place),
         _ => parse_yaml(&text, &place),
     }
+}
+
+/// JSON is YAML but for tabs and the comments of some editors, and a YAML parser keeps `01`.
+fn json_as_yaml(json: &str) -> String {
+    let lines =
+        json.lines().map(|line| if line.trim_start().starts_with("//") { "" } else { line });
+    lines.collect::<Vec<_>>().join("\n").replace('\t', " ")
 }

@@ -137,12 +137,12 @@ impl Node {
     }
 }
 
-/// Decimal even with leading zeros, or `0x` and `0b`.
+/// Decimal even with leading zeros or `.0`, or `0x` and `0b`.
 pub fn parse_integer(text: &str) -> Option<i128> {
     let text = text.trim().to_ascii_lowercase().replace('_', "");
     match text.split_at_checked(2) {
         Some(("0x", digits)) => i128::from_str_radix(digits, 16).ok(),
         Some(("0b", digits)) => i128::from_str_radix(digits, 2).ok(),
-        _ => text.parse().ok(),
+        _ => text.strip_suffix(".0").unwrap_or(&text).parse().ok(),
     }
 }

@@ -24,6 +24,7 @@ fn every_encoding_and_line_end_reads_like_the_clean_file() {
         utf16(u16::to_le_bytes, "\u{feff}"),
         utf16(u16::to_be_bytes, "\u{feff}"),
         utf16(u16::to_le_bytes, ""),
+        [text.as_bytes(), b"# \xff"].concat(),
         b"a: 1\ntitle: Z\xfcrich \x80\n".to_vec(),
     ];
     for octets in forms {
@@ -51,6 +52,7 @@ fn a_malformed_file_is_refused_with_its_line() {
     assert_eq!(refusal("f.yaml", "a: 1\nb: 2\na: 3"), "f.yaml:3: the key `a` is given twice");
     assert!(refusal("f.yaml", "a: 1\n---\nb: 2").contains("only one document"));
     assert!(refusal("f.toml", "a = 1\nb = \"open").starts_with("f.toml:2: "));
+    assert_eq!(refusal("f.json", "\n"), "f.json: is empty");
     assert!(refusal("f.yaml", "PK\x03\x04\0\0").contains("not a text file"));
 }
 

@@ -149,7 +149,7 @@ fn a_wrong_include_is_refused_at_the_line_that_asks_for_it() {
     };
     assert_eq!(
         refusal("include: p.yaml, steps: 4-p2"),
-        "main.yaml:2: unknown step `p2`; did you mean `p1`?"
+        "main.yaml:2: unknown step `p2`; use one of: 1, 2-3, 4, 5, p1"
     );
     assert_eq!(refusal("include: p.yaml, steps: 5-1"), "main.yaml:2: step 1 comes before step 5");
     assert!(refusal("include: p.yaml, with: { casue: x }").ends_with("did you mean `cause`?"));

@@ -6,7 +6,7 @@ use crate::{CALL, Desk};
 fn bad_input_exits_2_with_the_nearest_name_before_anything_is_written() {
     let desk = Desk::with(&[("call.yaml", CALL), ("wrong.yaml", "steps:\n  - expect: INVTE")]);
     let cases = [
-        ("rnu", "'run'"),
+        ("runn", "'run'"),
         ("run --simulat", "'--simulate'"),
         ("run no-such-scenario", "unknown name `no-such-scenario`"),
         ("run missing.yaml", "missing.yaml: cannot be read"),

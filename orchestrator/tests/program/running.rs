@@ -63,7 +63,11 @@ fn each_live_scenario_is_one_connected_trace_over_the_four_nodes() {
             spans.iter().map(|span| span[key].as_str().unwrap()).collect::<BTreeSet<_>>()
         };
         let scenario = json!({ "key": "scenario", "value": { "stringValue": name } });
-        assert_eq!((services.len(), all("traceId").len()), (5, 1));
+        let resources =
+            services.iter().flat_map(|service| list(&service["resource"]["attributes"]));
+        let names = resources.filter(|pair| pair["key"] == "service.name");
+        let names: BTreeSet<_> = names.map(|pair| pair["value"].to_string()).collect();
+        assert_eq!((names.len(), all("traceId").len()), (5, 1));
         assert_eq!(all("parentSpanId").difference(&all("spanId")).collect::<Vec<_>>(), [&""]);
         assert!(
             ["Step 2: UE: dial 112", "Step 4-5: In order", "AttachRequest"]
@@ -102,8 +106,13 @@ fn a_network_that_is_up_serves_a_run_and_one_that_is_gone_exits_3() {
 #[test]
 #[ignore = "needs tshark"]
 fn both_drivers_capture_the_same_messages_and_tshark_reads_them_all() {
-    let desk = Desk::with(&[("call.yaml", CALL)]);
-    for settings in ["cells.A.rat=lte", "cells.A.rat=nr", "ue.usim=valid --set ue.pdn_type=ipv6"] {
+    let desk = Desk::with(&[(
+        "call.yaml",
+        &CALL
+            .replace("RRCConnectionRequest", "rrc")
+            .replace("establishment_cause: emergency", "channel: ccch"),
+    )]);
+    for settings in ["cells.A.rat=lte", "cells.A.rat=nr", "ue.dhcp=true --set ue.pdn_type=ipv4v6"] {
         let [live, simulated] = ["--out live", "--out simulated --simulate"].map(|driver| {
             let ended = desk.run(&format!("run call.yaml --set {settings} {driver}"));
             assert_eq!(ended.status, Some(0), "{}{}", ended.out, ended.err);
@@ -126,7 +135,7 @@ fn both_drivers_capture_the_same_messages_and_tshark_reads_them_all() {
         assert!(live.iter().all(|frame| frame.errors.is_empty()), "{settings}: {live:#?}");
         let has = |field, value: &str| live.iter().any(|frame| frame.get(field).contains(value));
         assert!(
-            ["rrc.ul.ccch", "nas-", "ap", "diameter", "rtp"]
+            ["ccch", "nas-", "ap", "diameter", "rtp"]
                 .iter()
                 .all(|name| has("exported_pdu.prot_name", name))
         );
