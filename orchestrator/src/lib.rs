@@ -10,6 +10,7 @@ mod error;
 pub mod frame;
 pub mod input;
 pub mod judge;
+pub mod load;
 pub mod network;
 pub mod output;
 pub mod run;

@@ -27,6 +27,8 @@ pub enum Command {
     Reconfigure(Arc<Settings>),
     /// To any node: take no new UEs, and finish with those that are there.
     Drain,
+    /// To a UE host: steers its part of a load test.
+    Load(crate::load::Order),
 }
 
 impl Command {
@@ -42,6 +44,7 @@ impl Command {
             Self::Psap(PsapAction::CallBack) => "CallBack",
             Self::Reconfigure(_) => "Reconfigure",
             Self::Drain => "Drain",
+            Self::Load(_) => "Load",
         }
     }
 }

@@ -7,6 +7,7 @@
 mod command;
 mod driver;
 mod envelope;
+pub mod load;
 mod metrics;
 mod node;
 pub mod plan;

@@ -34,6 +34,8 @@ pub enum Report {
         ue: Option<UeId>,
         text: String,
     },
+    /// How a UE host's part of a load test is going.
+    Load(Box<crate::load::Progress>),
 }
 
 /// One message on one link.

@@ -6,6 +6,7 @@
 mod air;
 mod call;
 mod goals;
+mod load;
 mod mobility;
 mod rrc;
 mod selection;
@@ -39,6 +40,8 @@ pub struct UeHost {
     /// What UEs have shown their users while the present input was handled.
     indications: Vec<(UeId, Indication)>,
     draining: bool,
+    /// In a load test it is every UE's user.
+    load: Option<Box<load::Generator>>,
 }
 
 impl UeHost {
@@ -49,6 +52,7 @@ impl UeHost {
             listening: FxHashMap::default(),
             indications: Vec::new(),
             draining: false,
+            load: None,
         }
     }
 
@@ -71,6 +75,7 @@ impl UeHost {
         let mut phone = Phone { ue, air: &self.air, cx, indications: &mut self.indications };
         work(&mut phone);
         phone.advance();
+        phone.run_errand();
         phone.describe();
 
         let listens_as = ue.paging_identity();
@@ -152,12 +157,16 @@ impl UeHost {
                 }
                 self.air_changed(cx, &[]);
             }
+            Command::Load(order) => self.load_order(order, cx),
             Command::Drain => self.draining = true,
             _ => {}
         }
     }
 
     fn pass_on_indications(&mut self, cx: &mut Cx<'_>) {
+        if self.load.is_some() && !self.indications.is_empty() {
+            return self.load_indications(cx);
+        }
         for (ue, indication) in self.indications.drain(..) {
             cx.report(Report::Indication { ue, indication });
         }
@@ -181,6 +190,9 @@ impl Node for UeHost {
     }
 
     fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
+        if timer == Timer::LOAD {
+            return self.load_alarm(cx);
+        }
         self.with(timer.ue, cx, |phone| phone.expire(timer.kind));
         self.pass_on_indications(cx);
     }

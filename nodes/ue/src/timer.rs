@@ -14,6 +14,10 @@ pub struct Timer {
     pub(crate) rat: Rat,
 }
 
+impl Timer {
+    pub(crate) const LOAD: Self = Self { ue: UeId(0), kind: Kind::Load, rat: Rat::Lte };
+}
+
 impl PartialEq for Timer {
     fn eq(&self, other: &Self) -> bool {
         (self.ue, self.kind) == (other.ue, other.kind)
@@ -73,11 +77,13 @@ pub(crate) enum Kind {
     SipRetransmission,
     SipRinging,
     Speech,
+    /// The load generator has something to do. It belongs to no UE.
+    Load,
 }
 
 impl Kind {
     /// Each with its name in EPS and in 5GS, in the order of the variants.
-    pub const ALL: [(Self, [&str; 2]); 23] = [
+    pub const ALL: [(Self, [&str; 2]); 24] = [
         (Self::Setup, ["T300"; 2]),
         (Self::Reestablishment, ["T301"; 2]),
         (Self::WaitTime, ["T302"; 2]),
@@ -101,6 +107,7 @@ impl Kind {
         (Self::SipRetransmission, ["SIP retransmission timer"; 2]),
         (Self::SipRinging, ["SIP ringing timer"; 2]),
         (Self::Speech, ["Speech timer"; 2]),
+        (Self::Load, ["Load timer"; 2]),
     ];
 
     pub fn bit(self) -> u32 {

@@ -25,6 +25,7 @@ const EXAMPLES: &str = "\
 Examples:
   mayday run                                          Run every built-in scenario
   mayday run lte-no-usim --set ue.fault=normal-cause  See a check fail
+  mayday load --ues 100000 --flow call                Place many emergency calls
   mayday show lte-csg > mine.yaml                     Copy a scenario to edit
   mayday decode nas-eps 07 46                         Read a message
 
@@ -43,6 +44,8 @@ struct Cli {
 enum Command {
     /// Runs scenarios, and judges each step
     Run(run::RunArgs),
+    /// Runs a load test
+    Load(Box<crate::load::LoadArgs>),
     /// Lists the built-in scenarios
     List {
         /// List every message that a step can expect, with its fields
@@ -136,6 +139,7 @@ pub fn main() -> Exit {
 fn execute(command: Command) -> Result<Exit, Error> {
     let text = match command {
         Command::Run(args) => return run::run(&args),
+        Command::Load(args) => return crate::load::load(&args),
         Command::Node { role, config } => return node::node(role, &config),
         Command::Up { config, out } => return node::up(&config, &out),
         Command::Decode(args) => return decode::decode(&args),

@@ -12,8 +12,8 @@ use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::Layers;
 use crate::input::Mistakes;
 use crate::network::Network;
-use crate::output::terminal::{self, print, print_error};
-use crate::output::{Folder, JUNIT_XML, REPORT_JSON, REPORT_VERSION, junit};
+use crate::output::terminal::{self, Detail, print, print_error};
+use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
 use crate::run::{Options, name_scenario};
 use crate::scenario::builtin;
 use crate::{Error, Exit, Outcome, Scenario, Verdict};
@@ -21,6 +21,7 @@ use crate::{Error, Exit, Outcome, Scenario, Verdict};
 const EXAMPLES: &str = "\
 Examples:
   mayday run lte-no-usim
+  mayday run lte-handover --ladder
   mayday run mine.yaml --simulate --seed 7
   mayday run lte-csg --set network.mcc=310 --set network.mnc=410
   mayday run --otlp http://localhost:4318";
@@ -40,6 +41,12 @@ pub struct RunArgs {
     /// Skip no wait
     #[arg(long, conflicts_with = "simulate")]
     real_time: bool,
+    /// Print every step of every scenario, as for a single one
+    #[arg(long)]
+    steps: bool,
+    /// Print each scenario as a ladder diagram
+    #[arg(long, conflicts_with = "steps")]
+    ladder: bool,
     #[command(flatten)]
     config: ConfigArgs,
     #[command(flatten)]
@@ -63,14 +70,24 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
         true => Ok(Network::simulated(&local, &collector)),
         false => Network::live(&local, "run", &options.interrupted),
     };
+    let detail = match (args.ladder, args.steps || scenarios.len() == 1) {
+        (true, _) => Detail::Ladder,
+        (_, true) => Detail::Steps,
+        _ => Detail::Brief,
+    };
     let mut outcomes = Vec::new();
     let played = opened.and_then(|mut network| {
-        for scenario in &scenarios {
-            print(&terminal::heading(&scenario.name, &scenario.title, scenario.clause.as_deref()))?;
+        if detail == Detail::Brief {
+            print(&format!("Running {} scenarios\n", scenarios.len()))?;
+        }
+        for scenario @ Scenario { name, title, clause, .. } in &scenarios {
+            if detail != Detail::Brief {
+                print(&terminal::heading(name, title, clause.as_deref()))?;
+            }
             let outcome = crate::run::run(scenario, network.driver(), &options);
             let (ended, mut spans) = (network.driver().end(), network.take_spans(&collector));
             name_scenario(&mut spans);
-            let shown = show(&outcome, spans, &folder, export.as_ref());
+            let shown = show(&outcome, detail, spans, &folder, export.as_ref());
             let error = outcome.error.clone().map(mayday_common::NetworkError);
             outcomes.push(outcome);
             shown?;
@@ -88,7 +105,13 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     let report = json!({ "version": REPORT_VERSION, "seed": args.seed, "scenarios": outcomes });
     folder.write_json(REPORT_JSON, &report)?;
     folder.write(JUNIT_XML, junit::xml(&outcomes))?;
-    export.into_iter().for_each(Export::finish);
+    let about = html::about(args.simulate, args.seed);
+    folder.write(REPORT_HTML, html::scenarios(&outcomes, &about))?;
+    export.map(Export::finish);
+    if detail == Detail::Brief && outcomes.last().is_some_and(|last| last.verdict == Verdict::Pass)
+    {
+        print("\n")?;
+    }
     print(&terminal::summary(&outcomes, folder.path()))?;
     match played {
         Err(error) if options.interrupted.load(Ordering::Relaxed) => {
@@ -131,12 +154,13 @@ fn load_all(names: &[String], layers: &Layers) -> Result<Vec<Scenario>, Mistakes
 /// Prints one scenario's verdicts, and writes its own files.
 fn show(
     outcome: &Outcome,
+    detail: Detail,
     spans: Vec<ResourceSpans>,
     folder: &Folder,
     export: Option<&Export>,
 ) -> Result<(), Error> {
     const CAPTURE: &str = "capture.pcapng";
-    print(&terminal::outcome(outcome))?;
+    print(&terminal::outcome(outcome, detail))?;
     let folder = folder.subfolder(&outcome.name)?;
     let capture =
         outcome.capture().map_err(|cause| Error::Output(folder.path().join(CAPTURE), cause))?;
@@ -146,5 +170,5 @@ fn show(
         export.send(spans);
         print(&export.describe(trace_id))?;
     }
-    print("\n")
+    print(if detail == Detail::Brief { "" } else { "\n" })
 }

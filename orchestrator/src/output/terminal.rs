@@ -5,14 +5,26 @@ use std::path::Path;
 
 use anstyle::{AnsiColor, Style};
 
+use super::REPORT_HTML;
+use super::ladder::Ladder;
 use crate::Error;
 use crate::judge::{Failure, StepResult, Verdict};
 use crate::run::Outcome;
 
-const BOLD: Style = Style::new().bold();
-const DIM: Style = Style::new().dimmed();
+pub(super) const BOLD: Style = Style::new().bold();
+pub(super) const DIM: Style = Style::new().dimmed();
 /// The width of a verdict with the space around it.
 const MARGIN: &str = "           ";
+
+/// How much is printed of a scenario.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Detail {
+    /// One line if it passed. If not, its steps, and inside them only those that did not pass.
+    Brief,
+    Steps,
+    /// The whole ladder in place of the steps that passed.
+    Ladder,
+}
 
 /// A reader that has gone is no error: the work goes on, and its files are still written.
 pub fn print(text: &str) -> Result<(), Error> {
@@ -40,7 +52,7 @@ fn complain(label: &str, style: Style, text: &str) {
     }
 }
 
-fn style(verdict: Verdict) -> Style {
+pub(super) fn style(verdict: Verdict) -> Style {
     match verdict {
         Verdict::Pass => AnsiColor::Green.on_default(),
         Verdict::Fail | Verdict::Error => AnsiColor::Red.on_default().bold(),
@@ -48,9 +60,14 @@ fn style(verdict: Verdict) -> Style {
     }
 }
 
-fn line(verdict: Verdict, text: &str) -> String {
+pub fn line(verdict: Verdict, text: &str) -> String {
     let style = style(verdict);
     format!("  {style}{verdict:<7}{style:#}  {text}\n")
+}
+
+/// A user's or a peer's text, with nothing in it that steers a terminal.
+pub(super) fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 pub fn heading(name: &str, title: &str, clause: Option<&str>) -> String {
@@ -59,11 +76,35 @@ pub fn heading(name: &str, title: &str, clause: Option<&str>) -> String {
     format!("{BOLD}{name}{BOLD:#}{title}{clause}\n")
 }
 
-pub fn outcome(outcome: &Outcome) -> String {
-    let mut text = steps(&outcome.steps, "", outcome);
+/// What follows the [`heading`]. A brief one stands alone.
+pub fn outcome(outcome: &Outcome, detail: Detail) -> String {
+    let Outcome { name, title, clause, verdict, .. } = outcome;
+    match detail {
+        Detail::Brief if *verdict == Verdict::Pass => {
+            let title = if title.is_empty() { String::new() } else { format!(": {title}") };
+            line(*verdict, &format!("{name}{DIM}{title}{DIM:#}"))
+        }
+        Detail::Brief => {
+            format!("\n{}{}\n", heading(name, title, clause.as_deref()), account(outcome, detail))
+        }
+        Detail::Steps | Detail::Ladder => account(outcome, detail),
+    }
+}
+
+fn account(outcome: &Outcome, detail: Detail) -> String {
+    let mut text = match detail {
+        Detail::Ladder => Ladder::of(outcome).text(),
+        _ => String::new(),
+    };
+    if detail != Detail::Ladder || outcome.failure.is_some() {
+        text += &steps(&outcome.steps, "", outcome, detail);
+    }
     if let Some(failure) = outcome.failure.as_ref().filter(|failure| failure.step.is_none()) {
         text += &line(Verdict::Fail, "At the end");
         text += &explanation(failure, outcome, "");
+    }
+    if detail != Detail::Ladder && outcome.failure.is_some() {
+        text += &Ladder::of(outcome).text_around_failure();
     }
     if let Some(error) = &outcome.error {
         text += &line(Verdict::Error, error);
@@ -86,11 +127,12 @@ pub fn summary(outcomes: &[Outcome], folder: &Path) -> String {
     let (all, passed) = (outcomes.len(), outcomes.len() - others.len());
     let others =
         others.iter().filter(|_| all > 1).map(|outcome| line(outcome.verdict, &outcome.name));
-    let total = format!("{passed} of {all} passed. The reports are in {}\n", folder.display());
+    let page = folder.join(REPORT_HTML);
+    let total = format!("{passed} of {all} passed. The report is {}\n", page.display());
     others.chain([total]).collect()
 }
 
-fn steps(results: &[StepResult], indent: &str, outcome: &Outcome) -> String {
+fn steps(results: &[StepResult], indent: &str, outcome: &Outcome, detail: Detail) -> String {
     let width = results.iter().map(|step| step.id.chars().count()).max().unwrap_or(0).min(12);
     let mut text = String::new();
     for StepResult { id, title, verdict, purposes, steps: inner, .. } in results {
@@ -106,8 +148,8 @@ fn steps(results: &[StepResult], indent: &str, outcome: &Outcome) -> String {
             Some(failure) if *verdict == Verdict::Fail && inner.is_empty() => {
                 text += &explanation(failure, outcome, &indent);
             }
-            _ if is_untouched => {}
-            _ => text += &steps(inner, &indent, outcome),
+            _ if is_untouched || (detail != Detail::Steps && *verdict == Verdict::Pass) => {}
+            _ => text += &steps(inner, &indent, outcome, detail),
         }
     }
     text
@@ -127,10 +169,7 @@ fn explanation(failure: &Failure, outcome: &Outcome, indent: &str) -> String {
         ));
     }
     let row = |(label, text): (&str, String)| {
-        format!(
-            "{MARGIN}{indent}{BOLD}{label:<8}{BOLD:#}  {}\n",
-            text.replace(char::is_control, " ")
-        )
+        format!("{MARGIN}{indent}{BOLD}{label:<8}{BOLD:#}  {}\n", printable(&text))
     };
     rows.into_iter().map(row).collect()
 }

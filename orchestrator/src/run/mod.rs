@@ -137,6 +137,7 @@ impl Runner<'_> {
             Command::SetLevels { ue, .. } => (&[Role::Ue][..], ue.map(|ue| ue.0)),
             Command::ReleaseConnections { cell } => (&[Role::Ran][..], Some(cell.0)),
             Command::WithdrawSubscription { .. } => (&[Role::Core][..], None),
+            Command::Load(_) => (&[Role::Ue][..], None),
             Command::Psap(_) => (&[Role::Ims][..], None),
             Command::Reconfigure(_) | Command::Drain => (&Role::ALL[..], None),
         };

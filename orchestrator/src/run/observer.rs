@@ -25,6 +25,7 @@ impl Observer {
                     }
                     indications.push(Frame::of_indication(now, ue, &indication));
                 }
+                Report::Load(_) => {}
                 Report::Msd { fields } => self.msds.push(Fields::of_texts(fields)),
                 Report::Warning { text, .. } => self.warnings.push(format!("{node}: {text}")),
             }

@@ -8,6 +8,7 @@ use mayday_common::Time;
 use mayday_common::settings::UeSettings;
 use mayday_packet::Datagram;
 use mayday_security::AkaFailure;
+use mayday_types::Direction;
 use mayday_ue_ims::{Access, Authentication, Connection, Host, ImsClient, ImsEvent, ImsTimer};
 use smallvec::SmallVec;
 
@@ -59,6 +60,7 @@ impl<'a, 'cx> Phone<'a, 'cx> {
 
     pub fn receive_datagram(&mut self, pdn: u8, datagram: Datagram) {
         if self.ue.client.as_ref().is_some_and(|client| client.pdn == pdn) {
+            self.ue.trail.note_sip(Direction::Downlink, &datagram.payload);
             self.with_client(|client, host| client.receive(datagram, host));
         }
     }
@@ -82,6 +84,8 @@ impl Host for Around<'_, '_, '_> {
     }
 
     fn send(&mut self, packet: Bytes, remote: SocketAddr) {
+        let headers = if remote.is_ipv4() { 20 + 8 } else { 40 + 8 };
+        self.phone.ue.trail.note_sip(Direction::Uplink, packet.get(headers..).unwrap_or_default());
         self.phone.send_packet(self.pdn, packet, remote);
     }
 

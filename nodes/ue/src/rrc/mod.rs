@@ -103,6 +103,9 @@ impl Phone<'_, '_> {
 
     fn encode_rrc(&mut self, message: &Rrc) -> Option<Bytes> {
         let rat = self.rat();
+        if !matches!(message, Rrc::UlInformationTransfer { .. }) {
+            self.ue.trail.note(Direction::Uplink, message.name(rat));
+        }
         message
             .encode(rat)
             .map_err(|error| {
@@ -138,6 +141,9 @@ impl Phone<'_, '_> {
             .map_err(|error| self.cx.undecodable("RRC", error))
             .ok()?;
         self.cx.name(message.name(rat));
+        if !matches!(message, Rrc::DlInformationTransfer { .. }) {
+            self.ue.trail.note(Direction::Downlink, message.name(rat));
+        }
         Some(message)
     }
 

@@ -1,0 +1,86 @@
+//! When each UE of a stream is due. Nothing is kept for a UE until it starts.
+
+use std::time::Duration;
+
+use mayday_common::load::{Arrival, Flow, Share, Stream};
+use mayday_common::{Time, UeId};
+
+use crate::Cx;
+
+pub(super) struct Arrivals {
+    stream: Stream,
+    taken: u32,
+    sampled: u32,
+    /// From the start of the test to the next UE.
+    seconds: f64,
+    /// When a UE that was due last found the window full.
+    pub blocked: Option<Time>,
+}
+
+impl Arrivals {
+    pub fn new(stream: Stream, share: &Share, cx: &mut Cx<'_>) -> Self {
+        let mut arrivals = Self { stream, taken: 0, sampled: 0, seconds: 0.0, blocked: None };
+        arrivals.schedule(share, cx);
+        arrivals
+    }
+
+    pub fn flow(&self) -> Flow {
+        self.stream.flow
+    }
+
+    pub fn left(&self) -> u32 {
+        self.stream.count - self.taken
+    }
+
+    /// From 0 to 1.
+    pub fn progress(&self) -> f64 {
+        f64::from(self.taken) / f64::from(self.stream.count)
+    }
+
+    /// For the next UE of an open loop, if there is one.
+    pub fn due(&self, start: Time) -> Option<Time> {
+        (self.left() > 0).then(|| start + seconds(self.seconds))
+    }
+
+    pub fn take(&mut self, share: &Share, cx: &mut Cx<'_>) -> UeId {
+        let id = UeId(self.stream.first.wrapping_add(self.taken));
+        self.taken += 1;
+        self.schedule(share, cx);
+        id
+    }
+
+    /// Gives how many UEs will now never start.
+    pub fn close(&mut self) -> u32 {
+        let left = self.left();
+        self.taken += left;
+        left
+    }
+
+    /// Whether the next UE is to be traced, when `time_used` of a test's duration has passed.
+    pub fn sample(&mut self, time_used: f64) -> bool {
+        if self.sampled == self.stream.samples {
+            return false;
+        }
+        let place = f64::from(self.sampled) / f64::from(self.stream.samples);
+        let due = self.progress().max(time_used) >= place;
+        self.sampled += u32::from(due);
+        due
+    }
+
+    fn schedule(&mut self, share: &Share, cx: &mut Cx<'_>) {
+        let Stream { count, rate, .. } = self.stream;
+        let position = f64::from(self.taken) + share.phase;
+        self.seconds = match share.arrival {
+            None | Some(Arrival::Burst) => 0.0,
+            Some(Arrival::Steady) => position / rate,
+            Some(Arrival::Poisson) => self.seconds - (1.0 - cx.random().f64()).ln() / rate,
+            // The rate is reached with the last UE, after 2 count / rate.
+            Some(Arrival::Ramp) => 2.0 * (position * f64::from(count)).sqrt() / rate,
+        };
+    }
+}
+
+/// Saturates, where `Duration::from_secs_f64` would panic.
+pub(super) fn seconds(seconds: f64) -> Duration {
+    Duration::from_nanos((seconds * 1e9) as u64)
+}

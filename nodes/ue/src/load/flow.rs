@@ -1,0 +1,188 @@
+//! One UE's way through its flow, from what it shows its user.
+
+use mayday_common::load::{FailedUe, Milestone, Tally};
+use mayday_common::{Failure, Indication, Time, UeAction, UeId};
+
+use super::roster::{Cut, Record, Stage, class};
+use super::{Errand, Work};
+use crate::timer::Kind;
+
+impl Record {
+    /// What the UE is busy with.
+    pub(super) fn step(&self) -> &'static str {
+        match self.stage {
+            Stage::Arriving if self.has_passed(Milestone::Attach) => "call set-up",
+            Stage::Arriving => "attach",
+            Stage::Listening => "speech",
+            Stage::Held => "hold",
+            Stage::Moving => "handover",
+            Stage::Leaving => "release",
+        }
+    }
+}
+
+impl Work<'_, '_> {
+    pub(super) fn react(&mut self, id: UeId, indication: Indication) {
+        let Some(mut record) = self.load.roster.get(id) else { return };
+        match (indication, record.stage) {
+            (Indication::Failed(failure), _) => return self.fail(id, &record, failure),
+            (Indication::Detached, Stage::Leaving) => {
+                self.load.tally.flow(record.flow).completed += 1;
+                self.turn_to(id, &record, "RemovePower");
+                return self.remove(id);
+            }
+            (_, Stage::Leaving) => return,
+            (Indication::Detached, _) => {
+                let failure = Failure::new(record.step(), "the UE was detached before its time");
+                return self.fail(id, &record, failure);
+            }
+            (Indication::CallEnded, _) => {
+                let failure = Failure::new(record.step(), "the call was ended before its time");
+                return self.fail(id, &record, failure);
+            }
+            (Indication::Attached, _) => {
+                self.pass(&mut record, Milestone::Attach);
+                if !record.flow.is_call() {
+                    self.hold(id, &mut record);
+                }
+            }
+            (Indication::ImsRegistered, _) => self.pass(&mut record, Milestone::ImsRegistration),
+            (Indication::Answered, Stage::Arriving) => {
+                self.pass(&mut record, Milestone::CallSetup);
+                record.stage = Stage::Listening;
+            }
+            (Indication::Answered, _) => {
+                self.load.tally.redialled += u64::from(!record.redialled);
+                record.redialled = true;
+            }
+            (Indication::SpeechHeard, _) => self.heard(id, &mut record),
+            (Indication::Interrupted, _) if record.cut.is_some() => {}
+            (Indication::Interrupted, _) => self.cut(id, &mut record, Cut::Other),
+        }
+        self.load.roster.put(id, record);
+    }
+
+    fn pass(&mut self, record: &mut Record, milestone: Milestone) {
+        if !record.has_passed(milestone) {
+            record.passed |= 1 << milestone as u8;
+            let latencies = &mut self.load.tally.flow(record.flow).latencies;
+            latencies[milestone as usize].record(self.cx.now - record.due);
+        }
+    }
+
+    fn heard(&mut self, id: UeId, record: &mut Record) {
+        self.pass(record, Milestone::FirstSpeech);
+        let (tally, taken) = (&mut self.load.tally, self.cx.now - record.since);
+        match record.cut.take() {
+            Some(Cut::Outage) => tally.outage.taken.record(taken),
+            Some(Cut::Other) => tally.interruptions.taken.record(taken),
+            None if record.stage == Stage::Moving => tally.handovers.taken.record(taken),
+            None => {}
+        }
+        self.hold(id, record);
+    }
+
+    /// The call has lost its speech, and the UE must get it back by itself.
+    pub(super) fn cut(&mut self, id: UeId, record: &mut Record, cut: Cut) {
+        let tally = &mut self.load.tally;
+        let recoveries =
+            if cut == Cut::Outage { &mut tally.outage } else { &mut tally.interruptions };
+        recoveries.begun += 1;
+        self.host.ues.get_mut(&id).into_iter().for_each(|ue| ue.errand = None);
+        record.cut = Some(cut);
+        self.enter(record, Stage::Listening);
+    }
+
+    /// Begins a stage that has a deadline of its own.
+    pub(super) fn enter(&self, record: &mut Record, stage: Stage) {
+        let now = self.cx.now;
+        (record.stage, record.since, record.deadline) = (stage, now, now + self.load.share.timeout);
+    }
+
+    fn hold(&mut self, id: UeId, record: &mut Record) {
+        let (load, now) = (&mut *self.load, self.cx.now);
+        let holding = &mut load.holding[class(record.flow)];
+        if !record.arrived {
+            holding.push_back((now + load.share.hold, id));
+            load.last_arrival = now;
+        } else if record.overdue {
+            holding.push_front((now, id));
+        }
+        (record.stage, record.arrived, record.overdue) = (Stage::Held, true, false);
+    }
+
+    /// Gives the time of the next release, if that waits only for the time.
+    pub(super) fn release_due(&mut self) -> Option<Time> {
+        if self.load.share.keep {
+            return None;
+        }
+        (0..self.load.holding.len()).filter_map(|class| self.release_class(class)).min()
+    }
+
+    fn release_class(&mut self, class: usize) -> Option<Time> {
+        while self.load.has_room(class) {
+            let &(until, id) = self.load.holding[class].front()?;
+            let record = self.load.roster.get(id);
+            if until > self.cx.now && record.is_some() {
+                return Some(until);
+            }
+            self.load.holding[class].pop_front();
+            match record {
+                Some(record) if record.stage == Stage::Held => self.release(id, record),
+                Some(record) => self.load.roster.put(id, Record { overdue: true, ..record }),
+                None => {}
+            }
+        }
+        None
+    }
+
+    fn release(&mut self, id: UeId, mut record: Record) {
+        self.enter(&mut record, Stage::Leaving);
+        self.load.roster.put(id, record);
+        self.turn_to(id, &record, if record.flow.is_call() { "HangUp" } else { "Detach" });
+        self.with(id, |phone| {
+            (phone.ue.errand, phone.ue.mobility.stays_detached) = (Some(Errand::Detach), true);
+            phone.act(UeAction::HangUp);
+        });
+    }
+
+    pub(super) fn fail_late_ues(&mut self) {
+        while let Some((id, record)) = self.load.roster.take_late(self.cx.now) {
+            let cause = match self.host.ues.get(&id) {
+                Some(ue) if ue.camp.is_none() => "no cell in reach",
+                Some(ue) if ue.is_running(Kind::WaitTime) || ue.is_running(Kind::BackOff) => {
+                    "turned away by the network for too long"
+                }
+                _ => "not done within the time-out",
+            };
+            self.fail(id, &record, Failure::new(record.step(), cause));
+        }
+        self.cx.resume(None);
+    }
+
+    fn fail(&mut self, id: UeId, record: &Record, failure: Failure) {
+        self.turn_to(id, record, "RemovePower");
+        self.cx.warn(&failure);
+        let load = &mut *self.load;
+        load.tally.fail(record.flow, &failure, 1);
+        if load.failed_ues_told < Tally::FAILED_UES
+            && let Some(ue) = self.host.ues.get(&id)
+        {
+            load.failed_ues_told += 1;
+            let (imei, last_messages) = (ue.imei.to_string(), ue.trail.messages());
+            load.tally.failed_ues.push(FailedUe {
+                imei,
+                flow: record.flow,
+                failure,
+                last_messages,
+            });
+        }
+        self.remove(id);
+    }
+
+    fn remove(&mut self, id: UeId) {
+        self.load.roster.remove(id);
+        self.host.ues.get_mut(&id).into_iter().for_each(|ue| ue.errand = None);
+        self.host.remove(id, self.cx);
+    }
+}

@@ -1,0 +1,158 @@
+//! `mayday load`.
+
+use std::time::Duration;
+
+use clap::Args;
+use mayday_common::plan::MAX_INSTANCES;
+use mayday_common::{NetworkError, Role};
+use mayday_runtime::telemetry::Collector;
+use mayday_sim::Impairments;
+use serde_json::json;
+
+use super::options::count;
+use super::{Bench, LoadReport, Options, Plan, Size, limits, search, text};
+use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
+use crate::config::{Local, Replicas};
+use crate::input::Place;
+use crate::network::Network;
+use crate::output::terminal::print;
+use crate::output::{Folder, JUNIT_XML, REPORT_JSON, REPORT_VERSION};
+use crate::{Error, Exit, Verdict};
+
+/// The longest that a simulated message takes. With none, a closed loop would stop the clock.
+const SIMULATED_DELAY: Duration = Duration::from_millis(1);
+const TRACES_SHOWN: usize = 3;
+
+const EXAMPLES: &str = "\
+Examples:
+  mayday load --ues 100000
+  mayday load --flow call --rat nr --rate 2000 --duration 30s --hold 10s --max-p99 50ms
+  mayday load --ues 1000000 --cells 100 --keep
+  mayday load --flow call --ues 10000 --cells 10 --outage
+  mayday load --find-rate --max-p99 20ms";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct LoadArgs {
+    #[command(flatten)]
+    options: Options,
+    /// The processes of a local network, as ue=2,core=3. Short for --set replicas.ROLE=N
+    #[arg(long, value_name = "ROLE=N", value_delimiter = ',', value_parser = replicas)]
+    replicas: Vec<String>,
+    /// The instances in each of them. Short for --set node.shards=N
+    #[arg(long, value_name = "N", value_parser = count(MAX_INSTANCES.into()))]
+    shards: Option<u32>,
+    /// Run all nodes in this process, in virtual time: the latencies then say nothing of speed
+    #[arg(long, conflicts_with = "find_rate")]
+    simulate: bool,
+    #[command(flatten)]
+    config: ConfigArgs,
+    #[command(flatten)]
+    out: OutArgs,
+    #[command(flatten)]
+    export: ExportArgs,
+}
+
+fn replicas(text: &str) -> Result<String, String> {
+    let known = |(name, _): &(&str, &str)| Role::ALL.iter().any(|role| role.name() == *name);
+    let (role, number) =
+        text.split_once('=').filter(known).ok_or("expected ue, ran, core or ims, then =N")?;
+    Ok(format!("replicas.{role}={}", count(MAX_INSTANCES.into())(number)?))
+}
+
+pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
+    let layout = args
+        .replicas
+        .iter()
+        .cloned()
+        .chain(args.shards.map(|shards| format!("node.shards={shards}")));
+    let set = args.config.set.iter().cloned().chain(layout).collect();
+    let layers = ConfigArgs { config: args.config.config.clone(), set }.layers()?;
+    let (local, settings) = (layers.local()?, layers.settings()?);
+    let options = if args.options.find_rate {
+        search::first_trial(&args.options)
+    } else {
+        args.options.clone()
+    };
+    let is_here = args.simulate || local.endpoints.is_empty();
+    if !is_here && (!args.replicas.is_empty() || args.shards.is_some()) {
+        let cause = "shape a local network, but the configuration names endpoints";
+        return Err(Place::argument("--replicas and --shards").mistake(cause).into());
+    }
+    let memory = limits::free_memory().filter(|_| is_here);
+    // Bad input is refused before any node is started or reached.
+    Plan::new(&options, &settings, expected_size(&local, is_here, memory))?;
+
+    let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
+    let (collector, interrupted) = (Collector::new(), catch_interrupts());
+    let mut network = match args.simulate {
+        true => Network::simulated(&local, &collector),
+        false => Network::live(&local, "load", &interrupted)?,
+    };
+    match &mut network {
+        Network::Simulated(simulation) => {
+            simulation
+                .set_impairments(Impairments { delay: SIMULATED_DELAY, ..Impairments::default() });
+        }
+        Network::Live(live, children) => live.tolerate_losses(children.is_none()),
+    }
+    let mut bench = Bench {
+        network: &mut network,
+        settings,
+        memory,
+        collector,
+        export: export.as_ref(),
+        interrupted,
+        progress: Default::default(),
+        sample: Default::default(),
+    };
+    let mut report = match options.find_rate {
+        true => search::find_rate(
+            &options,
+            |trial| bench.run(trial),
+            |trial| _ = print(&text::trial(trial)),
+        )?,
+        false => bench.run(&options)?,
+    };
+    let (was_interrupted, sample) = (bench.is_interrupted(), bench.sample);
+    drop(network);
+
+    let (mut links, mut written) = (String::new(), Ok(()));
+    if options.sample.is_some() {
+        let mut told = sample.report();
+        if let Some(export) = export {
+            links =
+                told.trace_ids.iter().take(TRACES_SHOWN).map(|id| export.describe(id)).collect();
+            told.dropped_spans = export.finish();
+        }
+        (report.sample, written) = (Some(told), sample.write(&folder));
+    }
+    folder.write_json(
+        REPORT_JSON,
+        &json!({ "version": REPORT_VERSION, "seed": options.seed, "load": report }),
+    )?;
+    folder.write(JUNIT_XML, text::junit(&report))?;
+    print(&format!(
+        "{}{links}The reports are in {}\n",
+        text::summary(&report),
+        folder.path().display()
+    ))?;
+    written.and_then(|()| exit(report, was_interrupted))
+}
+
+/// A network elsewhere is given the benefit of the doubt, until it has been reached.
+fn expected_size(local: &Local, is_here: bool, memory: Option<u64>) -> Size {
+    let Replicas { ue, ran, core, .. } = local.replicas;
+    let [hosts, rans, cores] =
+        [ue, ran, core].map(|count| usize::from(count) * usize::from(local.node.shards));
+    Size { hosts, rans, cores: if is_here { cores } else { MAX_INSTANCES.into() }, memory }
+}
+
+fn exit(report: LoadReport, was_interrupted: bool) -> Result<Exit, Error> {
+    match report.error {
+        Some(_) if was_interrupted => Ok(Exit::Interrupted),
+        Some(error) => Err(NetworkError(error).into()),
+        None if report.verdict == Verdict::Pass => Ok(Exit::Passed),
+        None => Ok(Exit::Failed),
+    }
+}
