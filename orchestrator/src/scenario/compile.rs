@@ -158,7 +158,7 @@ impl Compiler<'_> {
         }
         let (kind, description) = match (&draft.group, keys.get(kind_key)) {
             (None, Some(value)) => self.leaf(kind_key, value, &keys, scope)?,
-            _ => (Kind::Off, describe_group(kind_key, &keys)),
+            _ => (Kind::Off, describe_group(kind_key, &keys, included)),
         };
         Ok(Step {
             id: text(keys.get("id"))?,
@@ -319,11 +319,12 @@ fn kind_of(keys: &Node) -> Result<&'static str, Mistake> {
     keys.only_keys(&known).map(|()| *kind)
 }
 
-fn describe_group(kind: &str, keys: &Node) -> String {
+fn describe_group(kind: &str, keys: &Node, included: Option<&Node>) -> String {
     let text = |key| keys.get(key).and_then(|node| node.text().ok());
-    match (kind, text("include"), text("steps")) {
-        (_, Some(name), Some(range)) => format!("Steps {range} of {name}"),
-        (_, Some(name), None) => name.into(),
+    let title = included.and_then(|file| file.get("title")?.text().ok());
+    match (kind, text("include").map(|name| title.unwrap_or(name)), text("steps")) {
+        (_, Some(title), Some(range)) => format!("{title} (steps {range})"),
+        (_, Some(title), None) => title.into(),
         ("either", ..) => "One of these".into(),
         ("parallel", ..) => "In parallel".into(),
         _ => "In order".into(),
