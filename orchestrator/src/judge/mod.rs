@@ -1,6 +1,7 @@
 //! Matches frames against a scenario. It is a function of the frames and the time, and does no I/O.
 
 mod failure;
+mod moment;
 mod progress;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,7 @@ mod verdict;
 use mayday_common::Time;
 
 pub use failure::Failure;
+pub use moment::{Moment, MomentKind};
 use progress::{Mark, Offer, Progress};
 pub use verdict::{PurposeResult, StepResult, Verdict};
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::Scenario;
 use crate::frame::{Fields, Frame};
-use crate::judge::{Failure, Judge, PurposeResult, StepResult, Verdict};
+use crate::judge::{Failure, Judge, Moment, PurposeResult, StepResult, Verdict};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Outcome {
@@ -31,6 +31,9 @@ pub struct Outcome {
     /// In causal order.
     #[serde(skip)]
     pub frames: Vec<JudgedFrame>,
+    /// The actions and waits between the frames.
+    #[serde(skip)]
+    pub moments: Vec<Moment>,
 }
 
 #[derive(Debug, Clone)]
@@ -52,6 +55,7 @@ impl Outcome {
     pub fn new(scenario: &Scenario, judge: Judge<'_>, error: Option<String>) -> Self {
         let (failure, steps, purposes) =
             (judge.failure().cloned(), judge.steps(), judge.purposes());
+        let moments = judge.moments();
         let frames = judge.into_frames().map(|(frame, step)| JudgedFrame {
             step: step.map(|step| scenario.full_id(step)),
             cell: frame.cell.map(|cell| scenario.settings.cell_name(cell)),
@@ -77,6 +81,7 @@ impl Outcome {
             msds: Vec::new(),
             warnings: Vec::new(),
             frames: frames.collect(),
+            moments,
         }
     }
 

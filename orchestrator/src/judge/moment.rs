@@ -1,0 +1,54 @@
+//! Where among the frames each action was taken, and each wait began.
+
+use mayday_common::Time;
+
+use super::Judge;
+use super::progress::State;
+use crate::frame::Interface;
+use crate::scenario::{Action, Kind};
+
+/// A step that passed without taking a frame.
+#[derive(Debug, Clone)]
+pub struct Moment {
+    pub kind: MomentKind,
+    /// The step's full id.
+    pub step: String,
+    pub title: String,
+    pub time: Time,
+    /// How many frames came before it.
+    pub position: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MomentKind {
+    Action,
+    Levels,
+    Wait,
+}
+
+impl Judge<'_> {
+    /// The earliest first.
+    pub fn moments(&self) -> Vec<Moment> {
+        let mut moments: Vec<_> =
+            (0..self.scenario.steps.len()).filter_map(|step| self.moment(step)).collect();
+        moments.sort_by_key(|moment| (moment.position, moment.time));
+        moments
+    }
+
+    fn moment(&self, at: usize) -> Option<Moment> {
+        let State::Passed(mark) = self.progress.states[at] else { return None };
+        let (step, acted_at) = (&self.scenario.steps[at], mark.cursor(Interface::Radio));
+        let (kind, time, position) = match &step.kind {
+            Kind::Act(Action::Levels { .. }) => (MomentKind::Levels, mark.since, acted_at),
+            Kind::Act(_) => (MomentKind::Action, mark.since, acted_at),
+            Kind::Wait(length) | Kind::Forbid(_, length) => {
+                let began = Time(mark.since.0.saturating_sub(length.as_nanos() as u64));
+                let before = self.frames.iter().take_while(|frame| frame.time <= began);
+                (MomentKind::Wait, began, before.count())
+            }
+            _ => return None,
+        };
+        let (id, title) = (self.scenario.full_id(at), step.title.clone());
+        Some(Moment { kind, step: id, title, time, position })
+    }
+}

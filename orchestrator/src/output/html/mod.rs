@@ -1,0 +1,39 @@
+//! `report.html`: one file that holds its data, and the scripts that draw it.
+
+mod octets;
+mod scenarios;
+
+use serde::Serialize;
+use serde_json::{Value as Json, json};
+
+pub use scenarios::scenarios;
+
+const PAGE: &str = include_str!("page.html");
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = include_str!("page.js");
+
+/// `report` is `load` of `report.json`, and `notes` tell what happened during the test.
+pub fn load(report: &impl Serialize, notes: &[String], about: &str) -> String {
+    let script = concat!(include_str!("chart.js"), include_str!("load.js"));
+    page(
+        include_str!("load.css"),
+        script,
+        &json!({ "about": about, "load": report, "notes": notes }),
+    )
+}
+
+/// The words in a page's corner.
+pub fn about(is_simulated: bool, seed: u64) -> String {
+    let driver = if is_simulated { "simulated, in virtual time" } else { "live nodes" };
+    format!("{driver} · seed {seed}")
+}
+
+/// The scripts put the data into the page only as text, never as markup.
+fn page(style: &str, script: &str, data: &Json) -> String {
+    // With no `<` in it, nothing in the data can end its element.
+    let data = data.to_string().replace('<', "\\u003c");
+    // The data goes in last, so that a marker in a user's text is not taken for one.
+    PAGE.replace("/* style */", &[STYLE, style].concat())
+        .replace("/* script */", &[SCRIPT, script].concat())
+        .replace("\"data goes here\"", &data)
+}

@@ -1,0 +1,70 @@
+//! A frame's bytes as a report may show them: with no key in them.
+
+use bytes::Bytes;
+use mayday_ap::Ap;
+use mayday_types::Rat;
+use serde::Serialize;
+
+use crate::frame::{Frame, Protocol};
+
+const MASK: &str = "xx";
+/// The kind of an S1AP or NGAP message, its procedure code and its criticality.
+const AP_HEADER: usize = 3;
+
+#[derive(Serialize)]
+pub struct Octets {
+    /// As `mayday decode` names it.
+    protocol: String,
+    hex: String,
+}
+
+/// The message as the capture has it, then the plain form of each protected NAS message in it.
+pub fn of(frame: &Frame) -> Vec<Octets> {
+    let Some(sighting) = &frame.sighting else { return Vec::new() };
+    let whole = match &frame.content.datagram {
+        Some((protocol, datagram)) => (*protocol, &datagram.payload),
+        None => (Protocol::of(sighting.layer, sighting.direction), &sighting.bytes.0),
+    };
+    let plain = frame.content.plain_nas.iter().map(|(rat, plain)| (Protocol::Nas(*rat), plain));
+    let shown = |(protocol, bytes): (Protocol, &Bytes)| Octets {
+        protocol: protocol.name(),
+        hex: match protocol {
+            Protocol::Ap(rat) => masked(rat, bytes),
+            _ => hex::encode(bytes),
+        },
+    };
+    [whole].into_iter().chain(plain).map(shown).collect()
+}
+
+fn masked(rat: Rat, bytes: &Bytes) -> String {
+    let body = AP_HEADER.min(bytes.len())..bytes.len();
+    let secrets = match Ap::decode(rat, bytes) {
+        // X.691 16.10: a bit string of this fixed size starts on an octet.
+        Ok(
+            Ap::InitialContextSetupRequest { key, .. } | Ap::HandoverRequest { next_hop: key, .. },
+        ) => {
+            let places = (0..).zip(bytes.windows(key.0.len())).filter(|(_, found)| *found == key.0);
+            places.map(|(at, found)| at..at + found.len()).collect()
+        }
+        // Some that are not read carry a key too, as PathSwitchRequestAcknowledge does.
+        Ok(Ap::Other { .. }) | Err(_) => vec![body],
+        Ok(_) => Vec::new(),
+    };
+    let mut hex = hex::encode(bytes);
+    for secret in secrets {
+        hex.replace_range(2 * secret.start..2 * secret.end, &MASK.repeat(secret.len()));
+    }
+    hex
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_that_cannot_be_read_shows_only_its_header() {
+        let cut_short = Bytes::from_static(&[0x00, 0x09, 0x00, 0x40, 0xa5, 0xa5]);
+        assert_eq!(masked(Rat::Lte, &cut_short), "000900xxxxxx");
+        assert_eq!(masked(Rat::Nr, &cut_short.slice(..1)), "00");
+    }
+}

@@ -1,0 +1,205 @@
+//! A scenario as a ladder diagram: a lane for each node, and a row for each thing that happened.
+
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use mayday_common::Time;
+use mayday_types::Direction;
+use serde::Serialize;
+
+use crate::frame::{Family, Frame, Interface, Protocol};
+use crate::judge::{Moment, MomentKind, Verdict};
+use crate::run::{JudgedFrame, Outcome};
+
+pub struct Ladder {
+    pub lanes: Vec<Lane>,
+    pub rows: Vec<Row>,
+}
+
+/// In the order of the diagram. A UE or a cell that has no name has an empty one.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(tag = "node", content = "name", rename_all = "lowercase")]
+pub enum Lane {
+    Ue(String),
+    Cell(String),
+    Core,
+    Ims,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Row {
+    pub kind: RowKind,
+    /// On the network's clock, since the first row.
+    pub seconds: f64,
+    pub title: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+    /// The lanes of a message, from its sender to its receiver, or the one lane of a note.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub path: Vec<usize>,
+    /// The position among the outcome's frames.
+    #[serde(skip)]
+    pub frame: Option<usize>,
+    /// How many more RTP packets took the same path in this burst.
+    #[serde(skip)]
+    repeats: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RowKind {
+    Message,
+    /// What a UE shows its user.
+    Indication,
+    /// A UE is heard on another cell.
+    Move,
+    /// A group of steps begins.
+    Section,
+    Action,
+    Levels,
+    Wait,
+    /// What the failed step waited for in vain.
+    Missing,
+}
+
+impl Ladder {
+    pub fn of(outcome: &Outcome) -> Self {
+        let lanes: BTreeSet<_> = outcome.frames.iter().flat_map(path).collect();
+        let frame_times = outcome.frames.iter().map(|judged| judged.frame.time);
+        let start = frame_times.chain(outcome.moments.iter().map(|moment| moment.time)).min();
+        let mut builder = Builder {
+            outcome,
+            start: start.unwrap_or_default(),
+            ladder: Self { lanes: lanes.into_iter().collect(), rows: Vec::new() },
+            serving_cells: BTreeMap::new(),
+            sections: BTreeSet::new(),
+        };
+        let mut moments = outcome.moments.iter().peekable();
+        for at in 0..outcome.frames.len() {
+            while let Some(moment) = moments.next_if(|moment| moment.position <= at) {
+                builder.moment(moment);
+            }
+            builder.frame(at);
+        }
+        moments.for_each(|moment| builder.moment(moment));
+        builder.finish()
+    }
+}
+
+impl Row {
+    fn new(kind: RowKind, seconds: f64, title: String) -> Self {
+        let path = Vec::new();
+        Self { kind, seconds, title, step: None, verdict: None, path, frame: None, repeats: 0 }
+    }
+}
+
+struct Builder<'a> {
+    outcome: &'a Outcome,
+    start: Time,
+    ladder: Ladder,
+    serving_cells: BTreeMap<&'a str, &'a str>,
+    /// The groups that have their heading.
+    sections: BTreeSet<&'a str>,
+}
+
+impl Builder<'_> {
+    fn moment(&mut self, moment: &Moment) {
+        let kind = match moment.kind {
+            MomentKind::Action => RowKind::Action,
+            MomentKind::Levels => RowKind::Levels,
+            MomentKind::Wait => RowKind::Wait,
+        };
+        let row = Row::new(kind, (moment.time - self.start).as_secs_f64(), moment.title.clone());
+        self.push(Row { step: Some(moment.step.clone()), verdict: Some(Verdict::Pass), ..row });
+    }
+
+    fn frame(&mut self, at: usize) {
+        let judged @ JudgedFrame { frame, step, cell, ue } = &self.outcome.frames[at];
+        let seconds = (frame.time - self.start).as_secs_f64();
+        let lanes = &self.ladder.lanes;
+        let path: Vec<_> = path(judged).flat_map(|lane| lanes.binary_search(&lane)).collect();
+        if let (Interface::Radio, Some(ue), Some(cell)) = (frame.interface, ue, cell)
+            && let Some(old) = self.serving_cells.insert(ue, cell).filter(|old| old != cell)
+        {
+            let row = Row::new(RowKind::Move, seconds, format!("From cell {old} to cell {cell}"));
+            self.push(Row { path: path.iter().min().copied().into_iter().collect(), ..row });
+        }
+        let failure = self.outcome.failure.as_ref();
+        let verdict = match failure.filter(|failure| failure.frame == Some(at)) {
+            Some(_) => Some(Verdict::Fail),
+            None => step.as_ref().map(|_| Verdict::Pass),
+        };
+        let kind = if frame.sighting.is_some() { RowKind::Message } else { RowKind::Indication };
+        let row = Row::new(kind, seconds, frame.title());
+        let row = Row { step: step.clone(), verdict, path, frame: Some(at), ..row };
+        match self.same_in_burst(&row) {
+            Some(first) => first.repeats += 1,
+            None => self.push(row),
+        }
+    }
+
+    /// The row of an earlier RTP packet like this one, with only RTP since.
+    fn same_in_burst(&mut self, row: &Row) -> Option<&mut Row> {
+        let frames = &self.outcome.frames;
+        let is_rtp = |row: &Row| row.frame.is_some_and(|at| is_speech(&frames[at].frame));
+        let burst = self.ladder.rows.iter_mut().rev().take_while(|old| is_rtp(row) && is_rtp(old));
+        let is_same =
+            |old: &Row| (&old.path, &old.step, old.verdict) == (&row.path, &row.step, row.verdict);
+        burst.into_iter().find(|old| is_same(old))
+    }
+
+    fn push(&mut self, row: Row) {
+        let id = row.step.as_deref().unwrap_or_default();
+        let is_inside = |group: &str| id.strip_prefix(group).is_some_and(|id| id.starts_with('/'));
+        if let Some(group) = self.outcome.steps.iter().find(|step| is_inside(&step.id))
+            && self.sections.insert(&group.id)
+        {
+            let heading = Row::new(RowKind::Section, row.seconds, group.title.clone());
+            let (step, verdict) = (Some(group.id.clone()), Some(group.verdict));
+            self.ladder.rows.push(Row { step, verdict, ..heading });
+        }
+        self.ladder.rows.push(row);
+    }
+
+    fn finish(mut self) -> Ladder {
+        if let Some(failure) = self.outcome.failure.as_ref().filter(|it| it.frame.is_none()) {
+            let title = format!("Expected {}; came {}", failure.expected, failure.actual);
+            let row = Row::new(RowKind::Missing, self.outcome.network_seconds, title);
+            self.push(Row { step: failure.step.clone(), verdict: Some(Verdict::Fail), ..row });
+        }
+        for row in self.ladder.rows.iter_mut().filter(|row| row.repeats > 0) {
+            row.title += &format!(" × {}", row.repeats + 1);
+        }
+        self.ladder
+    }
+}
+
+fn is_speech(frame: &Frame) -> bool {
+    matches!(frame.content.datagram, Some((Protocol::Rtp, _)))
+}
+
+fn path(judged: &JudgedFrame) -> impl Iterator<Item = Lane> {
+    let JudgedFrame { frame, cell, ue, .. } = judged;
+    let cell = Lane::Cell(cell.clone().unwrap_or_default());
+    let is_for_everyone = ue.is_none() && frame.direction == Some(Direction::Downlink);
+    let ue = Lane::Ue(ue.clone().unwrap_or_default());
+    let family = frame.content.parts.first().map(|part| part.family);
+    let mut upwards = match frame.interface {
+        Interface::User => vec![ue],
+        Interface::Signalling => vec![cell, Lane::Core],
+        Interface::Rx => vec![Lane::Core, Lane::Ims],
+        _ if frame.content.datagram.is_some() => vec![ue, cell, Lane::Core, Lane::Ims],
+        _ if family == Some(Family::Ip) => vec![ue, cell, Lane::Core],
+        _ if is_for_everyone => vec![cell],
+        _ => vec![ue, cell],
+    };
+    if frame.direction == Some(Direction::Downlink) {
+        upwards.reverse();
+    }
+    upwards.into_iter()
+}
