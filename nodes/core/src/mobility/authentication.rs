@@ -26,7 +26,12 @@ impl Work<'_, '_> {
             return self.command_security(None);
         }
         if !settings.subscribers.hss_available {
-            return self.go_on_unauthenticated(|task| task.reject_attach(cause::NETWORK_FAILURE));
+            // TS 24.501 9.11.3.2 has no "network failure".
+            let cause = match self.ue.rat {
+                Rat::Lte => cause::NETWORK_FAILURE,
+                Rat::Nr => cause::PROTOCOL_ERROR,
+            };
+            return self.go_on_unauthenticated(|task| task.reject_attach(cause));
         }
         let Some(credentials) = self.credentials(imsi) else {
             // TS 29.272 annex A.
