@@ -16,7 +16,7 @@ use crate::config::{Local, Replicas};
 use crate::input::Place;
 use crate::network::Network;
 use crate::output::terminal::print;
-use crate::output::{Folder, JUNIT_XML, REPORT_JSON, REPORT_VERSION};
+use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html};
 use crate::{Error, Exit, Verdict};
 
 /// The longest that a simulated message takes. With none, a closed loop would stop the clock.
@@ -132,10 +132,12 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         &json!({ "version": REPORT_VERSION, "seed": options.seed, "load": report }),
     )?;
     folder.write(JUNIT_XML, text::junit(&report))?;
+    let about = html::about(args.simulate, options.seed);
+    folder.write(REPORT_HTML, html::load(&report, &text::events(&report), &about))?;
     print(&format!(
-        "{}{links}The reports are in {}\n",
+        "{}{links}The report is {}\n",
         text::summary(&report),
-        folder.path().display()
+        folder.path().join(REPORT_HTML).display()
     ))?;
     written.and_then(|()| exit(report, was_interrupted))
 }

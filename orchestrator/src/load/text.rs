@@ -56,7 +56,7 @@ fn latencies(report: &LoadReport) -> Vec<String> {
     lines
 }
 
-fn events(report: &LoadReport) -> Vec<String> {
+pub fn events(report: &LoadReport) -> Vec<String> {
     let spread = |all: &Percentiles| format!("p50 {:.1} ms, p99 {:.1} ms", all.p50, all.p99);
     let (generator, mut lines) = (&report.generator, Vec::new());
     if generator.was_the_limit {

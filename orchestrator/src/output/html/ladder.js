@@ -29,16 +29,16 @@ function arrow(path, title, aside) {
   ];
 }
 
-function ladderRow(row, lanes) {
+function ladderRow(row, lanes, isLater) {
   const [family, title, aside] = row.kind === "message" ? caption(row) : [row.kind, row.title];
   let drawing = el("span.banner", title);
   if (row.kind === "message") drawing = arrow(row.path, title, aside);
-  else if (row.path) drawing = onLane("span.note", row.path[0], row.kind === "indication" && "Shows: ", title);
+  else if (row.path) drawing = onLane("span.note", row.path[0], row.kind === "indication" && "UE shows: ", title);
   const mark = { pass: "✓ ", fail: "✗ " }[row.verdict] ?? "";
   return el(
     `${"content" in row ? "button" : "div"}.row.${family ?? "unread"}`,
     row.verdict ? { "data-verdict": row.verdict } : {},
-    el("span.mono.number", row.kind !== "section" && row.seconds.toFixed(3)),
+    el(isLater ? "span.mono.number" : "span.mono.number.unchanged", row.kind !== "section" && row.seconds.toFixed(3)),
     el("span.mono.id", mark, row.step),
     el("span.track", lanes.map((_, lane) => onLane("i.line", lane)), drawing),
   );
@@ -64,8 +64,10 @@ function ladder(scenario) {
     el("div.row.heads", el("span.mono.number", "time/s"), el("span.mono", "step"), el("span.track", heads)),
   );
   const buttons = [];
+  let time;
   for (const row of scenario.rows) {
-    const element = rows.appendChild(ladderRow(row, lanes));
+    const element = rows.appendChild(ladderRow(row, lanes, row.seconds !== time));
+    if (row.kind !== "section") time = row.seconds;
     if (!("content" in row)) continue;
     const at = buttons.push(element) - 1;
     const choose = () => {

@@ -35,9 +35,10 @@ function table(columns, rows) {
 }
 
 function duration(seconds) {
-  const units = [[3600, "h"], [60, "min"], [1, "s"], [0.001, "ms"]];
-  const [size, unit] = units.find(([size]) => seconds >= size) ?? (seconds ? units[3] : units[2]);
-  return `${Number((seconds / size).toPrecision(3))} ${unit}`;
+  const [rounded, minutes] = [(value) => Number(value.toPrecision(3)), Math.floor(seconds / 60)];
+  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  if (minutes >= 2) return `${minutes} min ${Math.floor(seconds % 60)} s`;
+  return seconds > 0 && seconds < 1 ? `${rounded(seconds * 1000)} ms` : `${rounded(seconds)} s`;
 }
 
 document.getElementById("about").textContent = data.about;

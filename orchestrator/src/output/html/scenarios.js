@@ -9,9 +9,9 @@ function failureCard({ failure, error, warnings }, lead, action) {
   if (!failure && !error) return null;
   const place = failure?.step ? `Step ${failure.step} failed` : "Failed at the end";
   const rows = failure && [
-    ["Message", failure.expected, failure.actual],
+    ["Message", failure.expected, el(failure.differences.length ? "span" : "span.differs", failure.actual)],
     ...failure.differences.map(({ field, expected, actual }) =>
-      [field, expected, actual].map((text) => el("span.mono", text))),
+      [el("span.mono", field), el("span.mono", expected), el("span.mono.differs", actual)]),
   ];
   return el(
     "section.card.bad.failure",

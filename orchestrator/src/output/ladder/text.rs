@@ -74,6 +74,10 @@ impl Ladder {
         let columns: Vec<_> = row.path.iter().map(|lane| lane * LANE_WIDTH).collect();
         match columns[..] {
             [] => {}
+            // What a cell sends to every UE goes to no one lane.
+            [cell] if row.kind == RowKind::Message && cell > 0 => {
+                line[cell - 3..cell].copy_from_slice(&['<', '╌', '╌']);
+            }
             [only] => line[only] = '*',
             [from, .., to] => {
                 line[from.min(to) + 1..from.max(to)].fill('─');
