@@ -4,6 +4,8 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use crate::{Address, CellId, Role};
+
 /// How many core instances there can be, and how many IMS instances. Together they fill the 32
 /// IND slots of a sequence number (TS 33.102 C.3.2).
 pub const MAX_INSTANCES: u16 = 16;
@@ -78,8 +80,36 @@ pub fn core_tunnel_address(instance: u16) -> IpAddr {
 }
 
 /// The address in the tunnel endpoints of a cell.
-pub fn cell_tunnel_address(cell: crate::CellId) -> IpAddr {
+pub fn cell_tunnel_address(cell: CellId) -> IpAddr {
     Ipv4Addr::from_bits(Ipv4Addr::new(198, 18, 0, 0).to_bits() | cell.0 & 0x1_ffff).into()
+}
+
+/// How many eNBs and gNBs a core takes over SCTP, and how many cores a cell joins that way.
+pub const OUTSIDE_CELLS: u16 = 512;
+pub const OUTSIDE_CORES: usize = 16;
+
+/// An SCTP association is a peer with an instance number from this one on.
+const FIRST_ASSOCIATION: u16 = 50_000;
+
+pub fn is_over_sctp(peer: Address) -> bool {
+    matches!(peer.role, Role::Ran | Role::Core) && peer.instance >= FIRST_ASSOCIATION
+}
+
+/// To a core, the eNB or gNB in place `index`, and its cell, which is none of the configured ones.
+pub fn outside_cell(index: u16) -> (Address, CellId) {
+    let instance = FIRST_ASSOCIATION + index;
+    (Address { role: Role::Ran, instance }, CellId(instance.into()))
+}
+
+/// To one cell, the core at `index` in `ran.outside_core`.
+pub fn outside_core(index: usize, cell: CellId) -> Address {
+    let instance = FIRST_ASSOCIATION + index as u16 * OUTSIDE_CELLS + cell.0 as u16;
+    Address { role: Role::Core, instance }
+}
+
+/// The one cell that has this association with an outside core.
+pub fn cell_joined_to(core: Address) -> Option<CellId> {
+    Some(CellId((core.instance.checked_sub(FIRST_ASSOCIATION)? % OUTSIDE_CELLS).into()))
 }
 
 #[cfg(test)]

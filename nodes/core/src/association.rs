@@ -2,8 +2,8 @@
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, UeIds};
-use mayday_common::{Address, CellId};
-use mayday_types::Rat;
+use mayday_common::{Address, CellId, Layer, plan};
+use mayday_types::{Direction, Rat};
 
 use crate::context::{Link, Ue, Work};
 use crate::registry::{Association, send_ap};
@@ -18,6 +18,10 @@ impl Core {
         bytes: &Bytes,
         cx: &mut Cx<'_>,
     ) {
+        // Our own cells report what they send.
+        if plan::is_over_sctp(ran) && cx.settings.ran.outside_core.is_empty() {
+            cx.sight(Layer::Ap(rat), Direction::Uplink, Some(cell), bytes);
+        }
         let message = match Ap::decode(rat, bytes) {
             Ok(message) => message,
             Err(error) => {
@@ -30,6 +34,11 @@ impl Core {
             self.registry.cells.get(&cell).is_some_and(|it| (it.ran, it.rat) == (ran, rat));
         let answer = match message {
             Ap::SetupRequest { node, tracking_areas, csg_ids, .. } => {
+                // TS 36.413 8.7.3.1: set-up drops the UEs' connections. A node that has restarted
+                // may come back on the association that it had.
+                if set_up && plan::is_over_sctp(ran) {
+                    self.with_each(cx, |ue| is_on(ue, cell), |task| task.link_lost());
+                }
                 let csg = csg_ids.first().copied();
                 return self.set_up(cell, Association { ran, rat, node, tracking_areas, csg }, cx);
             }

@@ -152,7 +152,10 @@ impl Registry {
 pub(crate) fn send_ap(ran: Address, cell: CellId, rat: Rat, message: &Ap, cx: &mut Cx<'_>) {
     match message.encode(rat) {
         Ok(bytes) => {
-            cx.sight(Layer::Ap(rat), Direction::Downlink, Some(cell), &bytes);
+            // Our own cells report what reaches them over SCTP.
+            if cx.settings.ran.outside_core.is_empty() {
+                cx.sight(Layer::Ap(rat), Direction::Downlink, Some(cell), &bytes);
+            }
             cx.send(ran, Route::Signalling { cell, rat }, bytes);
         }
         Err(error) => cx.warn(format_args!("cannot encode {}: {error}", message.name(rat))),

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, UeIds};
-use mayday_common::{Address, CellId};
-use mayday_types::Rat;
+use mayday_common::{Address, CellId, Layer, plan};
+use mayday_types::{Direction, Rat};
 
 use crate::cell::{Association, Cell, node_id};
 use crate::connection::{Connection, State};
@@ -15,6 +15,11 @@ const SETUP_RETRY: Duration = Duration::from_secs(5);
 
 impl Cell {
     pub fn request_setup(&self, core: Address, cx: &mut Cx<'_>) {
+        // With outside cores, a cell has its own association with each, and no other.
+        let own = (!cx.settings.ran.outside_core.is_empty()).then_some(self.config.id);
+        if plan::cell_joined_to(core) != own {
+            return;
+        }
         let kind = if self.rat() == Rat::Lte { "enb" } else { "gnb" };
         let request = Ap::SetupRequest {
             node: node_id(&self.config),
@@ -41,15 +46,23 @@ impl Ran {
         bytes: &Bytes,
         cx: &mut Cx<'_>,
     ) {
+        let Some(rat) = self.cells.get(&cell_id).map(Cell::rat) else { return };
+        let decoded = Ap::decode(rat, bytes);
+        if plan::is_over_sctp(core) {
+            let id = decoded.as_ref().ok().and_then(|it| self.concerned(cell_id, core, it));
+            self.continue_trace(id, "Undecodable", cx);
+            cx.at_cell(cell_id);
+            cx.sight(Layer::Ap(rat), Direction::Downlink, Some(cell_id), bytes);
+        }
         let Some(cell) = self.cells.get_mut(&cell_id) else { return };
-        let message = match Ap::decode(cell.rat(), bytes) {
+        let message = match decoded {
             Ok(message) => message,
             Err(error) => {
                 cx.undecodable("message from the core", &error);
                 return send_ap(&cell.config, core, &Ap::indicating(&error), cx);
             }
         };
-        cx.name(message.name(cell.rat()));
+        cx.name(message.name(rat));
         match message {
             Ap::SetupResponse { served, capacity, .. } => {
                 if cx.stop(Timer::Setup(cell_id, core)) {
@@ -127,6 +140,33 @@ impl Ran {
                     }
                 }
             },
+        }
+    }
+
+    /// No trace context crosses SCTP or GTP-U, so what comes that way goes on from the last work
+    /// on its connection.
+    pub(crate) fn continue_trace(&self, id: Option<u32>, name: &'static str, cx: &mut Cx<'_>) {
+        let conn = id.and_then(|id| self.connections.get(&id));
+        cx.resume(conn.map_or(&self.trace, |conn| &conn.trace).as_deref());
+        cx.name(name);
+    }
+
+    /// The connection that a message is for, or that it is to take over.
+    fn concerned(&self, cell: CellId, core: Address, message: &Ap) -> Option<u32> {
+        match *message {
+            Ap::UeContextReleaseCommand { core_ue_id, ran_ue_id, .. } => {
+                self.find(cell, core, PartialIds { core_ue_id: Some(core_ue_id), ran_ue_id })
+            }
+            Ap::ErrorIndication { ids, .. } => self.find(cell, core, ids),
+            // A core may give the UE a new identity for the target.
+            Ap::HandoverRequest { core_ue_id, .. } => {
+                let leaving = self
+                    .connections
+                    .values()
+                    .filter(|it| matches!(it.state, State::HandoverCommand));
+                leaving.max_by_key(|it| it.core_ue_id == Some(core_ue_id)).map(|it| it.id)
+            }
+            _ => self.find(cell, core, message.ue_ids()?.into()),
         }
     }
 

@@ -54,7 +54,10 @@ impl Work<'_, '_> {
                 outcome.failed.push(Failed { id, cause: Cause::RadioResourcesNotAvailable });
                 continue;
             }
-            let address = plan::cell_tunnel_address(self.conn.cell);
+            let address = match self.conn.core.is_some_and(plan::is_over_sctp) {
+                true => self.cx.settings.ran.local_address,
+                false => plan::cell_tunnel_address(self.conn.cell),
+            };
             let downlink = Tunnel { address, teid: Teid(self.conn.id << 4 | u32::from(id)) };
             let qfis = change.drbs[before..].iter().filter_map(|drb| drb.qfi).collect();
             outcome.admitted.push(Admitted { id, downlink, qfis });

@@ -66,6 +66,8 @@ pub(crate) struct Connection {
     pub bearers: SmallVec<[Bearer; 2]>,
     pub capability: Box<[u8]>,
     pub last_activity: Time,
+    /// The last work on it, if its core is over SCTP: what that core's next message continues.
+    pub trace: mayday_common::Cause,
     transaction: u8,
     queue: VecDeque<Ap>,
     /// When the timer fires. It may be early: it is moved only then, not at every message.
@@ -89,6 +91,7 @@ impl Connection {
             bearers: SmallVec::new(),
             capability: Box::default(),
             last_activity: Time::default(),
+            trace: None,
             transaction: 3,
             queue: VecDeque::new(),
             armed: None,
@@ -206,8 +209,8 @@ impl Work<'_, '_> {
                     self.redirect_to_lte();
                 }
             }
-            Ap::ResourceSetupRequest { resources, .. } => {
-                self.set_up_resources(resources, None, Ap::ResourceSetupResponse)
+            Ap::ResourceSetupRequest { resources, nas, .. } => {
+                self.set_up_resources(resources, nas, Ap::ResourceSetupResponse)
             }
             Ap::ResourceModifyRequest { session, added_flows, released_flows, nas, .. } => {
                 self.modify_session(session, &added_flows, &released_flows, nas);

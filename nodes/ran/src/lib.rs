@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 
 use mayday_ap::{Ap, Cause};
 use mayday_common::{
-    Address, CellId, Command, Envelope, Input, Node, Role, Route, Seat, UeId, settings,
+    Address, CellId, Command, Envelope, Input, Node, Role, Route, Seat, UeId, plan, settings,
 };
 use rustc_hash::FxHashMap;
 
@@ -57,6 +57,8 @@ pub struct Ran {
     /// How many connections have no security context yet.
     setting_up: usize,
     draining: bool,
+    /// What a message over SCTP continues if it is for no connection.
+    trace: mayday_common::Cause,
 }
 
 impl Ran {
@@ -73,6 +75,7 @@ impl Ran {
             last_id: 0,
             setting_up: 0,
             draining: false,
+            trace: None,
         }
     }
 
@@ -102,6 +105,9 @@ impl Ran {
         work(&mut task);
         task.serve_queue();
         task.supervise();
+        if conn.core.is_some_and(plan::is_over_sctp) {
+            conn.trace = cx.cause();
+        }
 
         let gone = matches!(conn.state, State::Gone);
         if !was_secured && (conn.secured || gone) {
@@ -144,6 +150,8 @@ impl Ran {
     fn peer_up(&mut self, peer: Address, cx: &mut Cx<'_>) {
         if peer.role == Role::Ue {
             self.ue_hosts.push(peer);
+        } else if plan::is_over_sctp(peer) {
+            self.trace = cx.cause();
         }
         for cell in self.cells.values_mut() {
             match peer.role {

@@ -1,7 +1,7 @@
 //! User packets, between data radio bearers and tunnels.
 
 use bytes::Bytes;
-use mayday_common::{Address, Channel, Counter, Layer, Route};
+use mayday_common::{Address, Channel, Counter, Layer, Route, plan};
 use mayday_types::{Direction, Teid};
 
 use crate::bearers::Bearer;
@@ -18,8 +18,14 @@ impl Ran {
         cx: &mut Cx<'_>,
     ) {
         let (id, owner, mut sent) = (teid.0 >> 4, (teid.0 & 0xf) as u8, false);
+        // GTP-U does not say which association a tunnel belongs to.
+        let outside = plan::is_over_sctp(core);
+        if outside {
+            self.continue_trace(Some(id), "IpPacket", cx);
+        }
         self.with(id, cx, |task| {
-            sent = task.conn.core == Some(core) && task.downlink_packet(owner, qfi, packet)
+            sent = (outside || task.conn.core == Some(core))
+                && task.downlink_packet(owner, qfi, packet)
         });
         if !sent {
             cx.count(Counter::PacketsDropped);

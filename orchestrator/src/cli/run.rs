@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::Layers;
-use crate::input::Mistakes;
+use crate::input::{Mistakes, Place};
 use crate::network::Network;
 use crate::output::terminal::{self, Detail, print, print_error};
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
@@ -58,6 +58,10 @@ pub struct RunArgs {
 pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     let layers = args.config.layers()?;
     let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers)?);
+    if args.simulate && scenarios.iter().any(|scenario| scenario.settings.has_outside_peers()) {
+        let cause = "a simulation has no sockets, and the settings name outside equipment";
+        return Err(Place::argument("--simulate").mistake(cause).into());
+    }
     let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
     let collector = Collector::new();
     let options = Options {

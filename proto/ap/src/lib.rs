@@ -45,10 +45,8 @@ impl Ap {
             Self::ResourceModifyRequest { nas, .. } | Self::ResourceReleaseCommand { nas, .. } => {
                 (nas.as_ref(), &[][..])
             }
-            Self::InitialContextSetupRequest { nas, resources, .. } => {
-                (nas.as_ref(), &resources[..])
-            }
-            Self::ResourceSetupRequest { resources, .. } => (None, &resources[..]),
+            Self::InitialContextSetupRequest { nas, resources, .. }
+            | Self::ResourceSetupRequest { nas, resources, .. } => (nas.as_ref(), &resources[..]),
             _ => return Vec::new(),
         };
         own.into_iter()

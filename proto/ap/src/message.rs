@@ -144,6 +144,9 @@ pub enum Ap {
         #[serde(flatten)]
         ids: UeIds,
         resources: Vec<Resource>,
+        /// NGAP only: a NAS PDU of no session, such as a SERVICE ACCEPT.
+        #[serde(skip)]
+        nas: Option<Bytes>,
     },
     ResourceSetupResponse(Outcome),
     /// NGAP only: adds and removes QoS flows of one PDU session.

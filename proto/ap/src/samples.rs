@@ -216,7 +216,7 @@ impl Maker {
         ];
         let resources = self.requested(self.by_rat(Some(self.nas()), nas.clone()));
         let common = vec![
-            Ap::ResourceSetupRequest { ids, resources },
+            Ap::ResourceSetupRequest { ids, resources, nas: self.by_rat(None, nas.clone()) },
             Ap::ResourceSetupResponse(self.outcome()),
             Ap::ResourceSetupResponse(Outcome { admitted: vec![], ..self.outcome() }),
             Ap::ResourceReleaseCommand { ids, released: vec![6], cause: Cause::NormalRelease, nas },

@@ -28,8 +28,9 @@ fn speech_flow(rat: Rat, pdn: &Pdn) -> Flow {
 
 impl Work<'_, '_> {
     fn resource(&self, id: u8, pdn: &Pdn, flows: Vec<Flow>) -> Resource {
+        let emulated = plan::core_tunnel_address(self.registry.instance);
         let uplink = Tunnel {
-            address: plan::core_tunnel_address(self.registry.instance),
+            address: self.cx.settings.core.sctp_listen.unwrap_or(emulated),
             teid: Teid(self.ue.id << 4 | u32::from(id)),
         };
         Resource { id, uplink, pdn_type: pdn.pdn_type, flows, nas: None }
@@ -92,7 +93,7 @@ impl Work<'_, '_> {
         };
         if link.has_context {
             resource.nas = Some(nas);
-            self.send_ap(&Ap::ResourceSetupRequest { ids, resources: vec![resource] });
+            self.send_ap(&Ap::ResourceSetupRequest { ids, resources: vec![resource], nas: None });
         } else {
             self.set_up_context(vec![resource], Some(nas), false);
         }

@@ -11,6 +11,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::hub::{Hub, Stage, Updates, tell};
 use super::link::shard_of;
+use super::sctp;
 use crate::access::greet;
 use crate::process::check_version;
 use crate::{Usage, wire};
@@ -54,7 +55,11 @@ async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Res
     let places = Arc::new(Semaphore::new(PLACES));
     while let Some(Order { serial, kind }) = orders.message().await? {
         match kind {
-            Some(order::Kind::Begin(begin)) => hub.begin(stage(begin, serial, updates)?),
+            Some(order::Kind::Begin(begin)) => {
+                hub.begin(stage(begin, serial, updates)?);
+                // The orchestrator's next order, and so its `begin`, waits for this.
+                sctp::set_up(hub).await.map_err(Status::unavailable)?;
+            }
             Some(order::Kind::Instruct(order)) => {
                 let shard = shard_of(hub.identity, order.instance)?;
                 let command = read("command", &order.command_json)?;

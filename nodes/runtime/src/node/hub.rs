@@ -10,6 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 
 use super::link::Link;
 use super::outbox::Pressure;
+use super::sctp;
 use super::shard::Mail;
 use crate::process::Identity;
 use crate::{Access, lock};
@@ -59,6 +60,7 @@ pub struct Hub {
     pub access: Access,
     pub factory: Factory,
     pub pressure: Pressure,
+    pub sctp: sctp::Shared,
     own_settings: Arc<Settings>,
     /// Mail is sent under this lock, so every shard sees changes in the same order.
     state: Mutex<State>,
@@ -125,7 +127,8 @@ impl Hub {
             lives: 0,
             panics: 0,
         });
-        Self { identity, access, factory, pressure: Pressure::default(), own_settings, state }
+        let (pressure, sctp) = Default::default();
+        Self { identity, access, factory, pressure, sctp, own_settings, state }
     }
 
     /// Makes a new actor the shard, and has it build its machine.
@@ -162,6 +165,10 @@ impl Hub {
             Some(updates) => _ = updates.send(Err(tonic::Status::failed_precondition(cause))),
             None => tracing::error!("{cause}"),
         }
+    }
+
+    pub fn stage(&self) -> Stage {
+        lock(&self.state).stage.clone()
     }
 
     pub fn panics(&self) -> u64 {

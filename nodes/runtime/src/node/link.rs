@@ -1,8 +1,8 @@
 //! A link to one other process, and the service that accepts links from downstream.
 //!
 //! [`Link`] knows nothing of HTTP/2: it takes a stream of frames, and its [`Outbox`] gives one.
-//! Another transport, such as an SCTP association or a SIP socket, joins the shards by opening a
-//! link with a guest's Hello and turning its own traffic into those frames.
+//! Another transport, such as a SIP socket, joins the shards by opening a link with a guest's Hello
+//! and turning its own traffic into those frames.
 
 use std::collections::BTreeMap;
 use std::pin::pin;

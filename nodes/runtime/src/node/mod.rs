@@ -11,6 +11,7 @@ mod link;
 mod log;
 mod metrics;
 mod outbox;
+mod sctp;
 mod shard;
 mod supervisor;
 
@@ -86,6 +87,7 @@ async fn run(
         tokio::spawn(metrics::serve(listener, Arc::clone(hub)));
     }
     let failure = supervisor::start(hub).await?;
+    sctp::start(hub).await?;
 
     let endpoints = match endpoints {
         Some(endpoints) => endpoints.clone(),

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mayday_common::{
-    Address, Cause, Command, Envelope, Input, Machine, NoSpans, Output, Seat, Status, Time,
+    Address, Cause, Command, Envelope, Input, Machine, NoSpans, Output, Role, Seat, Settings,
+    Status, Time,
 };
 use mayday_grpc::{self as grpc, PeerTally, Presence, Progress, Tally, frame, update};
 use prost::Message;
@@ -16,6 +17,7 @@ use tokio::task::AbortHandle;
 use super::hub::{Hub, Stage, tell};
 use super::link::Link;
 use super::outbox::Heading;
+use super::sctp::{Event, Outside, Sockets};
 use crate::clock::RealClock;
 use crate::telemetry::{Collector, Service};
 use crate::wire;
@@ -35,6 +37,11 @@ pub enum Mail {
     Presence(Arc<Link>, Address, Presence),
     Batch {
         batch: Delivery,
+        _place: Option<OwnedSemaphorePermit>,
+    },
+    Outside {
+        transport: u64,
+        event: Event,
         _place: Option<OwnedSemaphorePermit>,
     },
     Command {
@@ -88,7 +95,7 @@ impl Actor for ShardActor {
             *worker = Some(Worker::new(&self.hub, self.shard, Stage::clone(stage), *life));
         }
         if let Some(worker) = worker {
-            worker.work(mail);
+            worker.work(&self.hub, mail);
             worker.set_alarm(&self.hub, myself);
         }
         Ok(())
@@ -118,16 +125,21 @@ pub struct Worker {
     alarm: Option<(Time, AbortHandle)>,
     links: Vec<Arc<Link>>,
     peers: BTreeMap<Address, Peer>,
+    position: u16,
+    outside: Option<Outside>,
     output: Output,
 }
 
 impl Worker {
     fn new(hub: &Hub, shard: usize, stage: Stage, life: u64) -> Self {
         let (address, collector) = (hub.identity.address(shard), Collector::new());
+        let position = stage.first_position.saturating_add(shard as u16);
+        // The one instance that has the sockets serves all cells.
+        let alone = address.role == Role::Ran && !stage.settings.ran.outside_core.is_empty();
         let seat = Seat {
             address,
-            position: stage.first_position.saturating_add(shard as u16),
-            peers: stage.peers,
+            position,
+            peers: if alone { 1 } else { stage.peers },
             settings: Arc::clone(&stage.settings),
             seed: stage.seed,
         };
@@ -146,6 +158,8 @@ impl Worker {
             alarm: None,
             links: Vec::new(),
             peers: BTreeMap::new(),
+            position,
+            outside: None,
             output: Output::default(),
         }
     }
@@ -154,13 +168,13 @@ impl Worker {
         self.stage.frozen.is_some()
     }
 
-    fn work(&mut self, mail: Mail) {
+    fn work(&mut self, hub: &Arc<Hub>, mail: Mail) {
         if !self.is_frozen() {
             self.now = self.clock.now();
         }
         let with_tally = self.is_frozen() || matches!(mail, Mail::Probe { .. });
         match mail {
-            Mail::Build { .. } => {}
+            Mail::Build { stage, .. } => self.follow(hub, &stage.settings),
             Mail::LinkUp(link) => self.link_up(link),
             Mail::LinkDown(link) => {
                 self.links.retain(|known| !Arc::ptr_eq(known, &link));
@@ -168,8 +182,12 @@ impl Worker {
             }
             Mail::Presence(link, address, presence) => self.meet(&link, address, presence),
             Mail::Batch { batch, .. } => self.deliver(batch),
+            Mail::Outside { transport, event, .. } => self.hear_outside(transport, event),
             Mail::Command { serial, command, cause, .. } => {
                 self.stage.serial = serial;
+                if let Command::Reconfigure(settings) = &command {
+                    self.follow(hub, settings);
+                }
                 self.machine.handle(self.now, Input::Command(command), cause, &mut self.output);
             }
             Mail::Probe { serial, time } => {
@@ -186,6 +204,28 @@ impl Worker {
         }
         self.flush();
         self.report(with_tally);
+    }
+
+    /// Has the sockets that `settings` ask for, and no others.
+    fn follow(&mut self, hub: &Arc<Hub>, settings: &Settings) {
+        let wanted = Sockets::wanted(self.address.role, self.position, settings);
+        if wanted.as_ref() != self.outside.as_ref().map(|outside| &outside.sockets) {
+            let peers = self.outside.take().map(|outside| outside.peers()).unwrap_or_default();
+            peers.into_iter().for_each(|peer| self.tell_machine(Input::PeerDown(peer)));
+            self.outside = wanted.map(|sockets| Outside::open(hub, sockets));
+        }
+    }
+
+    /// No trace context crosses SCTP. A cell knows what each message answers; in the core the
+    /// message continues the run's own trace.
+    fn hear_outside(&mut self, transport: u64, event: Event) {
+        match self.outside.as_mut().and_then(|outside| outside.input(transport, event)) {
+            Some(input @ Input::Message { .. }) if self.address.role == Role::Ran => {
+                self.machine.handle(self.now, input, None, &mut self.output);
+            }
+            Some(input) => self.tell_machine(input),
+            None => {}
+        }
     }
 
     fn skip_to(&mut self, time: Time) {
@@ -251,6 +291,8 @@ impl Worker {
         for message in self.output.messages.drain(..) {
             if let Some(peer) = self.peers.get_mut(&message.to).filter(|peer| peer.up) {
                 peer.pending.push(wire::pack(message.envelope, &message.cause));
+            } else if let Some(outside) = &self.outside {
+                outside.send(message.to, message.envelope);
             }
         }
         let (from, time) = (self.address.instance, if self.is_frozen() { self.now.0 } else { 0 });

@@ -149,8 +149,9 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
         }
         Ap::UeContextReleaseComplete { ids } => of_ue::<UEContextReleaseComplete>(ids),
 
-        Ap::ResourceSetupRequest { ids, resources } => {
+        Ap::ResourceSetupRequest { ids, resources, nas } => {
             of_ue::<PDUSessionResourceSetupRequest>(ids)?
+                .optional(ie::NAS_PDU, nas.as_deref().map(nas_pdu))?
                 .put(ie::PDUSessionResourceSetupListSUReq, sessions::setup_request(resources)?)?
                 .put(ie::UEAggregateMaximumBitRate, aggregate_rate())
         }

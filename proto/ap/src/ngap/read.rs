@@ -146,14 +146,10 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
         "UEContextReleaseComplete" => Ap::UeContextReleaseComplete { ids: ids()? },
 
         "PDUSessionResourceSetupRequest" => {
-            let mut resources = m.get(ie::PDUSessionResourceSetupListSUReq, |list| {
+            let resources = m.get(ie::PDUSessionResourceSetupListSUReq, |list| {
                 sessions::read_setup_request(m, list)
             })?;
-            // A NAS PDU beside the sessions, such as a SERVICE ACCEPT, goes with one that has none.
-            if let Some(session) = resources.iter_mut().find(|session| session.nas.is_none()) {
-                session.nas = optional_nas()?;
-            }
-            Ap::ResourceSetupRequest { ids: ids()?, resources }
+            Ap::ResourceSetupRequest { ids: ids()?, resources, nas: optional_nas()? }
         }
         "PDUSessionResourceSetupResponse" => Ap::ResourceSetupResponse(Outcome {
             ids: ids()?,

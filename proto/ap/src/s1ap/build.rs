@@ -155,7 +155,7 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
         }
         Ap::UeContextReleaseComplete { ids } => of_ue::<UEContextReleaseComplete>(ids),
 
-        Ap::ResourceSetupRequest { ids, resources } => of_ue::<ERABSetupRequest>(ids)?
+        Ap::ResourceSetupRequest { ids, resources, .. } => of_ue::<ERABSetupRequest>(ids)?
             .put(ie::E_RABToBeSetupListBearerSUReq, bearers::setup_request(resources)?),
         Ap::ResourceSetupResponse(outcome) => of_ue::<ERABSetupResponse>(&outcome.ids)?
             .list(ie::E_RABSetupListBearerSURes, &outcome.admitted, bearers::setup_response)?

@@ -138,6 +138,7 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
             resources: m.get(ie::E_RABToBeSetupListBearerSUReq, |list| {
                 bearers::read_setup_request(m, list)
             })?,
+            nas: None,
         },
         "E-RABSetupResponse" => Ap::ResourceSetupResponse(Outcome {
             ids: ids()?,
