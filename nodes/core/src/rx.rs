@@ -1,6 +1,7 @@
 //! The policy function: the P-CSCF asks over Rx for the speech bearer of a call (TS 29.214 4.4).
 //!
 //! The request is answered when the bearer is up, which tells the P-CSCF to let the call through.
+//! A registration has a session of its own, which is aborted when the connection goes (4.4.6.1).
 
 use mayday_common::{Address, Layer, Role, Route};
 use mayday_packet::UDP;
@@ -65,6 +66,14 @@ impl Core {
                     );
                 }
             }
+            RxMessage::SignallingRequest { ue_address } => {
+                let mut result = IP_CAN_SESSION_NOT_AVAILABLE;
+                if let Some(ue) = self.holder(ue_address) {
+                    self.with(ue, cx, |task| result = task.watch(ue_address, ims, session));
+                }
+                let answer = RxMessage::AaAnswer { result };
+                self.registry.send_rx(ims, session, transaction, answer, cx);
+            }
             RxMessage::SessionTerminationRequest {} => {
                 let ue = self.registry.by_rx_session.get(&(ims, session)).copied();
                 let result =
@@ -77,7 +86,7 @@ impl Core {
                     cx,
                 );
                 ue.into_iter()
-                    .for_each(|ue| self.with(ue, cx, |task| task.call_ended(ims, session)));
+                    .for_each(|ue| self.with(ue, cx, |task| task.session_ended(ims, session)));
             }
             _ => {}
         }
@@ -85,6 +94,30 @@ impl Core {
 }
 
 impl Work<'_, '_> {
+    /// Gives the result to answer with.
+    fn watch(&mut self, address: std::net::IpAddr, ims: u16, session: u64) -> u32 {
+        let served = self.pdn_with(address).filter(|pdn| pdn.ims == Some(ims)).map(|pdn| pdn.id);
+        let Some(pdn) = served.and_then(|id| self.pdn(id)) else {
+            return IP_CAN_SESSION_NOT_AVAILABLE;
+        };
+        if let Some(earlier) = pdn.signalling.replace(session) {
+            self.registry.by_rx_session.remove(&(ims, earlier));
+        }
+        self.registry.by_rx_session.insert((ims, session), self.ue.id);
+        DIAMETER_SUCCESS
+    }
+
+    pub fn abort_signalling(&mut self, id: u8) {
+        if let Some((ims, session)) =
+            self.pdn(id).and_then(|pdn| pdn.ims.zip(pdn.signalling.take()))
+        {
+            self.registry.by_rx_session.remove(&(ims, session));
+            let (transaction, abort) =
+                (self.cx.random().u32(..), RxMessage::AbortSessionRequest {});
+            self.registry.send_rx(ims, session, transaction, abort, self.cx);
+        }
+    }
+
     fn want_call(
         &mut self,
         address: std::net::IpAddr,
@@ -167,7 +200,13 @@ impl Work<'_, '_> {
         }
     }
 
-    fn call_ended(&mut self, ims: u16, session: u64) {
+    fn session_ended(&mut self, ims: u16, session: u64) {
+        let watched = (Some(ims), Some(session));
+        if let Some(pdn) = self.ue.pdns.iter_mut().find(|pdn| (pdn.ims, pdn.signalling) == watched)
+        {
+            pdn.signalling = None;
+            self.registry.by_rx_session.remove(&(ims, session));
+        }
         let holds = |call: &Call| (call.ims, call.session) == (ims, session);
         if let Some(id) =
             self.ue.pdns.iter().find(|pdn| pdn.call.as_deref().is_some_and(holds)).map(|pdn| pdn.id)

@@ -57,7 +57,9 @@ pub fn route(invite: &Message<'_>, request_uri: &str, settings: &Settings) -> Ro
     if let Some(service) = Service::of(request_uri).or_else(|| Service::of(invite.to().uri)) {
         return Routing::Psap(service);
     }
-    let Some(number) = Address::parse(request_uri).user() else { return Routing::NotOffered };
+    let Some(number) = Address::parse(request_uri).user() else {
+        return Routing::NotOffered;
+    };
     let mut listed =
         settings.ims.emergency_numbers.iter().chain(&settings.network.emergency_numbers);
     match listed.find(|entry| entry.number == number) {

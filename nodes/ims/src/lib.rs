@@ -1,6 +1,7 @@
 //! The IMS: a P-CSCF, a registrar, an E-CSCF and a PSAP in one node.
 //!
-//! It sends only to where a message came from, and never to an address that a message names.
+//! It sends only to where a message came from, or to the configured next hop, and never to an
+//! address that a message names.
 
 mod ecscf;
 mod flow;
@@ -12,14 +13,14 @@ mod rx;
 mod tests;
 
 use std::fmt::{self, Display, Formatter};
-use std::net::IpAddr;
 
 use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
 use mayday_common::{Address, Command, Counter, Input, Node, Role, Route, Seat};
 use mayday_packet::Packet;
+use mayday_sip::Notice;
 
-use flow::Flow;
+use flow::{Flow, Place};
 use pcscf::{CallKey, Pcscf};
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
@@ -28,20 +29,23 @@ type Cx<'a> = mayday_common::Cx<'a, Timer>;
 pub enum Timer {
     /// A SIP message is due to be sent again, or to be given up (RFC 3261 timers A, B and E to H).
     Retransmission(CallKey),
+    /// Something is due in one of the transactions of a call to the next hop.
+    Relay(CallKey),
     /// The PSAP has let a call ring for long enough, or a UE its call-back for too long.
     Ringing(CallKey),
     /// A call has lasted so long that its UE must be gone.
     Lifetime(CallKey),
     /// An Rx request has had no answer.
     Rx(CallKey),
-    /// The registration from this address, or the challenge before it, has run out.
-    Registration(IpAddr),
+    /// The registration from this place, or the challenge before it, has run out.
+    Registration(Place),
 }
 
 impl Display for Timer {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Retransmission(_) => "SIP retransmission timer",
+            Self::Relay(_) => "SIP transaction timer",
             Self::Ringing(_) => "Ringing timer",
             Self::Lifetime(_) => "Call lifetime",
             Self::Rx(_) => "Rx retransmission timer",
@@ -66,7 +70,7 @@ impl Ims {
             Ok(Packet::Udp(datagram))
                 if plan::ims_instance(datagram.destination.ip()) == Some(instance) =>
             {
-                let flow = Flow { core, ue: datagram.source };
+                let flow = Flow::of_ue(core, datagram.source);
                 match datagram.destination.port() {
                     SIP_PORT => self.pcscf.on_sip(flow, &datagram.payload, cx),
                     port => self.pcscf.on_rtp(flow, port, &datagram.payload, cx),
@@ -74,6 +78,21 @@ impl Ims {
             }
             Ok(_) => cx.count(Counter::PacketsDropped),
             Err(error) => cx.undecodable("IP packet", error),
+        }
+    }
+
+    fn on_socket(&mut self, sockets: Address, bytes: Bytes, cx: &mut Cx<'_>) {
+        let Some((notice, hop, message)) = Notice::decode(bytes.clone()) else {
+            return cx.undecodable("envelope", "it is not from the SIP sockets");
+        };
+        let flow = Flow::outside(sockets.instance, hop);
+        match notice {
+            Notice::Offer if !self.pcscf.awaits(flow, &message) => {
+                cx.send(sockets, Route::Socket, bytes)
+            }
+            Notice::Message | Notice::Offer => self.pcscf.on_sip(flow, &message, cx),
+            Notice::NextHop => self.pcscf.set_next_hop(flow),
+            Notice::Unreachable => self.pcscf.on_next_hop_unreachable(cx),
         }
     }
 }
@@ -86,6 +105,7 @@ impl Node for Ims {
             Input::Message { from, envelope } => match envelope.route {
                 Route::Packet => self.on_packet(from.instance, &envelope.bytes, cx),
                 Route::Rx => self.pcscf.on_rx(from.instance, &envelope.bytes, cx),
+                Route::Socket => self.on_socket(from, envelope.bytes, cx),
                 _ => cx.undecodable("envelope", "the IMS takes only IP packets and Rx"),
             },
             // A core that has just come up knows nothing of earlier calls either.

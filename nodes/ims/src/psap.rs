@@ -63,15 +63,11 @@ impl Line {
     }
 
     pub fn contact(flow: Flow, cx: &Cx<'_>) -> impl Piece + use<> {
-        ("<sip:psap@", flow.local(cx), ">")
+        ("<sip:psap@", flow.authority(cx), ">")
     }
 
     fn origin(&self, version: u32, flow: Flow, cx: &Cx<'_>) -> Origin {
-        Origin {
-            local: flow.local_port(self.rtp_port(), cx),
-            session: (self.id >> 33) as u32,
-            version,
-        }
+        Origin { local: flow.media(self.rtp_port(), cx), session: (self.id >> 33) as u32, version }
     }
 
     /// `begin` starts the response with a status. No flaw in a body keeps a call from an answer.
@@ -114,7 +110,8 @@ impl Line {
             }
             None => response.finish_with(SDP, sdp),
         };
-        Answer { after, accepted, response, speech: offer.as_ref().and_then(Speech::of) }
+        let speech = offer.as_ref().and_then(Speech::of).filter(|_| !flow.is_outside());
+        Answer { after, accepted, response, speech }
     }
 
     /// Finishes the 200 to an INVITE inside the call.

@@ -1,11 +1,11 @@
-//! Registration with IMS AKA (TS 24.229 5.2.2.2 and 5.4.1.2), one for each UE address.
+//! Registration with IMS AKA (TS 24.229 5.2.2.2 and 5.4.1.2), one for each place.
 //!
 //! `ipsec-3gpp` is negotiated in the headers and not applied, so all SIP stays on port 5060.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use mayday_common::{Cause, Seat, plan};
+use mayday_rx::RxMessage;
 use mayday_security::{Aka, Credentials, Hss};
 use mayday_sip::{
     AKA_V1_MD5, Auth, Header, HomeDomain, Message, Method, Nonce, Piece, PrivateIdentity, TIMEOUT,
@@ -14,20 +14,26 @@ use mayday_sip::{
 use mayday_types::Imsi;
 use rustc_hash::FxHashMap;
 
-use crate::flow::Flow;
+use crate::flow::{Flow, Place};
 use crate::pcscf::CallKey;
+use crate::rx::RxClient;
 use crate::{Cx, Timer};
 
 /// Time enough for both REGISTER transactions to run their full length.
 const CHALLENGE_LIFETIME: Duration = TIMEOUT.saturating_mul(2);
 /// RFC 3261 10.2.1.1.
 const DEFAULT_SECONDS: u32 = 3600;
+/// The most outside peers that can be registered or challenged at one time.
+const MAX_OUTSIDE: usize = 10_000;
 
 pub struct Registrar {
     hss: Hss,
-    bindings: FxHashMap<IpAddr, Box<Binding>>,
+    bindings: FxHashMap<Place, Box<Binding>>,
     /// Where each subscriber is registered, normally and for emergency.
-    addresses: FxHashMap<(Imsi, bool), IpAddr>,
+    places: FxHashMap<(Imsi, bool), Place>,
+    /// The Rx sessions in which the core says that a registered UE's connection is gone.
+    sessions: FxHashMap<CallKey, Place>,
+    outside: usize,
 }
 
 pub struct Binding {
@@ -47,7 +53,13 @@ impl Registrar {
     pub fn new(seat: &Seat) -> Self {
         let slot = plan::ims_sqn_slot(seat.address.instance);
         let hss = Hss::new(slot, seat.settings.subscribers.sqn, [0x80, 0]);
-        Self { hss, bindings: FxHashMap::default(), addresses: FxHashMap::default() }
+        Self {
+            hss,
+            bindings: FxHashMap::default(),
+            places: FxHashMap::default(),
+            sessions: FxHashMap::default(),
+            outside: 0,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -55,16 +67,16 @@ impl Registrar {
     }
 
     /// Where the UEs with an emergency registration are.
-    pub fn emergency_addresses(&self) -> Vec<IpAddr> {
-        self.addresses
+    pub fn emergency_places(&self) -> Vec<Place> {
+        self.places
             .iter()
             .filter(|((_, emergency), _)| *emergency)
-            .map(|(_, &address)| address)
+            .map(|(_, &place)| place)
             .collect()
     }
 
-    pub fn registered(&self, address: IpAddr) -> Option<&Binding> {
-        self.bindings.get(&address).map(Box::as_ref).filter(|binding| binding.challenge.is_none())
+    pub fn registered(&self, place: Place) -> Option<&Binding> {
+        self.bindings.get(&place).map(Box::as_ref).filter(|binding| binding.challenge.is_none())
     }
 
     pub fn on_register(
@@ -72,23 +84,24 @@ impl Registrar {
         flow: Flow,
         key: CallKey,
         request: &Message<'_>,
+        rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) {
-        let address = flow.ue.ip();
+        let place = flow.place();
         let last = self
             .bindings
-            .get(&address)
+            .get(&place)
             .filter(|binding| binding.key == key)
             .map(|binding| binding.cseq);
         if last < Some(request.cseq)
-            && let Err((status, cause)) = self.advance(flow, key, request, cx)
+            && let Err((status, cause)) = self.advance(flow, key, request, rx, cx)
         {
             cx.warn(format_args!("IMS registration refused: {cause}"));
-            self.remove(address, cx);
+            self.remove(place, rx, cx);
             return flow.respond(request, status, key.0, cx);
         }
         if let Some(binding) =
-            self.bindings.get(&address).filter(|binding| binding.cseq == request.cseq)
+            self.bindings.get(&place).filter(|binding| binding.cseq == request.cseq)
         {
             flow.send(&binding.response(request, cx), cx);
         }
@@ -100,13 +113,17 @@ impl Registrar {
         flow: Flow,
         key: CallKey,
         request: &Message<'_>,
+        rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) -> Result<(), (u16, &'static str)> {
-        let address = flow.ue.ip();
+        let place = flow.place();
         let contact = request.contact().ok_or((400, "it has no Contact"))?;
         let (imsi, credentials) = subscriber(request, cx).map_err(|cause| (403, cause))?;
         cx.tag("imsi", imsi);
-        let earlier = self.remove(address, cx).filter(|binding| binding.imsi == imsi);
+        let earlier = self.remove(place, rx, cx).filter(|binding| binding.imsi == imsi);
+        if flow.is_outside() && self.outside >= MAX_OUTSIDE {
+            return Err((503, "too many outside peers are registered"));
+        }
         let answered = earlier.and_then(|binding| binding.challenge).zip(Auth::of(request));
         let answered = answered.filter(|(aka, auth)| auth.nonce() == Some(nonce(aka)));
         let authentic = match answered {
@@ -116,10 +133,10 @@ impl Registrar {
         let emergency = contact.has_sos();
         let (challenge, lifetime) = if authentic {
             // A UE that has come back on a new address is no longer on its old one.
-            if let Some(&old) = self.addresses.get(&(imsi, emergency)) {
-                self.remove(old, cx);
+            if let Some(&old) = self.places.get(&(imsi, emergency)) {
+                self.remove(old, rx, cx);
             }
-            self.addresses.insert((imsi, emergency), address);
+            self.places.insert((imsi, emergency), place);
             (None, Duration::from_secs(granted_seconds(request, cx).into()))
         } else {
             let rand = cx.random().u128(..).to_be_bytes();
@@ -128,8 +145,15 @@ impl Registrar {
         let contact = contact.uri.split_ascii_whitespace().next().unwrap_or_default().into();
         let (cseq, cause) = (request.cseq, cx.cause());
         let binding = Binding { flow, imsi, contact, cause, emergency, key, cseq, challenge };
-        self.bindings.insert(address, Box::new(binding));
-        cx.start(Timer::Registration(address), lifetime);
+        if let Some(session) = binding.session() {
+            // TS 29.214 4.4.5. Nothing else would show that the UE has detached.
+            self.sessions.insert(session, place);
+            let request = RxMessage::SignallingRequest { ue_address: flow.peer.ip() };
+            rx.request(flow.core, session, request, cx);
+        }
+        self.outside += usize::from(flow.is_outside());
+        self.bindings.insert(place, Box::new(binding));
+        cx.start(Timer::Registration(place), lifetime);
         Ok(())
     }
 
@@ -163,34 +187,69 @@ impl Registrar {
     }
 
     /// A call under another identity shows that the address has gone to another UE.
-    pub fn note_caller(&mut self, address: IpAddr, invite: &Message<'_>, cx: &mut Cx<'_>) {
+    pub fn note_caller(
+        &mut self,
+        place: Place,
+        invite: &Message<'_>,
+        rx: &mut RxClient,
+        cx: &mut Cx<'_>,
+    ) {
         let caller = || invite.from().user()?.parse().ok();
-        if self.bindings.get(&address).is_some_and(|binding| caller() != Some(binding.imsi)) {
-            self.remove(address, cx);
+        if self.bindings.get(&place).is_some_and(|binding| caller() != Some(binding.imsi)) {
+            self.remove(place, rx, cx);
         }
     }
 
-    pub fn remove(&mut self, address: IpAddr, cx: &mut Cx<'_>) -> Option<Box<Binding>> {
-        let binding = self.bindings.remove(&address)?;
-        if binding.challenge.is_none() {
-            self.addresses.remove(&(binding.imsi, binding.emergency));
+    /// Where the UE is whose registration has this Rx session.
+    pub fn watched(&self, session: CallKey) -> Option<Place> {
+        self.sessions.get(&session).copied()
+    }
+
+    pub fn remove(
+        &mut self,
+        place: Place,
+        rx: &mut RxClient,
+        cx: &mut Cx<'_>,
+    ) -> Option<Box<Binding>> {
+        let binding = self.forget(place, cx)?;
+        if let Some(session) = binding.session() {
+            rx.terminate(binding.flow.core, session, cx);
         }
-        cx.stop(Timer::Registration(address));
+        Some(binding)
+    }
+
+    /// With no word to the core.
+    pub fn forget(&mut self, place: Place, cx: &mut Cx<'_>) -> Option<Box<Binding>> {
+        let binding = self.bindings.remove(&place)?;
+        self.outside -= usize::from(binding.flow.is_outside());
+        if let Some(session) = binding.session() {
+            self.sessions.remove(&session);
+        }
+        if binding.challenge.is_none() {
+            self.places.remove(&(binding.imsi, binding.emergency));
+        }
+        cx.stop(Timer::Registration(place));
         Some(binding)
     }
 
     pub fn forget_core(&mut self, core: u16, cx: &mut Cx<'_>) {
         let behind = self.bindings.values().filter(|binding| binding.flow.core == core);
-        for address in behind.map(|binding| binding.flow.ue.ip()).collect::<Vec<_>>() {
-            self.remove(address, cx);
+        for place in behind.map(|binding| binding.flow.place()).collect::<Vec<_>>() {
+            self.forget(place, cx);
         }
     }
 }
 
 impl Binding {
+    /// An emulated UE has one for as long as it is registered.
+    fn session(&self) -> Option<CallKey> {
+        let watched = self.challenge.is_none() && !self.flow.is_outside();
+        watched.then(|| CallKey(self.key.0.rotate_left(32) ^ u64::from(self.cseq)))
+    }
+
     fn response(&self, request: &Message<'_>, cx: &Cx<'_>) -> Vec<u8> {
         let home = cx.settings.network.plmn();
-        let begin = |status| Writer::response(request, self.flow.ue, status, self.key.0);
+        let begin = |status| Writer::response(request, self.flow.peer, status, self.key.0);
         let response = match &self.challenge {
             Some(aka) => {
                 let realm = ("Digest realm=\"", HomeDomain(home));
@@ -213,7 +272,7 @@ impl Binding {
                 let expires = (";expires=", granted_seconds(request, cx));
                 begin(200)
                     .header(Header::Contact, ("<", &*self.contact, ">", instance, expires))
-                    .header(Header::Path, ("<sip:", self.flow.local(cx), ";lr>"))
+                    .header(Header::Path, ("<sip:", self.flow.authority(cx), ";lr>"))
                     .header(
                         Header::PAssociatedUri,
                         ("<sip:", PrivateIdentity(self.imsi, home), ">"),

@@ -8,13 +8,18 @@ use mayday_rx::{Rx, RxMessage};
 use mayday_types::Direction;
 use rustc_hash::FxHashMap;
 
+use crate::ecscf::Service;
+use crate::flow::Flow;
 use crate::pcscf::CallKey;
+use crate::psap::Speech;
 use crate::{Cx, Timer};
 
 const INTERVAL: Duration = Duration::from_secs(1);
 /// A caller waits for a speech bearer, so for 3 s at most.
 const AA_ATTEMPTS: u8 = 3;
-const TERMINATION_ATTEMPTS: u8 = 6;
+const OTHER_ATTEMPTS: u8 = 6;
+/// For an offer with no `b=AS`: G.711 over IPv6, the most that a speech codec needs.
+const DEFAULT_KBPS: u32 = 88;
 
 /// A call's key is the number of its session, and a session has one request at a time.
 #[derive(Default)]
@@ -39,10 +44,34 @@ impl RxClient {
         self.waiting.contains_key(&session)
     }
 
+    /// `port` is where the UE's speech goes.
+    pub fn request_bearer(
+        &mut self,
+        session: CallKey,
+        flow: Flow,
+        service: Service,
+        speech: Speech,
+        port: u16,
+        cx: &mut Cx<'_>,
+    ) {
+        let request = RxMessage::AaRequest {
+            ue_address: flow.peer.ip(),
+            service_urn: Some(service.name().into()),
+            ue_port: speech.port,
+            remote: flow.media(port, cx),
+            bandwidth_kbps: speech.bandwidth_kbps.unwrap_or(DEFAULT_KBPS),
+        };
+        self.request(flow.core, session, request, cx);
+    }
+
+    pub fn terminate(&mut self, core: u16, session: CallKey, cx: &mut Cx<'_>) {
+        self.request(core, session, RxMessage::SessionTerminationRequest {}, cx);
+    }
+
     pub fn request(&mut self, core: u16, session: CallKey, message: RxMessage, cx: &mut Cx<'_>) {
         let attempts = match message {
             RxMessage::AaRequest { .. } => AA_ATTEMPTS,
-            _ => TERMINATION_ATTEMPTS,
+            _ => OTHER_ATTEMPTS,
         };
         self.last_transaction = self.last_transaction.wrapping_add(1);
         let (pcscf, transaction) = (cx.address().instance, self.last_transaction);
@@ -86,6 +115,10 @@ impl RxClient {
             cx.stop(Timer::Rx(session));
         }
     }
+}
+
+pub fn warn_of_refusal(result: u32, cx: &mut Cx<'_>) {
+    cx.warn(format_args!("the core refuses the speech bearer with result {result}"));
 }
 
 pub fn answer(core: u16, request: Rx, message: RxMessage, cx: &mut Cx<'_>) {

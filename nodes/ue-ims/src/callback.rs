@@ -12,7 +12,7 @@ impl Call {
     pub fn answer(invite: &Message<'_>, link: &mut Link<'_, impl Host>) -> Option<Box<Self>> {
         let offer = Sdp::parse(invite.parts().find(SDP)?.body).ok()?;
         let id = link.host.random();
-        let (speech, format) = Speech::agree(id, offer.stream()?)?;
+        let (speech, format) = Speech::agree(id, offer.stream()?, link.connection.pcscf)?;
         let [ringing, ok] = [180, 200].map(|status| {
             link.with_cell(Writer::response(invite, link.pcscf(), status, id))
                 .copy(Header::RecordRoute, invite)

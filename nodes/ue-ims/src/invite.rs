@@ -133,7 +133,9 @@ impl Call {
         self.dialog = Some(Dialog::of_caller(response, routes.into_iter().rev()));
         self.acknowledge(link);
         let answer = response.parts().find(SDP).and_then(|part| Sdp::parse(part.body).ok());
-        self.speech = answer.and_then(|answer| Some(Speech::agree(self.id, answer.stream()?)?.0));
+        let pcscf = link.connection.pcscf;
+        self.speech =
+            answer.and_then(|answer| Some(Speech::agree(self.id, answer.stream()?, pcscf)?.0));
         if self.speech.is_none() && !self.hung_up {
             return self.abandon(
                 "call set-up",

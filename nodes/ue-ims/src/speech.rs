@@ -1,9 +1,10 @@
 //! Bursts of RTP, which show that speech gets through both ways.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use bytes::Bytes;
+use mayday_common::plan;
 use mayday_packet::{Datagram, Rtp};
 use mayday_sip::{Codec, Format, Media, Origin};
 
@@ -61,11 +62,13 @@ struct Burst {
 
 impl Speech {
     /// With the first format of the far end's stream that the UE has.
-    pub fn agree<'a>(call: u64, media: &Media<'a>) -> Option<(Self, Format<'a>)> {
+    pub fn agree<'a>(call: u64, media: &Media<'a>, pcscf: IpAddr) -> Option<(Self, Format<'a>)> {
         let (codec, format) =
             media.formats().find_map(|format| Some((Codec::named(format.name())?, format)))?;
+        // Our gateway leads only to the IMS, which takes the speech for an outside PSAP too.
+        let address = if plan::ims_instance(pcscf).is_some() { pcscf } else { media.address? };
         let speech = Self {
-            remote: SocketAddr::new(media.address?, media.port),
+            remote: SocketAddr::new(address, media.port),
             port: port(call),
             codec,
             payload_type: format.payload_type,

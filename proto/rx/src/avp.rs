@@ -39,6 +39,7 @@ pub const FLOW_DESCRIPTION: Avp = of_3gpp("Flow-Description", 507);
 pub const FLOW_NUMBER: Avp = of_3gpp("Flow-Number", 509);
 pub const FLOW_STATUS: Avp = of_3gpp("Flow-Status", 511);
 pub const FLOW_USAGE: Avp = of_3gpp("Flow-Usage", 512);
+pub const SPECIFIC_ACTION: Avp = of_3gpp("Specific-Action", 513);
 pub const MAX_REQUESTED_BANDWIDTH_DL: Avp = of_3gpp("Max-Requested-Bandwidth-DL", 515);
 pub const MAX_REQUESTED_BANDWIDTH_UL: Avp = of_3gpp("Max-Requested-Bandwidth-UL", 516);
 pub const MEDIA_COMPONENT_DESCRIPTION: Avp = of_3gpp("Media-Component-Description", 517);
@@ -46,6 +47,9 @@ pub const MEDIA_COMPONENT_NUMBER: Avp = of_3gpp("Media-Component-Number", 518);
 pub const MEDIA_SUB_COMPONENT: Avp = of_3gpp("Media-Sub-Component", 519);
 pub const MEDIA_TYPE: Avp = of_3gpp("Media-Type", 520);
 pub const SERVICE_URN: Avp = of_3gpp("Service-URN", 525);
+
+/// A value of Flow-Usage.
+pub const AF_SIGNALLING: u32 = 2;
 
 /// Appends AVPs to a message.
 pub struct Writer(pub Vec<u8>);

@@ -37,9 +37,9 @@ impl Rx {
         let (pcscf, session) = avps.required(SESSION_ID, session_id)?;
         let pcrf_in = |avp| avps.required(avp, |host| instance("pcrf", text(host)?));
         let pcrf = match message {
-            RxMessage::AaRequest { .. } | RxMessage::SessionTerminationRequest {} => {
-                pcrf_in(DESTINATION_HOST)?
-            }
+            RxMessage::AaRequest { .. }
+            | RxMessage::SignallingRequest { .. }
+            | RxMessage::SessionTerminationRequest {} => pcrf_in(DESTINATION_HOST)?,
             RxMessage::AbortSessionAnswer { .. } => 0,
             _ => pcrf_in(ORIGIN_HOST)?,
         };
@@ -86,6 +86,9 @@ fn aa_request(avps: Group) -> Result<RxMessage, RxError> {
     };
     let media = avps.group(MEDIA_COMPONENT_DESCRIPTION)?;
     let rtp = media.group(MEDIA_SUB_COMPONENT)?;
+    if rtp.optional(FLOW_USAGE, number)? == Some(AF_SIGNALLING) {
+        return Ok(RxMessage::SignallingRequest { ue_address });
+    }
     Ok(RxMessage::AaRequest {
         ue_address,
         service_urn: avps.optional(SERVICE_URN, text)?.map(str::to_owned),

@@ -12,6 +12,7 @@ use crate::*;
 const AUDIO: u32 = 0;
 const ENABLED: u32 = 2;
 const RTCP: u32 = 1;
+const INDICATION_OF_RELEASE_OF_BEARER: u32 = 4;
 const DIAMETER_LOGOUT: u32 = 1;
 const BEARER_RELEASED: u32 = 0;
 /// TS 29.214 5.5 has its permanent failures here, above those of RFC 6733.
@@ -36,6 +37,7 @@ impl Rx {
         use RxMessage::*;
         let (command, result, from_pcscf, room) = match self.message {
             AaRequest { .. } => (AA, None, true, 896),
+            SignallingRequest { .. } => (AA, None, true, 384),
             AaAnswer { result } => (AA, Some(result), false, 256),
             SessionTerminationRequest {} => (SESSION_TERMINATION, None, true, 320),
             SessionTerminationAnswer { result } => (SESSION_TERMINATION, Some(result), false, 256),
@@ -81,13 +83,21 @@ impl Rx {
         match &self.message {
             AaRequest { ue_address, service_urn, ue_port, remote, bandwidth_kbps } => {
                 speech(&mut out, SocketAddr::new(*ue_address, *ue_port), *remote, *bandwidth_kbps);
-                match ue_address {
-                    IpAddr::V4(ip) => out.octets(FRAMED_IP_ADDRESS, &[&ip.octets()]),
-                    IpAddr::V6(ip) => out.octets(FRAMED_IPV6_PREFIX, &[&[0, 128], &ip.octets()]),
-                }
+                framed_address(&mut out, *ue_address);
                 if let Some(urn) = service_urn {
                     out.octets(SERVICE_URN, &[urn.as_bytes()]);
                 }
+            }
+            SignallingRequest { ue_address } => {
+                out.group(MEDIA_COMPONENT_DESCRIPTION, |out| {
+                    out.number(MEDIA_COMPONENT_NUMBER, 0);
+                    out.group(MEDIA_SUB_COMPONENT, |out| {
+                        out.number(FLOW_NUMBER, 0);
+                        out.number(FLOW_USAGE, AF_SIGNALLING);
+                    });
+                });
+                out.number(SPECIFIC_ACTION, INDICATION_OF_RELEASE_OF_BEARER);
+                framed_address(&mut out, *ue_address);
             }
             SessionTerminationRequest {} => out.number(TERMINATION_CAUSE, DIAMETER_LOGOUT),
             AbortSessionRequest {} => out.number(ABORT_CAUSE, BEARER_RELEASED),
@@ -95,6 +105,13 @@ impl Rx {
         }
         out.set_length(0, 1);
         out.0.into()
+    }
+}
+
+fn framed_address(out: &mut Writer, address: IpAddr) {
+    match address {
+        IpAddr::V4(ip) => out.octets(FRAMED_IP_ADDRESS, &[&ip.octets()]),
+        IpAddr::V6(ip) => out.octets(FRAMED_IPV6_PREFIX, &[&[0, 128], &ip.octets()]),
     }
 }
 

@@ -38,7 +38,7 @@ impl Rx {
     /// The name that scenarios match.
     pub fn name(&self) -> &'static str {
         match self.message {
-            RxMessage::AaRequest { .. } => "AaRequest",
+            RxMessage::AaRequest { .. } | RxMessage::SignallingRequest { .. } => "AaRequest",
             RxMessage::AaAnswer { .. } => "AaAnswer",
             RxMessage::SessionTerminationRequest {} => "SessionTerminationRequest",
             RxMessage::SessionTerminationAnswer { .. } => "SessionTerminationAnswer",

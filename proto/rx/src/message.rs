@@ -36,6 +36,11 @@ pub enum RxMessage {
         remote: SocketAddr,
         bandwidth_kbps: u32,
     },
+    /// The AA-Request of TS 29.214 4.4.5, for the SIP signalling of a registration. It asks for no
+    /// bearer, only to be told when the connection is gone.
+    SignallingRequest {
+        ue_address: IpAddr,
+    },
     AaAnswer {
         result: u32,
     },

@@ -23,6 +23,7 @@ impl Rx {
             RxMessage::SessionTerminationAnswer { result: DIAMETER_UNKNOWN_SESSION_ID },
             RxMessage::AbortSessionRequest {},
             RxMessage::AbortSessionAnswer { result: DIAMETER_SUCCESS },
+            RxMessage::SignallingRequest { ue_address: [10, 45, 0, 2].into() },
         ];
         let sample = |message| {
             let pcrf = if matches!(message, RxMessage::AbortSessionAnswer { .. }) { 0 } else { 3 };

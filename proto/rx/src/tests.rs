@@ -65,7 +65,7 @@ fn tshark_reads_every_sample() {
     let ipv4_flows = rtp_and_rtcp("10.45.0.2", "192.0.2.1").join(",");
     let ipv6_flows = rtp_and_rtcp("2001:db8:1::2", "2001:db8::1").join(",");
     let session = format!("{IMS};5;77");
-    let expected: [(_, _, &[_]); 8] = [
+    let expected: [(_, _, &[_]); 9] = [
         (
             "265",
             "0xc0",
@@ -91,6 +91,16 @@ fn tshark_reads_every_sample() {
         ("275", "0x40", &[("Origin-Host", EPC), ("Result-Code", "5002")]),
         ("274", "0xc0", &[("Destination-Host", IMS), ("Abort-Cause", "0")]),
         ("274", "0x40", &[("Origin-Host", IMS), ("Result-Code", "2001")]),
+        (
+            "265",
+            "0xc0",
+            &[
+                ("Framed-IP-Address.IPv4", "10.45.0.2"),
+                ("Media-Component-Number", "0"),
+                ("Flow-Usage", "2"),
+                ("Specific-Action", "4"),
+            ],
+        ),
     ];
     let expected = expected.map(|(command, flags, own)| {
         let all = [("cmd.code", command), ("flags", flags), ("Session-Id", &session)];

@@ -30,6 +30,11 @@ impl Framer {
         Ok(whole.map(|length| self.buffer.split_to(length).freeze()))
     }
 
+    /// The start of a message that is not whole yet, or that could not be followed.
+    pub fn unfinished(&self) -> &[u8] {
+        &self.buffer
+    }
+
     fn measure(&mut self) -> Result<Option<usize>, SipError> {
         // Line breaks between messages are keep-alives (RFC 5626 3.5.1).
         self.buffer.advance(self.buffer.len() - self.buffer.trim_ascii_start().len());

@@ -14,7 +14,7 @@ macro_rules! headers {
         }
 
         impl Header {
-            fn named(name: &[u8]) -> Option<Self> {
+            pub(crate) fn named(name: &[u8]) -> Option<Self> {
                 // The usual spelling is the quick one to compare.
                 $(if name == $name.as_bytes() {
                     return Some(Self::$variant);
@@ -138,7 +138,7 @@ impl<'a> Headers<'a> {
 }
 
 /// With its continuation lines and its line break.
-fn field_length(bytes: &[u8]) -> usize {
+pub(crate) fn field_length(bytes: &[u8]) -> usize {
     let mut end = 0;
     while let Some(at) = memchr(b'\n', &bytes[end..]) {
         end += at + 1;

@@ -8,6 +8,7 @@ mod control;
 mod describe;
 mod dialog;
 mod digest;
+mod forward;
 mod framer;
 mod header;
 mod location;
@@ -17,6 +18,7 @@ mod multipart;
 mod piece;
 mod schedule;
 mod sdp;
+mod socket;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -37,6 +39,7 @@ pub use multipart::{Attachment, ContentId, Disposition, Part, Parts};
 pub use piece::{Decimal, Escaped, Hex, HomeDomain, InstanceId, Piece, PrivateIdentity};
 pub use schedule::{Schedule, T1, T2, TIMEOUT};
 pub use sdp::{Codec, Format, Media, Origin, Sdp, SpeechOffer};
+pub use socket::{Hop, Notice};
 pub use value::{Address, parameter};
 pub use writer::{Via, Writer};
 

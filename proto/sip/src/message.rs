@@ -120,6 +120,11 @@ impl<'a> Message<'a> {
         Address::parse(self.to)
     }
 
+    /// Of the top Via.
+    pub fn branch(&self) -> Option<&'a str> {
+        value::parameter(self.headers.list(Header::Via).next()?, "branch")
+    }
+
     pub fn contact(&self) -> Option<Address<'a>> {
         self.headers.list(Header::Contact).next().map(Address::parse)
     }

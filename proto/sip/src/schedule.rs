@@ -29,6 +29,11 @@ impl Schedule {
         Self { interval: 1, longest: Self::in_t1(longest), left: Self::in_t1(TIMEOUT) }
     }
 
+    /// For a reliable transport, where a message is sent once and only the time-out is left.
+    pub fn once_if(self, reliable: bool) -> Self {
+        if reliable { Self { interval: self.left, ..self } } else { self }
+    }
+
     /// How long to wait after sending now. `None` when it is time to give up, and not to send.
     pub fn next_wait(&mut self) -> Option<Duration> {
         let wait = self.interval.min(self.left);

@@ -1,6 +1,6 @@
 //! Writing a message.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use crate::message::{first_line, parse_start};
 use crate::multipart::{CLOSING, MULTIPART_TYPE};
@@ -8,12 +8,15 @@ use crate::{Header, Headers, Hex, Message, Method, Piece, SipError, Start, value
 
 /// Holds every message of a plain call, and is still among the allocator's quick sizes.
 const ROOM: usize = 1000;
+/// RFC 3261 8.1.1.7.
+const MAGIC_COOKIE: &str = "z9hG4bK";
 
-/// The Via of a request that is sent over UDP.
+/// The Via of a request that is sent from here.
 #[derive(Debug, Clone, Copy)]
 pub struct Via {
     pub local: SocketAddr,
     pub branch: u64,
+    pub tcp: bool,
 }
 
 impl Via {
@@ -21,7 +24,20 @@ impl Via {
     /// A CANCEL takes the Via of its INVITE.
     pub fn new(local: SocketAddr, call: u64, cseq: u32, method: Method) -> Self {
         let transaction = u64::from(cseq) << 8 | method as u64;
-        Self { local, branch: (call ^ transaction).wrapping_mul(0x9e37_79b9_7f4a_7c15) }
+        Self { local, branch: (call ^ transaction).wrapping_mul(0x9e37_79b9_7f4a_7c15), tcp: false }
+    }
+
+    /// The number in the top Via's branch, if that has the form that is written here.
+    pub fn branch_of(message: &Message<'_>) -> Option<u64> {
+        u64::from_str_radix(message.branch()?.strip_prefix(MAGIC_COOKIE)?, 16).ok()
+    }
+}
+
+impl Piece for Via {
+    #[inline]
+    fn put(&self, out: &mut Vec<u8>) {
+        let protocol = if self.tcp { "SIP/2.0/TCP " } else { "SIP/2.0/UDP " };
+        (protocol, self.local, ";branch=", MAGIC_COOKIE, Hex(self.branch, 16), ";rport").put(out);
     }
 }
 
@@ -30,7 +46,7 @@ impl Via {
 pub struct Writer(pub(crate) Vec<u8>);
 
 impl Writer {
-    fn new(line: impl Piece) -> Self {
+    pub(crate) fn new(line: impl Piece) -> Self {
         let mut out = Vec::with_capacity(ROOM);
         line.put(&mut out);
         Self(out)
@@ -42,9 +58,8 @@ impl Writer {
 
     /// Begins a request, with Via, Max-Forwards and CSeq.
     pub fn request(method: Method, uri: impl Piece, cseq: u32, via: Via) -> Self {
-        let branch = Hex(via.branch, 16);
         Self::request_line(method, uri)
-            .header(Header::Via, ("SIP/2.0/UDP ", via.local, ";branch=z9hG4bK", branch, ";rport"))
+            .header(Header::Via, via)
             .header(Header::MaxForwards, "70")
             .header(Header::CSeq, (cseq, " ", method.name()))
     }
@@ -75,18 +90,29 @@ impl Writer {
         Some(response.header(Header::Warning, warning).finish())
     }
 
+    /// A request's Via fields, the first with where it really came from.
+    pub(crate) fn vias(self, request: &Headers<'_>, source: SocketAddr) -> Self {
+        let mut fields = request.all(Header::Via);
+        let Some(first) = fields.next() else { return self };
+        let received = (";received=", source.ip());
+        let writer = match split_at_rport(first) {
+            // RFC 3581 4.
+            Some((before, after)) => {
+                self.header(Header::Via, (before, "=", source.port(), received, after))
+            }
+            // RFC 3261 18.2.1.
+            None => {
+                let (top, others) = first.split_at(first.find(',').unwrap_or(first.len()));
+                let elsewhere = sent_by(top) != Some(source.ip());
+                self.header(Header::Via, (top, elsewhere.then_some(received), others))
+            }
+        };
+        fields.fold(writer, |writer, via| writer.header(Header::Via, via))
+    }
+
     fn echo(request: &Headers<'_>, source: SocketAddr, status: u16, tag: Option<u64>) -> Self {
-        let mut writer = Self::new(("SIP/2.0 ", status, " ", reason(status), "\r\n"));
-        for (index, via) in request.all(Header::Via).enumerate() {
-            writer = match (index == 0).then(|| split_at_rport(via)).flatten() {
-                // RFC 3581 4.
-                Some((before, after)) => writer.header(
-                    Header::Via,
-                    (before, "=", source.port(), ";received=", source.ip(), after),
-                ),
-                None => writer.header(Header::Via, via),
-            };
-        }
+        let writer =
+            Self::new(("SIP/2.0 ", status, " ", reason(status), "\r\n")).vias(request, source);
         let to = request.get(Header::To).map(|to| (to, tag.map(|tag| (";tag=", Hex(tag, 8)))));
         writer
             .optional(Header::From, request.get(Header::From))
@@ -156,6 +182,13 @@ fn split_at_rport(field: &str) -> Option<(&str, &str)> {
     None
 }
 
+/// The host of one Via value, if it is an address.
+fn sent_by(via: &str) -> Option<IpAddr> {
+    let host = value::without_parameters(via).split_ascii_whitespace().next_back()?;
+    let with_port = host.parse().ok().map(|address: SocketAddr| address.ip());
+    with_port.or_else(|| host.trim_matches(['[', ']']).parse().ok())
+}
+
 fn reason(status: u16) -> &'static str {
     match status {
         100 => "Trying",
@@ -167,10 +200,12 @@ fn reason(status: u16) -> &'static str {
         403 => "Forbidden",
         404 => "Not Found",
         405 => "Method Not Allowed",
+        408 => "Request Timeout",
         469 => "Bad Info Package",
         480 => "Temporarily Unavailable",
         481 => "Call/Transaction Does Not Exist",
         482 => "Loop Detected",
+        483 => "Too Many Hops",
         486 => "Busy Here",
         487 => "Request Terminated",
         488 => "Not Acceptable Here",

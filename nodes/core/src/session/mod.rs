@@ -30,8 +30,12 @@ pub(crate) struct Pdn {
     pub downlink: Option<Teid>,
     /// The UE has accepted it.
     pub active: bool,
+    /// 5GS: the message that gave it to the UE, which has no answer.
+    pub accept: Option<bytes::Bytes>,
     /// It is to be released, with the PTI of the UE's request for that, or 0.
     pub closing: Option<u8>,
+    /// The Rx session in which its P-CSCF waits to hear that it is gone.
+    pub signalling: Option<u64>,
     /// The speech bearer that the P-CSCF wants.
     pub call: Option<Box<Call>>,
     /// The one that the UE has, or has been sent.

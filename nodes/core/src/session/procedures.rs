@@ -136,7 +136,9 @@ impl Work<'_, '_> {
             ims,
             downlink: None,
             active: rat == Rat::Nr,
+            accept: None,
             closing: None,
+            signalling: None,
             call: None,
             speech: None,
             unanswered: None,
@@ -161,15 +163,27 @@ impl Work<'_, '_> {
                 return;
             }
             Rat::Lte => {}
-            // TS 24.501 6.4.1.7: the UE no longer has the session that had this identity.
-            Rat::Nr => self.drop_pdn(request.id),
+            Rat::Nr => match self.pdn(request.id).filter(|pdn| pdn.pti == request.pti).and_then(|pdn| pdn.accept.clone()) {
+                // The same request again gets the same session, whichever answer the UE has taken.
+                Some(plain) => {
+                    let nas = self.protect(Header::IntegrityCiphered, &plain);
+                    return self.set_up_resource(request.id, nas);
+                }
+                // TS 24.501 6.4.1.7: the UE no longer has the session that had this identity.
+                None => self.drop_pdn(request.id),
+            },
         }
         match (self.open_pdn(request), self.ue.rat) {
             (Ok(session), rat) => {
                 let id = session.id;
                 let nas = match rat {
                     Rat::Lte => self.seal_session_request(id, Request::Activation, session),
-                    Rat::Nr => self.seal(&self.wrap(session)),
+                    Rat::Nr => {
+                        let plain = self.encode(&self.wrap(session));
+                        let nas = self.protect(Header::IntegrityCiphered, &plain);
+                        self.pdn(id).into_iter().for_each(|pdn| pdn.accept = Some(plain.clone()));
+                        nas
+                    }
                 };
                 self.set_up_resource(id, nas);
             }
@@ -395,6 +409,7 @@ impl Work<'_, '_> {
     /// Releases a connection locally.
     pub fn drop_pdn(&mut self, id: u8) {
         self.abort_call(id);
+        self.abort_signalling(id);
         let Some(at) = self.ue.pdns.iter().position(|pdn| pdn.id == id) else { return };
         let pdn = self.ue.pdns.remove(at);
         self.registry.addresses.free(pdn.address);

@@ -1,7 +1,7 @@
 //! One call: what it keeps, its transactions, and what happens to it once it has a dialog.
 
 use mayday_common::{Cause, PsapAction};
-use mayday_rx::{DIAMETER_SUCCESS, RxMessage};
+use mayday_rx::DIAMETER_SUCCESS;
 use mayday_sip::{Dialog, Header, Message, Method, Schedule, Via, Writer};
 
 use super::CallKey;
@@ -9,11 +9,8 @@ use super::setup::Setup;
 use crate::ecscf::Service;
 use crate::flow::Flow;
 use crate::psap::{Line, Speech};
-use crate::rx::RxClient;
+use crate::rx::{self, RxClient};
 use crate::{Cx, Timer};
-
-/// For an offer with no `b=AS`: G.711 over IPv6, the most that a speech codec needs.
-const DEFAULT_KBPS: u32 = 88;
 
 pub struct Call {
     pub key: CallKey,
@@ -98,6 +95,10 @@ impl Call {
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) -> Fate {
+        // An outside caller may have had to connect again.
+        if flow.is_outside() {
+            self.flow = flow;
+        }
         let tag = self.key.0;
         match (request.method, &self.state) {
             (Method::Ack, State::Answered) => self.confirm(rx, cx),
@@ -120,11 +121,15 @@ impl Call {
             (Method::Invite, State::Ringing(setup) | State::Reserving(setup)) => {
                 setup.repeat_progress(self.key, flow, request, cx);
             }
+            // RFC 3261 17.2.1.
+            (Method::Invite, State::Refused) => {
+                self.transaction.iter().for_each(|refusal| flow.send(&refusal.message, cx));
+            }
             // With no provisional response, the caller repeats the INVITE until it has this 200.
             (Method::Invite, State::Answered | State::Confirmed)
                 if request.to().tag().is_some() =>
             {
-                let ok = Writer::response(request, flow.ue, 200, tag)
+                let ok = Writer::response(request, flow.peer, 200, tag)
                     .header(Header::Contact, Line::contact(flow, cx));
                 flow.send(&self.line.renegotiate(request, ok, flow, cx), cx);
             }
@@ -200,7 +205,7 @@ impl Call {
     }
 
     pub fn via(&self, method: Method, cseq: u32, cx: &Cx<'_>) -> Via {
-        Via::new(self.flow.local(cx), self.key.0, cseq, method)
+        self.flow.via(self.key.0, cseq, method, cx)
     }
 
     /// Sends a message that is repeated until the answer to it comes.
@@ -211,14 +216,19 @@ impl Call {
         schedule: Schedule,
         cx: &mut Cx<'_>,
     ) {
+        let schedule = schedule.once_if(self.flow.is_reliable());
         self.transaction = Some(Box::new(Transaction { message, method, schedule }));
         self.transmit(cx);
     }
 
     /// False when it is time to give up.
     fn transmit(&mut self, cx: &mut Cx<'_>) -> bool {
-        let Some(transaction) = &mut self.transaction else { return false };
-        let Some(wait) = transaction.schedule.next_wait() else { return false };
+        let Some(transaction) = &mut self.transaction else {
+            return false;
+        };
+        let Some(wait) = transaction.schedule.next_wait() else {
+            return false;
+        };
         self.flow.send(&transaction.message, cx);
         cx.start(Timer::Retransmission(self.key), wait);
         true
@@ -248,21 +258,14 @@ impl Call {
 
     pub fn request_bearer(&mut self, speech: Speech, rx: &mut RxClient, cx: &mut Cx<'_>) {
         self.has_session = true;
-        let request = RxMessage::AaRequest {
-            ue_address: self.flow.ue.ip(),
-            service_urn: Some(self.service.name().into()),
-            ue_port: speech.port,
-            remote: self.flow.local_port(self.line.rtp_port(), cx),
-            bandwidth_kbps: speech.bandwidth_kbps.unwrap_or(DEFAULT_KBPS),
-        };
-        rx.request(self.flow.core, self.key, request, cx);
+        rx.request_bearer(self.key, self.flow, self.service, speech, self.line.rtp_port(), cx);
     }
 
     /// With no result, the core has not answered in time, and may still.
     pub fn on_bearer(&mut self, result: Option<u32>, rx: &mut RxClient, cx: &mut Cx<'_>) -> Fate {
         if let Some(code) = result.filter(|&code| code != DIAMETER_SUCCESS) {
             self.has_session = false;
-            cx.warn(format_args!("the core refuses the speech bearer with result {code}"));
+            rx::warn_of_refusal(code, cx);
         }
         match self.state {
             State::ReservingForCallBack => self.complete_call_back(rx, cx),
@@ -277,7 +280,7 @@ impl Call {
 
     pub fn terminate_session(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {
         if std::mem::take(&mut self.has_session) {
-            rx.request(self.flow.core, self.key, RxMessage::SessionTerminationRequest {}, cx);
+            rx.terminate(self.flow.core, self.key, cx);
         }
     }
 }

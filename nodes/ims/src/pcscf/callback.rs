@@ -31,7 +31,7 @@ impl Call {
         call.cseq = INVITE_CSEQ;
         let via = call.via(Method::Invite, INVITE_CSEQ, cx);
         let invite = Writer::request(Method::Invite, &*binding.contact, INVITE_CSEQ, via)
-            .header(Header::RecordRoute, ("<sip:", via.local, ";lr>"))
+            .header(Header::RecordRoute, ("<sip:", flow.authority(cx), ";lr>"))
             .header(Header::From, (psap::IDENTITY, ";tag=", Hex(key.0, 8)))
             .header(
                 Header::To,
@@ -59,7 +59,7 @@ impl Call {
                 self.dialog = Some(Dialog::of_caller(response, std::iter::empty()));
                 self.state = State::ReservingForCallBack;
                 let answer = response.parts().find(SDP).and_then(|part| Sdp::parse(part.body).ok());
-                match answer.as_ref().and_then(Speech::of) {
+                match answer.as_ref().and_then(Speech::of).filter(|_| !self.flow.is_outside()) {
                     Some(speech) => self.request_bearer(speech, rx, cx),
                     None => self.complete_call_back(rx, cx),
                 }

@@ -2,8 +2,13 @@
 
 mod call;
 mod callback;
+mod ended;
+mod policy;
+mod proxy;
+mod relay;
 mod setup;
 
+use std::collections::hash_map::Entry;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::net::IpAddr;
 use std::time::Duration;
@@ -11,37 +16,48 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_common::{Command, Counter, PsapAction, Seat};
 use mayday_packet::Rtp;
-use mayday_rx::{DIAMETER_SUCCESS, DIAMETER_UNKNOWN_SESSION_ID, Rx, RxMessage};
 use mayday_sip::{
     Alternative, CONTROL, Header, IMS_XML, MSD, Message, Method, PIDF, SDP, Start, Writer,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ecscf::{self, Routing};
 use crate::flow::Flow;
 use crate::registrar::Registrar;
-use crate::rx::{self, RxClient};
+use crate::rx::RxClient;
 use crate::{Cx, Timer};
 use call::{Call, Fate};
+use ended::Ended;
+use relay::{DialogKey, Relay};
 
 const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, INFO, OPTIONS, REGISTER";
 const LONGEST_CALL: Duration = Duration::from_secs(24 * 3600);
+/// Nothing tells when an outside caller is gone, and its call takes one of a few places.
+const LONGEST_OUTSIDE_CALL: Duration = Duration::from_secs(2 * 3600);
+const MAX_OUTSIDE_CALLS: usize = 10_000;
 const REMEMBERED_INVITES: usize = 4096;
 
-/// A hash of a UE's address and a Call-ID, so no UE can touch another's call.
+/// A hash of a caller's address and a Call-ID, so no caller can touch another's call.
 /// It is also the PSAP's tag and the number of the Rx session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct CallKey(pub(crate) u64);
 
 impl CallKey {
     fn new(flow: Flow, call_id: &[u8]) -> Self {
-        Self(BuildHasherDefault::<DefaultHasher>::new().hash_one((flow.ue.ip(), call_id)))
+        let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one((flow.peer.ip(), call_id));
+        Self(if flow.is_outside() { !hash } else { hash })
     }
 }
 
 pub struct Pcscf {
     calls: FxHashMap<CallKey, Box<Call>>,
-    /// A UE address has one call. This is how speech finds it.
+    /// The calls to the next hop.
+    relays: FxHashMap<CallKey, Box<Relay>>,
+    by_dialog: FxHashMap<DialogKey, CallKey>,
+    /// The sockets tell it, once they are open.
+    next_hop: Option<Flow>,
+    ended: Ended,
+    /// An emulated UE's address has one call. This is how speech finds it.
     by_address: FxHashMap<IpAddr, CallKey>,
     /// Hashes of the latest INVITEs, so that a late copy cannot bring an ended call back.
     /// It does the job of timers I and L in a fixed space, with nothing kept for any UE.
@@ -54,6 +70,10 @@ impl Pcscf {
     pub fn new(seat: &Seat) -> Self {
         Self {
             calls: FxHashMap::default(),
+            relays: FxHashMap::default(),
+            by_dialog: FxHashMap::default(),
+            next_hop: None,
+            ended: Ended::default(),
             by_address: FxHashMap::default(),
             invites: vec![0; REMEMBERED_INVITES].into(),
             registrar: Registrar::new(seat),
@@ -62,7 +82,7 @@ impl Pcscf {
     }
 
     pub fn calls(&self) -> usize {
-        self.calls.len()
+        self.calls.len() + self.relays.len()
     }
 
     pub fn registrations(&self) -> usize {
@@ -70,7 +90,7 @@ impl Pcscf {
     }
 
     pub fn unfinished(&self) -> usize {
-        self.calls.len() + self.rx.waiting()
+        self.calls() + self.rx.waiting()
     }
 
     /// Takes one whole message, however it has arrived.
@@ -84,7 +104,7 @@ impl Pcscf {
             Ok(message) => message,
             Err(error) => {
                 cx.undecodable("SIP", error);
-                if let Some(refusal) = Writer::refusal(bytes, flow.ue, error) {
+                if let Some(refusal) = Writer::refusal(bytes, flow.peer, error) {
                     flow.send(&refusal, cx);
                 }
                 return;
@@ -94,16 +114,24 @@ impl Pcscf {
             cx.name(message.name());
         }
         let key = CallKey::new(flow, message.call_id.as_bytes());
+        if self.next_hop.is_some() && self.relay(flow, key, (message, bytes), cx) {
+            return;
+        }
         match (message.start, message.method) {
             (Start::Response { status }, _) => {
                 self.with_call(key, cx, |call, rx, cx| call.on_response(message, status, rx, cx));
             }
-            (_, Method::Register) => self.registrar.on_register(flow, key, message, cx),
+            (_, Method::Register) => {
+                self.registrar.on_register(flow, key, message, &mut self.rx, cx)
+            }
             (
                 Start::Request { uri },
                 Method::Invite | Method::Ack | Method::Bye | Method::Cancel | Method::Info,
             ) => {
                 if self.with_call(key, cx, |call, rx, cx| call.on_request(flow, message, rx, cx)) {
+                    if message.method == Method::Bye && flow.is_outside() {
+                        self.ended.remember(message, 200, cx.now);
+                    }
                     return;
                 }
                 match message.method {
@@ -111,13 +139,17 @@ impl Pcscf {
                     Method::Invite if message.to().tag().is_none() => {
                         self.on_invite(flow, key, message, uri, bytes, cx)
                     }
+                    Method::Bye => {
+                        let status = self.ended.status(message, cx.now).unwrap_or(481);
+                        flow.respond(message, status, key.0, cx);
+                    }
                     _ => flow.respond(message, 481, key.0, cx),
                 }
             }
             (_, method) => {
                 let status = if method == Method::Options { 200 } else { 405 };
                 let accepted = (SDP, ", multipart/mixed, ", PIDF, ", ", MSD, ", ", CONTROL);
-                let response = Writer::response(message, flow.ue, status, key.0)
+                let response = Writer::response(message, flow.peer, status, key.0)
                     .header(Header::Allow, ALLOWED)
                     .header(Header::Accept, accepted);
                 flow.send(&response.finish(), cx);
@@ -137,6 +169,17 @@ impl Pcscf {
     ) {
         match ecscf::route(invite, uri, cx.settings) {
             Routing::Psap(service) => {
+                let relayed = cx.settings.ims.next_hop.is_some();
+                let outside_calls = self.calls() - self.by_address.len();
+                let unready = relayed && self.next_hop.is_none();
+                // The sockets are about to open, and the caller will repeat its INVITE.
+                if unready && !flow.is_reliable() {
+                    return;
+                }
+                if unready || (flow.is_outside() && outside_calls >= MAX_OUTSIDE_CALLS) {
+                    cx.count(Counter::CallsFailed);
+                    return flow.respond(invite, 503, key.0, cx);
+                }
                 let hash = key.0 ^ u64::from(invite.cseq);
                 if std::mem::replace(&mut self.invites[hash as usize % REMEMBERED_INVITES], hash)
                     == hash
@@ -144,17 +187,23 @@ impl Pcscf {
                     return flow.respond(invite, 482, key.0, cx);
                 }
                 // A UE that calls again has given its last call up, or has left the address.
-                if let Some(&earlier) = self.by_address.get(&flow.ue.ip()) {
-                    self.end(earlier, cx);
+                if let Some(address) = flow.ue_address() {
+                    if let Some(&earlier) = self.by_address.get(&address) {
+                        self.end(earlier, cx);
+                        self.abandon_relay(earlier, cx);
+                    }
+                    self.registrar.note_caller(flow.place(), invite, &mut self.rx, cx);
                 }
-                self.registrar.note_caller(flow.ue.ip(), invite, cx);
+                if let Some(next_hop) = self.next_hop.filter(|_| relayed) {
+                    return self.begin_relay(key, (flow, next_hop), service, (invite, bytes), cx);
+                }
                 let call = Call::incoming(key, flow, service, invite, bytes, &mut self.rx, cx);
                 self.add(call, cx);
             }
             Routing::Redial(category) => {
-                let response = Writer::response(invite, flow.ue, 380, key.0)
+                let response = Writer::response(invite, flow.peer, 380, key.0)
                     .header(Header::Contact, ("<", category.urn(), ">"))
-                    .header(Header::PAssertedIdentity, ("<sip:", flow.local(cx), ";lr>"));
+                    .header(Header::PAssertedIdentity, ("<sip:", flow.authority(cx), ";lr>"));
                 flow.send(&response.finish_with(IMS_XML, Alternative::emergency()), cx);
             }
             Routing::NotOffered => {
@@ -165,48 +214,23 @@ impl Pcscf {
     }
 
     pub fn on_rtp(&mut self, flow: Flow, port: u16, bytes: &Bytes, cx: &mut Cx<'_>) {
-        let call = self.by_address.get(&flow.ue.ip()).and_then(|key| self.calls.get_mut(key));
-        let Some(call) = call.filter(|call| call.answered && call.line.rtp_port() == port) else {
+        let line =
+            self.by_address.get(&flow.peer.ip()).and_then(|key| match self.calls.get_mut(key) {
+                Some(call) => {
+                    (call.answered && call.line.rtp_port() == port).then_some(&mut call.line)
+                }
+                None => {
+                    let relay = self.relays.get_mut(key)?;
+                    (relay.rtp_port == Some(port)).then_some(&mut relay.echo)
+                }
+            });
+        let Some(line) = line else {
             return cx.count(Counter::PacketsDropped);
         };
         cx.name("Rtp");
         match Rtp::decode(bytes) {
-            Ok(heard) => flow.send_rtp(&call.line.reply(heard), port, cx),
+            Ok(heard) => flow.send_rtp(&line.reply(heard), port, cx),
             Err(error) => cx.undecodable("RTP", error),
-        }
-    }
-
-    pub fn on_rx(&mut self, core: u16, bytes: &Bytes, cx: &mut Cx<'_>) {
-        let message = match Rx::decode(bytes) {
-            Ok(message) => message,
-            Err(error) => return cx.undecodable("Rx", error),
-        };
-        cx.name(message.name());
-        let key = CallKey(message.session);
-        match message.message {
-            RxMessage::AaAnswer { result } => {
-                if self.rx.take_answer(&message, cx) {
-                    self.with_call(key, cx, |call, rx, cx| call.on_bearer(Some(result), rx, cx));
-                } else if result == DIAMETER_SUCCESS
-                    && !self.calls.contains_key(&key)
-                    && !self.rx.is_waiting(key)
-                {
-                    // A late copy of the request has opened the session again.
-                    self.rx.request(core, key, RxMessage::SessionTerminationRequest {}, cx);
-                }
-            }
-            RxMessage::SessionTerminationAnswer { .. } => _ = self.rx.take_answer(&message, cx),
-            RxMessage::AbortSessionRequest {} => {
-                let address = self.calls.get(&key).map(|call| call.flow.ue.ip());
-                let known = address.is_some() || self.rx.is_waiting(key);
-                let result = if known { DIAMETER_SUCCESS } else { DIAMETER_UNKNOWN_SESSION_ID };
-                rx::answer(core, message, RxMessage::AbortSessionAnswer { result }, cx);
-                self.end(key, cx);
-                if let Some(address) = address {
-                    self.registrar.remove(address, cx);
-                }
-            }
-            _ => cx.undecodable("Rx", format_args!("{} is not for a P-CSCF", message.name())),
         }
     }
 
@@ -216,13 +240,17 @@ impl Pcscf {
                 _ = self.with_call(key, cx, |call, _, cx| call.retransmit(cx))
             }
             Timer::Ringing(key) => _ = self.with_call(key, cx, Call::stop_ringing),
-            Timer::Lifetime(key) => _ = self.with_call(key, cx, |call, _, cx| call.abandon(cx)),
+            Timer::Relay(key) => _ = self.with_relay(key, cx, |relay, _, cx| relay.tick(cx)),
+            Timer::Lifetime(key) => {
+                self.with_call(key, cx, |call, _, cx| call.abandon(cx));
+                self.abandon_relay(key, cx);
+            }
             Timer::Rx(key) => {
                 if !self.rx.retransmit(key, cx) {
-                    self.with_call(key, cx, |call, rx, cx| call.on_bearer(None, rx, cx));
+                    self.on_rx_result(key, None, cx);
                 }
             }
-            Timer::Registration(address) => _ = self.registrar.remove(address, cx),
+            Timer::Registration(place) => _ = self.registrar.remove(place, &mut self.rx, cx),
         }
     }
 
@@ -236,9 +264,13 @@ impl Pcscf {
             }
             return;
         }
-        for address in self.registrar.emergency_addresses() {
-            let idle = !self.by_address.contains_key(&address);
-            if let Some(binding) = self.registrar.registered(address).filter(|_| idle) {
+        let callers = self.calls.values().map(|call| call.flow);
+        let callers = callers.chain(self.relays.values().map(|relay| relay.caller));
+        let busy: FxHashSet<_> = callers.map(Flow::place).collect();
+        for place in self.registrar.emergency_places() {
+            if let Some(binding) =
+                self.registrar.registered(place).filter(|_| !busy.contains(&place))
+            {
                 cx.resume(binding.cause.as_deref());
                 cx.name("CallBack");
                 let call = Call::call_back(binding, cx);
@@ -252,6 +284,15 @@ impl Pcscf {
         for key in behind.map(|call| call.key).collect::<Vec<_>>() {
             self.forget(key, cx);
         }
+        let sockets_closed = self.next_hop.take_if(|hop| hop.core == core).is_some();
+        let behind =
+            self.relays.values().filter(|relay| sockets_closed || relay.caller.core == core);
+        for key in behind.map(|relay| relay.key).collect::<Vec<_>>() {
+            match sockets_closed {
+                true => self.end_relay(key, cx),
+                false => self.abandon_relay(key, cx),
+            }
+        }
         self.registrar.forget_core(core, cx);
         self.rx.forget_core(core, cx);
     }
@@ -263,7 +304,9 @@ impl Pcscf {
         cx: &mut Cx<'_>,
         work: impl FnOnce(&mut Call, &mut RxClient, &mut Cx<'_>) -> Fate,
     ) -> bool {
-        let Some(call) = self.calls.get_mut(&key) else { return false };
+        let Some(call) = self.calls.get_mut(&key) else {
+            return false;
+        };
         if work(call, &mut self.rx, cx) == Fate::Over {
             self.end(key, cx);
         }
@@ -271,9 +314,28 @@ impl Pcscf {
     }
 
     fn add(&mut self, call: Box<Call>, cx: &mut Cx<'_>) {
-        cx.start(Timer::Lifetime(call.key), LONGEST_CALL);
-        self.by_address.insert(call.flow.ue.ip(), call.key);
+        self.enter(call.key, call.flow, cx);
         self.calls.insert(call.key, call);
+    }
+
+    /// What a call has for its caller, whichever PSAP it is to.
+    fn enter(&mut self, key: CallKey, caller: Flow, cx: &mut Cx<'_>) {
+        let longest = if caller.is_outside() { LONGEST_OUTSIDE_CALL } else { LONGEST_CALL };
+        cx.start(Timer::Lifetime(key), longest);
+        if let Some(address) = caller.ue_address() {
+            self.by_address.insert(address, key);
+        }
+    }
+
+    fn leave(&mut self, key: CallKey, caller: Flow, cx: &mut Cx<'_>) {
+        cx.stop(Timer::Lifetime(key));
+        // By now the address may have another call.
+        if let Some(Entry::Occupied(entry)) =
+            caller.ue_address().map(|at| self.by_address.entry(at))
+            && *entry.get() == key
+        {
+            entry.remove();
+        }
     }
 
     fn end(&mut self, key: CallKey, cx: &mut Cx<'_>) {
@@ -284,8 +346,8 @@ impl Pcscf {
 
     fn forget(&mut self, key: CallKey, cx: &mut Cx<'_>) -> Option<Box<Call>> {
         let call = self.calls.remove(&key)?;
-        self.by_address.remove(&call.flow.ue.ip());
-        for timer in [Timer::Retransmission, Timer::Ringing, Timer::Lifetime] {
+        self.leave(key, call.flow, cx);
+        for timer in [Timer::Retransmission, Timer::Ringing] {
             cx.stop(timer(key));
         }
         if !call.answered {

@@ -36,9 +36,9 @@ fn begin_response<'a, 'b>(
     invite: &'a Message<'b>,
     cx: &Cx<'_>,
 ) -> impl Fn(u16) -> Writer + use<'a, 'b> {
-    let (local, contact) = (flow.local(cx), Line::contact(flow, cx));
+    let (local, contact) = (flow.authority(cx), Line::contact(flow, cx));
     move |status| {
-        let response = Writer::response(invite, flow.ue, status, key.0);
+        let response = Writer::response(invite, flow.peer, status, key.0);
         if !(101..300).contains(&status) {
             return response;
         }
@@ -90,7 +90,9 @@ impl Call {
     }
 
     fn pick_up(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {
-        let Some(setup) = self.take_setup() else { return };
+        let Some(setup) = self.take_setup() else {
+            return;
+        };
         let speech = setup.answer.speech;
         self.state = State::Reserving(setup);
         match speech {
@@ -101,7 +103,9 @@ impl Call {
 
     /// Lets the PSAP's final response go.
     pub fn send_answer(&mut self, cx: &mut Cx<'_>) {
-        let Some(setup) = self.take_setup() else { return };
+        let Some(setup) = self.take_setup() else {
+            return;
+        };
         if setup.answer.accepted {
             (self.state, self.answered) = (State::Answered, true);
             cx.count(Counter::CallsAnswered);
@@ -112,10 +116,12 @@ impl Call {
 
     /// False if the INVITE has had its final response already.
     pub fn refuse(&mut self, status: u16, rx: &mut RxClient, cx: &mut Cx<'_>) -> bool {
-        let Some(setup) = self.take_setup() else { return false };
+        let Some(setup) = self.take_setup() else {
+            return false;
+        };
         cx.stop(Timer::Ringing(self.key));
         if let Ok(invite) = Message::parse(&setup.invite) {
-            let response = Writer::response(&invite, self.flow.ue, status, self.key.0).finish();
+            let response = Writer::response(&invite, self.flow.peer, status, self.key.0).finish();
             self.transact(response, Method::Invite, Schedule::OTHER, cx);
         }
         self.terminate_session(rx, cx);

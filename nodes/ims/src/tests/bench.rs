@@ -12,13 +12,14 @@ use mayday_common::*;
 use mayday_packet::{Packet, udp_packet};
 use mayday_rx::{DIAMETER_SUCCESS, Rx, RxMessage};
 use mayday_security::{AkaFailure, SequenceNumbers};
-use mayday_sip::describe;
+use mayday_sip::{Hop, Notice, describe};
 use mayday_types::{Cgi, Imei, Imsi, Plmn, Rat, Tai};
 use mayday_ue_ims::*;
 
 use crate::Ims;
 
 pub const CORE: Address = Address { role: Role::Core, instance: 3 };
+pub const SOCKETS: Address = Address { role: Role::Core, instance: 15 };
 const IMS: Address = Address { role: Role::Ims, instance: 1 };
 const HOP: Duration = Duration::from_millis(1);
 
@@ -113,6 +114,8 @@ pub struct Bench {
     pub msds: Vec<Vec<(String, String)>>,
     /// The Rx sessions that the core holds.
     pub sessions: HashSet<u64>,
+    /// What the IMS has given to its sockets.
+    pub departed: Vec<(Hop, Bytes)>,
     pub bearer_result: u32,
     /// The names of messages that never arrive.
     pub blocked: Vec<&'static str>,
@@ -171,6 +174,7 @@ impl Bench {
             read: 0,
             msds: Vec::new(),
             sessions: HashSet::new(),
+            departed: Vec::new(),
             bearer_result: DIAMETER_SUCCESS,
             blocked: Vec::new(),
             trouble: (0.0, 0.0),
@@ -206,6 +210,25 @@ impl Bench {
         self.read = self.log.len();
         self.wait(0.2);
         self.flow()
+    }
+
+    pub fn notify(&mut self, notice: Notice, hop: Hop, message: &[u8]) {
+        let envelope = Envelope { route: Route::Socket, bytes: notice.encode(hop, message) };
+        self.input(Input::Message { from: SOCKETS, envelope });
+    }
+
+    pub fn arrive(&mut self, hop: Hop, message: impl AsRef<[u8]>) {
+        self.notify(Notice::Message, hop, message.as_ref());
+    }
+
+    /// Takes the messages that have left for a peer, which must have these names.
+    #[track_caller]
+    pub fn sent_to<const N: usize>(&mut self, hop: Hop, names: [&str; N]) -> [Bytes; N] {
+        let sent = self.departed.extract_if(.., |(to, _)| *to == hop);
+        let sent: Vec<_> = sent.map(|(_, message)| message).collect();
+        let seen: Vec<_> = sent.iter().map(|message| describe(message).unwrap().name).collect();
+        assert_eq!(seen, names);
+        sent.try_into().unwrap()
     }
 
     /// Lets time pass, and gives what the client has told.
@@ -245,6 +268,11 @@ impl Bench {
 
     fn take(&mut self, output: Output) {
         for Outgoing { to, envelope, .. } in output.messages {
+            if to == SOCKETS {
+                let (_, hop, message) = Notice::decode(envelope.bytes).unwrap();
+                self.departed.push((hop, message));
+                continue;
+            }
             assert_eq!(to, CORE);
             self.post(false, envelope.route, envelope.bytes);
         }
@@ -302,6 +330,10 @@ impl Bench {
                 }
                 RxMessage::AaAnswer { result: self.bearer_result }
             }
+            RxMessage::SignallingRequest { .. } => {
+                self.sessions.insert(request.session);
+                RxMessage::AaAnswer { result: DIAMETER_SUCCESS }
+            }
             RxMessage::SessionTerminationRequest {} => {
                 self.sessions.remove(&request.session);
                 RxMessage::SessionTerminationAnswer { result: DIAMETER_SUCCESS }
@@ -312,8 +344,11 @@ impl Bench {
     }
 
     /// The core tells the IMS that the UE's connection is gone.
-    pub fn abort_session(&mut self) {
-        let session = *self.sessions.iter().next().unwrap();
+    pub fn abort_sessions(&mut self) {
+        Vec::from_iter(self.sessions.clone()).into_iter().for_each(|it| self.abort_session(it));
+    }
+
+    fn abort_session(&mut self, session: u64) {
         let message = RxMessage::AbortSessionRequest {};
         let request =
             Rx { session, pcscf: IMS.instance, pcrf: CORE.instance, transaction: 1, message };
@@ -364,6 +399,7 @@ impl Bench {
 
     #[track_caller]
     pub fn assert_nothing_left(&self) {
+        assert_eq!(self.departed, []);
         let status = self.ims.status();
         assert_eq!((self.contexts(), status.timers, status.unfinished), ((0, 0), 0, 0));
         assert_eq!(

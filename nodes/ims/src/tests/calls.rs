@@ -106,9 +106,26 @@ fn an_ecall_with_no_msd_is_answered_and_says_it_is_unable_to_give_one() {
 }
 
 #[test]
+fn an_ecall_whose_msd_is_not_acknowledged_goes_on_as_a_voice_call() {
+    let mut settings = Settings::default();
+    settings.ims.acknowledge_msd = false;
+    let mut bench = Bench::anonymous(settings);
+    assert_eq!([bench.dial(ECALL), bench.wait(60.0)].concat(), [Answered, SpeechHeard]);
+    bench.expect("200 INVITE", &[("control.received", ""), ("content_type", "application/sdp")]);
+    assert_eq!(
+        bench.flow(),
+        "INVITE, AaRequest, AaAnswer, 200 INVITE, ACK",
+        "no MSD is volunteered"
+    );
+}
+
+#[test]
 fn a_busy_psap_is_dialled_again_only_if_it_lacks_the_msd() {
     for (psap, acknowledge_msd, target, cause, retry) in [
         (PsapAnswer::Busy, true, ECALL, "486, but the PSAP has the MSD", false),
+        (PsapAnswer::BusyEverywhere, true, ECALL, "600, but the PSAP has the MSD", false),
+        (PsapAnswer::Decline, true, ECALL, "603, but the PSAP has the MSD", false),
+        (PsapAnswer::Busy, false, ECALL, "486, and the MSD is not acknowledged", true),
         (PsapAnswer::Decline, false, ECALL, "603, and the MSD is not acknowledged", true),
         (PsapAnswer::Busy, true, SOS, "486", true),
         (PsapAnswer::BusyEverywhere, true, SOS, "600", false),

@@ -1,7 +1,9 @@
 //! The UE's IMS client and the IMS against each other, in virtual time.
 
 mod bench;
+mod callers;
 mod calls;
+mod next_hop;
 mod outside;
 mod registration;
 mod strangers;

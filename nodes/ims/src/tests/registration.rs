@@ -9,7 +9,7 @@ const IDENTITY: &str = "sip:001010000000001@ims.mnc001.mcc001.3gppnetwork.org";
 fn a_subscriber_registers_once_and_again_when_that_has_run_out() {
     let mut bench = Bench::subscriber(Settings::default());
     assert_eq!(bench.dial(SOS), [Registered, Answered, SpeechHeard]);
-    assert!(bench.flow().starts_with("REGISTER, 401 REGISTER, REGISTER, 200 REGISTER, INVITE"));
+    assert!(bench.flow().starts_with("REGISTER, 401 REGISTER, REGISTER, AaRequest, 200 REGISTER"));
     bench.expect(
         "REGISTER",
         &[
@@ -31,6 +31,17 @@ fn a_subscriber_registers_once_and_again_when_that_has_run_out() {
     assert_eq!((bench.contexts(), bench.hang_up()), ((1, 0), vec![Ended]));
     bench.assert_nothing_left();
     assert_eq!(bench.dial(SOS), [Registered, Answered, SpeechHeard]);
+}
+
+#[test]
+fn a_registration_lasts_as_long_as_its_connection() {
+    let mut bench = Bench::subscriber(Settings::default());
+    bench.dial(SOS);
+    bench.hang_up();
+    assert_eq!((bench.contexts(), bench.sessions.len()), ((0, 1), 1));
+    bench.abort_sessions();
+    bench.assert_nothing_left();
+    assert_eq!(bench.psap(PsapAction::CallBack), []);
 }
 
 #[test]

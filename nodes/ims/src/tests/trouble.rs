@@ -118,10 +118,10 @@ fn a_lost_connection_or_core_leaves_nothing_behind() {
     bench.dial(SOS);
     bench.flow();
     bench.client.abort(&mut bench.phone);
-    bench.abort_session();
+    bench.abort_sessions();
     assert_eq!(
         bench.flow(),
-        "AbortSessionRequest, AbortSessionAnswer, SessionTerminationRequest, SessionTerminationAnswer"
+        ["AbortSessionRequest, AbortSessionAnswer, SessionTerminationRequest, SessionTerminationAnswer"; 2].join(", ")
     );
     bench.assert_nothing_left();
 

@@ -1,0 +1,246 @@
+//! Between the sockets and the shards.
+//!
+//! The first shard has the outside callers. With a next hop any shard may be waiting for a message,
+//! so it is offered to each in turn, from the last.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_common::{Envelope, Role, Route, plan};
+use mayday_grpc::{Batch, Frame, Hello, Presence, frame};
+use mayday_sip::{Hop, MAX_MESSAGE_SIZE, Notice};
+use tokio::net::TcpStream;
+use tokio::sync::{mpsc, oneshot};
+use tokio::task::{JoinHandle, JoinSet};
+use tokio_stream::{Stream, StreamExt};
+use tonic::Status;
+
+use super::sockets::{Sockets, canonical};
+use super::tcp;
+use crate::node::hub::Hub;
+use crate::node::link::Link;
+use crate::node::outbox::{Outbox, Side};
+use crate::process::Identity;
+use crate::wire;
+
+/// The sockets stand where the last core instance would.
+const SEAT: u16 = plan::MAX_INSTANCES - 1;
+/// Few enough for the usual limit of 1024 open files.
+const MAX_CONNECTIONS: usize = 512;
+/// How many messages may wait for the shards before the sockets are no longer read.
+const WAITING_ARRIVALS: usize = 256;
+/// How many may wait for one connection before it is closed.
+const WAITING_DEPARTURES: usize = 16_384;
+const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(10);
+
+pub struct Running {
+    stop: oneshot::Sender<()>,
+    task: JoinHandle<()>,
+}
+
+impl Running {
+    /// Returns when the ports are free.
+    pub async fn close(self) {
+        drop(self.stop);
+        _ = self.task.await;
+    }
+}
+
+/// The way from a socket to the shards.
+#[derive(Clone)]
+pub struct Inlet {
+    arrivals: mpsc::Sender<Frame>,
+    node: Identity,
+    first_asked: usize,
+}
+
+impl Inlet {
+    pub async fn deliver(&self, hop: Hop, message: &[u8]) {
+        _ = self.arrivals.send(self.offer(self.first_asked, hop, message)).await;
+    }
+
+    fn offer(&self, shard: usize, hop: Hop, message: &[u8]) -> Frame {
+        let notice = if shard == 0 { Notice::Message } else { Notice::Offer };
+        self.frame(shard, notice.encode(hop, message))
+    }
+
+    fn frame(&self, shard: usize, bytes: Bytes) -> Frame {
+        let batch = Batch {
+            from_instance: SEAT.into(),
+            to_instance: self.node.address(shard).instance.into(),
+            envelopes: vec![wire::pack(Envelope { route: Route::Socket, bytes }, &None)],
+            ..Batch::default()
+        };
+        Frame { kind: Some(frame::Kind::Batch(batch)) }
+    }
+}
+
+/// The switchboard's own frames go first: it cannot wait, so nothing else would bound them.
+struct Input {
+    own: mpsc::UnboundedReceiver<Frame>,
+    arrivals: mpsc::Receiver<Frame>,
+}
+
+impl Stream for Input {
+    type Item = Result<Frame, Status>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let next = match self.own.poll_recv(cx) {
+            Poll::Pending => self.arrivals.poll_recv(cx),
+            ready => ready,
+        };
+        next.map(|frame| frame.map(Ok))
+    }
+}
+
+struct Switchboard {
+    sockets: Arc<Sockets>,
+    inlet: Inlet,
+    own: mpsc::UnboundedSender<Frame>,
+    connections: HashMap<SocketAddr, mpsc::Sender<Bytes>>,
+    /// Each gives its peer when it ends.
+    talks: JoinSet<SocketAddr>,
+}
+
+pub fn start(hub: &Arc<Hub>, sockets: Sockets) -> Result<Running, String> {
+    let hello = Hello { guest: true, ..Identity::new(Role::Core, SEAT.into(), 1)?.hello() };
+    let (outbox, mut output) = Outbox::new(&hub.pressure, Side::Downstream);
+    let link = Link::open(hub, &hello, Side::Downstream, outbox).map_err(|_| {
+        format!("with ims.sip_listen or ims.next_hop, a network has at most {SEAT} core instances")
+    })?;
+    let (own, own_frames) = mpsc::unbounded_channel();
+    let (arrivals, arrived) = mpsc::channel(WAITING_ARRIVALS);
+    let last = usize::from(hub.identity.shards) - 1;
+    let first_asked = sockets.next_hop.map_or(0, |_| last);
+    let mut board = Switchboard {
+        sockets: Arc::new(sockets),
+        inlet: Inlet { arrivals, node: hub.identity, first_asked },
+        own,
+        connections: HashMap::new(),
+        talks: JoinSet::new(),
+    };
+    let presence = Presence { instance: SEAT.into(), epoch: 0, life: 1 };
+    _ = board.own.send(Frame { kind: Some(frame::Kind::Presence(presence)) });
+    board.tell_all(Notice::NextHop);
+
+    let (hub, (stop, mut stopped)) = (Arc::clone(hub), oneshot::channel::<()>());
+    let task = tokio::spawn(async move {
+        let datagrams = read_datagrams(Arc::clone(&board.sockets), board.inlet.clone());
+        let switching = async {
+            loop {
+                tokio::select! {
+                    Some(Ok(frame)) = output.next() => board.on_frame(frame).await,
+                    accepted = board.sockets.tcp.accept() => match accepted {
+                        Ok((stream, peer)) => board.admit(stream, canonical(peer)),
+                        Err(_) => tokio::time::sleep(PAUSE_AFTER_ERROR).await,
+                    },
+                    Some(Ok(peer)) = board.talks.join_next() => board.on_closed(peer),
+                }
+            }
+        };
+        tokio::select! {
+            () = Arc::clone(&link).run(&hub, Input { own: own_frames, arrivals: arrived }) => {}
+            () = datagrams => {}
+            () = switching => {}
+            _ = &mut stopped => {}
+        }
+        hub.detach(&link);
+        board.talks.shutdown().await;
+    });
+    Ok(Running { stop, task })
+}
+
+async fn read_datagrams(sockets: Arc<Sockets>, inlet: Inlet) {
+    let mut buffer = vec![0; MAX_MESSAGE_SIZE];
+    loop {
+        let Ok((length, peer)) = sockets.udp.recv_from(&mut buffer).await else {
+            tokio::time::sleep(PAUSE_AFTER_ERROR).await;
+            continue;
+        };
+        let peer = canonical(peer);
+        if sockets.hears(peer)
+            && let Ok(hop) = sockets.udp_hop(peer)
+        {
+            inlet.deliver(hop, &buffer[..length]).await;
+        }
+    }
+}
+
+impl Switchboard {
+    async fn on_frame(&mut self, frame: Frame) {
+        let batch = match frame.kind {
+            Some(frame::Kind::Batch(batch)) => batch,
+            // A shard has started afresh.
+            _ => return self.tell_all(Notice::NextHop),
+        };
+        let next_asked =
+            self.inlet.node.shard(batch.from_instance).and_then(|at| at.checked_sub(1));
+        for envelope in batch.envelopes {
+            match (Notice::decode(envelope.payload), next_asked) {
+                (Some((Notice::Message, hop, message)), _) => self.send(hop, message).await,
+                (Some((Notice::Offer, hop, message)), Some(shard)) => {
+                    _ = self.own.send(self.inlet.offer(shard, hop, &message));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The next hop is the only peer that is ever connected to.
+    async fn send(&mut self, hop: Hop, message: Bytes) {
+        if !hop.tcp {
+            if let Err(error) = self.sockets.send_datagram(&message, hop.peer).await {
+                tracing::warn!(peer = %hop.peer, "cannot send a SIP message: {error}");
+            }
+            return;
+        }
+        if self.sockets.next_hop == Some(hop) && !self.connections.contains_key(&hop.peer) {
+            let (departures, inlet) = (self.enter(hop.peer), self.inlet.clone());
+            self.talks.spawn(tcp::dial(hop, departures, inlet));
+        }
+        if self.connections.get(&hop.peer).is_some_and(|open| open.try_send(message).is_err()) {
+            self.connections.remove(&hop.peer);
+        }
+    }
+
+    fn admit(&mut self, stream: TcpStream, peer: SocketAddr) {
+        if self.talks.len() < MAX_CONNECTIONS
+            && self.sockets.hears(peer)
+            && let Ok(local) = stream.local_addr()
+        {
+            let hop = Hop { peer, local: canonical(local), tcp: true };
+            let (departures, inlet) = (self.enter(peer), self.inlet.clone());
+            self.talks.spawn(tcp::serve(stream, hop, departures, inlet));
+        }
+    }
+
+    fn enter(&mut self, peer: SocketAddr) -> mpsc::Receiver<Bytes> {
+        let (sender, departures) = mpsc::channel(WAITING_DEPARTURES);
+        self.connections.insert(peer, sender);
+        departures
+    }
+
+    fn on_closed(&mut self, peer: SocketAddr) {
+        if self.connections.get(&peer).is_some_and(mpsc::Sender::is_closed) {
+            self.connections.remove(&peer);
+        }
+        if self.sockets.next_hop.is_some_and(|hop| hop.tcp && hop.peer == peer) {
+            self.tell_all(Notice::Unreachable);
+        }
+    }
+
+    /// Says something about the next hop, if there is one.
+    fn tell_all(&self, notice: Notice) {
+        let Some(hop) = self.sockets.next_hop else {
+            return;
+        };
+        for shard in 0..self.inlet.node.shards.into() {
+            _ = self.own.send(self.inlet.frame(shard, notice.encode(hop, &[])));
+        }
+    }
+}
