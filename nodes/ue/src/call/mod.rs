@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::time::Duration;
 
 use mayday_common::{CellId, Failure, Indication};
-use mayday_types::EmergencyCategory;
+use mayday_types::{EmergencyCategory, Rat};
 use mayday_ue_ims::{ImsEvent, Target};
 
 use crate::session::{EMERGENCY_APN, IMS_APN, Wish};
@@ -176,7 +176,12 @@ impl Phone<'_, '_> {
                 self.ue.call = None;
                 self.place(Some(Target::Emergency(category)));
             }
-            ImsEvent::Failed { failure, retry: true } => self.start_over(failure),
+            ImsEvent::Failed { failure, retry: true } => {
+                self.start_over(failure);
+                if self.ue.call.as_ref().is_some_and(|call| call.setbacks > 1) {
+                    self.renew_emergency_connection();
+                }
+            }
             ImsEvent::Failed { failure, retry: false } => drop(self.give_up_call(failure)),
         }
     }
@@ -208,7 +213,12 @@ impl Phone<'_, '_> {
             // TS 24.301 5.5.2.1: the UE may detach, to regain normal service.
             self.ue.mobility.wants_detach = settings.detach_after_call;
         } else if settings.disconnect_after_call && self.ue.sessions.emergency().is_some() {
-            self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
+            // TS 24.301 6.5.2.1: the last PDN connection is given up by a detach, not closed.
+            if self.rat() == Rat::Lte && self.ue.sessions.pdns.len() == 1 {
+                self.ue.mobility.wants_detach = true;
+            } else {
+                self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
+            }
         }
         if settings.ecall_only {
             self.start(Kind::EcallInactivity, settings.ecall_inactivity.0);
@@ -289,6 +299,16 @@ impl Phone<'_, '_> {
                     self.stop(Kind::Redial);
                 }
             }
+        }
+    }
+
+    /// Twice nothing came of this connection, so the next try has a new one, and a new P-CSCF.
+    fn renew_emergency_connection(&mut self) {
+        if self.ue.mobility.emergency_only {
+            self.deregister();
+            self.connection_failed("the IMS could not be reached");
+        } else {
+            self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
         }
     }
 
