@@ -80,8 +80,10 @@ impl Work<'_, '_> {
         if let Some(cause) = self.refusal_at_once(emergency) {
             return self.reject_attach(cause);
         }
+        // A SUCI that cannot be revealed would be no clearer a second time.
+        let concealed = matches!(identity, Identity::Suci(_));
         self.learn(identity);
-        if self.ue.imsi.is_some() || self.ue.imei.is_some() {
+        if concealed || self.ue.imsi.is_some() || self.ue.imei.is_some() {
             return self.authenticate();
         }
         let identity_type =
