@@ -42,6 +42,8 @@ pub(crate) struct Ue {
     pub attach: Option<Box<Attach>>,
     pub unanswered: Option<Unanswered>,
     pub link: Option<Link>,
+    /// Nothing has come on a connection of its since the last audit.
+    pub silent: bool,
     pub handover: Option<Box<Handover>>,
     pub idle: Option<Box<Idle>>,
     pub pdns: SmallVec<[Pdn; 1]>,
@@ -97,6 +99,7 @@ impl Ue {
             attach: None,
             unanswered: None,
             link: None,
+            silent: false,
             handover: None,
             idle: None,
             pdns: SmallVec::new(),
@@ -151,6 +154,7 @@ impl Work<'_, '_> {
             Kind::Paging => self.page_again(),
             Kind::Reachable => self.forget(Cause::Detach),
             Kind::SpeechHeld => self.abort_calls(),
+            Kind::Audit => {}
         }
     }
 

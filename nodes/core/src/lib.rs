@@ -26,6 +26,8 @@ pub use timer::Timer;
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
+const AUDIT_PERIOD: std::time::Duration = std::time::Duration::from_secs(3600);
+
 pub struct Core {
     /// By the core's UE identity in S1AP and NGAP.
     ues: FxHashMap<u32, Box<Ue>>,
@@ -38,7 +40,10 @@ impl Core {
         Self { ues: FxHashMap::default(), registry: Registry::new(seat), last_id: 0 }
     }
 
-    fn add(&mut self, rat: mayday_types::Rat, tai: mayday_types::Tai) -> u32 {
+    fn add(&mut self, rat: mayday_types::Rat, tai: mayday_types::Tai, cx: &mut Cx<'_>) -> u32 {
+        if self.ues.is_empty() {
+            Self::plan_audit(cx);
+        }
         loop {
             // A TEID is this number and four bits for the bearer.
             self.last_id = self.last_id % 0xfff_ffff + 1;
@@ -65,11 +70,32 @@ impl Core {
         registry.busy = registry.busy + usize::from(ue.is_busy()) - usize::from(was_busy);
         if ue.gone {
             self.ues.remove(&id);
+            if self.ues.is_empty() {
+                cx.stop(Timer::AUDIT);
+            }
         }
         if let Some(replaced) = replaced.filter(|&other| other != id) {
             self.forget(replaced, cx);
         }
         self.registry.watch_load(cx);
+    }
+
+    fn plan_audit(cx: &mut Cx<'_>) {
+        cx.start(Timer::AUDIT, AUDIT_PERIOD + cx.settings.ran.inactivity.0);
+    }
+
+    /// A cell releases a silent connection long before this. One that is still here is one that the
+    /// cell has dropped unheard, and that nothing else would ever end.
+    fn audit(&mut self, cx: &mut Cx<'_>) {
+        cx.resume(None);
+        Self::plan_audit(cx);
+        let without_call =
+            |ue: &Ue| ue.link.is_some() && ue.pdns.iter().all(|pdn| pdn.call.is_none());
+        self.with_each(cx, without_call, |task| {
+            if std::mem::replace(&mut task.ue.silent, true) {
+                task.release(mayday_ap::Cause::UserInactivity);
+            }
+        });
     }
 
     fn forget(&mut self, id: u32, cx: &mut Cx<'_>) {
@@ -150,6 +176,9 @@ impl Node for Core {
     }
 
     fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
+        if timer == Timer::AUDIT {
+            return self.audit(cx);
+        }
         self.with(timer.ue, cx, |task| task.expire(timer.kind));
     }
 

@@ -201,7 +201,7 @@ impl Work<'_, '_> {
         self.command_release(Cause::RadioConnectionWithUeLost);
         self.drop_link();
         self.answered();
-        self.ue.link = Some(link);
+        (self.ue.link, self.ue.silent) = (Some(link), false);
         if self.ue.idle.is_some() {
             self.stop(Kind::Reachable);
         }

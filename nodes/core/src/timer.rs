@@ -24,6 +24,13 @@ pub(crate) enum Kind {
     Reachable,
     /// A UE has been idle too long for its speech bearer to be kept (TS 23.401 5.3.5).
     SpeechHeld,
+    /// It is time to look for connections that cells have dropped unheard.
+    Audit,
+}
+
+impl Timer {
+    /// The one timer that is no UE's.
+    pub(crate) const AUDIT: Self = Self { ue: 0, rat: Rat::Lte, kind: Kind::Audit };
 }
 
 /// The requests that the core repeats until they are answered.
@@ -73,6 +80,7 @@ impl Display for Timer {
             Kind::Mobility(request) | Kind::Session(_, request) => request.timer_names(),
             Kind::Paging => ["T3413", "T3513"],
             Kind::Reachable => ["Mobile reachable timer"; 2],
+            Kind::Audit => ["Audit timer"; 2],
             Kind::SpeechHeld => ["Speech bearer hold"; 2],
         };
         f.write_str(names[self.rat as usize])

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mayday_ap::Ap;
-use mayday_common::{Address, CellId, Channel, Counter, Layer, UeId};
+use mayday_common::{Address, CellId, Channel, Counter, Layer, Route, UeId};
 use mayday_rrc::{Rrc, RrcChannel};
 use mayday_security::Pdcp;
 use mayday_types::{Direction, Rat};
@@ -42,7 +42,14 @@ impl Ran {
             (Channel::Drb(drb), Some(id)) => {
                 self.with(id, cx, |task| task.uplink_packet(drb, bytes))
             }
-            (Channel::Srb(_) | Channel::Drb(_), None) => cx.name("Message of an unknown UE"),
+            (Channel::Srb(_) | Channel::Drb(_), None) => {
+                cx.name("Message of an unknown UE");
+                cx.send(
+                    host,
+                    Route::Radio { cell, ue, channel: Channel::RandomAccess },
+                    Bytes::new(),
+                );
+            }
             (Channel::RandomAccess, _) => match (&bytes[..], known) {
                 ([], Some(id)) => self.with(id, cx, |task| task.link_lost()),
                 ([], None) => cx.name("RadioLinkLost"),

@@ -145,9 +145,11 @@ impl Phone<'_, '_> {
                 "only emergency calls are possible in limited service".into(),
             );
         }
+        let keeps_emergency_attach =
+            self.ue.mobility.emergency_only && !self.ue.is_running(Kind::WaitTime);
         let may_signal = exempt
             || self.ue.mobility.paged
-            || self.ue.mobility.emergency_only
+            || keeps_emergency_attach
             || self.has_ordinary_access(cell);
         if needs_update && may_signal && (exempt || !self.ue.is_running(Kind::Retry)) {
             self.update(!outside, connected || self.needs_user_plane());

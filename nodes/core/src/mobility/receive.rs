@@ -59,7 +59,7 @@ impl Core {
         let message = match Nas::decode_from(rat, Direction::Uplink, &plain) {
             Ok(message) => message,
             Err(error) => {
-                let id = self.add(rat, tai);
+                let id = self.add(rat, tai, cx);
                 return self.with(id, cx, |task| {
                     task.ue.link = Some(link);
                     task.unreadable(&error);
@@ -107,7 +107,7 @@ impl Core {
                 if let Some((earlier, _)) = verified {
                     self.forget(earlier, cx);
                 }
-                let id = self.add(rat, tai);
+                let id = self.add(rat, tai, cx);
                 self.with(id, cx, |task| {
                     (task.ue.link, task.ue.imsi) = (Some(link), imsi);
                     task.stranger_message(message);
@@ -162,6 +162,7 @@ impl Work<'_, '_> {
     }
 
     pub fn uplink_nas(&mut self, tai: Tai, pdu: &Bytes) {
+        self.ue.silent = false;
         let rat = self.ue.rat;
         let secured = self.ue.link.is_some_and(|link| link.secured);
         let (plain, trusted) =

@@ -114,8 +114,16 @@ impl Phone<'_, '_> {
                 self.call_attached();
             }
             (Some((_, None)), _) => {
-                return self
-                    .fail_call("PDN connection", "the UE has no address, or no P-CSCF".into());
+                self.call_setback(Failure::new(
+                    "PDN connection",
+                    "the UE has no address, or no P-CSCF",
+                ));
+                if emergency {
+                    self.renew_emergency_connection();
+                } else {
+                    self.ue.sessions.wishes.push(Wish::Close(IMS_APN.to_owned()));
+                }
+                return true;
             }
             (Some((id, Some(path))), Some(target)) => {
                 self.stop(Kind::CallSetup);
@@ -302,7 +310,7 @@ impl Phone<'_, '_> {
         }
     }
 
-    /// Twice nothing came of this connection, so the next try has a new one, and a new P-CSCF.
+    /// Nothing has come of this connection, so the next try has a new one, and a new P-CSCF.
     fn renew_emergency_connection(&mut self) {
         if self.ue.mobility.emergency_only {
             self.deregister();

@@ -195,6 +195,14 @@ impl Phone<'_, '_> {
     }
 
     fn access_granted(&mut self, bytes: &[u8]) {
+        if bytes.is_empty() {
+            // The cell has no link to this UE, whose RLC would run out of retransmissions.
+            self.cx.name("RadioLinkLost");
+            if self.ue.radio.connection().is_some() {
+                self.radio_link_failure();
+            }
+            return;
+        }
         self.cx.name("RandomAccessResponse");
         let Ok(granted) = bytes.try_into().map(u16::from_be_bytes) else {
             return self.cx.undecodable("random access", "a C-RNTI has two octets");
