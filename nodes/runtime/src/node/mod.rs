@@ -13,6 +13,7 @@ mod metrics;
 mod outbox;
 mod sctp;
 mod shard;
+mod sip;
 mod supervisor;
 
 use std::net::SocketAddr;
@@ -87,6 +88,7 @@ async fn run(
         tokio::spawn(metrics::serve(listener, Arc::clone(hub)));
     }
     let failure = supervisor::start(hub).await?;
+    sip::start(hub).await?;
     sctp::start(hub).await?;
 
     let endpoints = match endpoints {
