@@ -90,3 +90,18 @@ fn a_call_past_the_limit_gets_503_and_an_emulated_ue_still_gets_through() {
     bench.sent_to(caller, ["503 INVITE"]);
     assert_eq!(bench.dial(SOS), [Answered, SpeechHeard]);
 }
+
+#[test]
+fn each_port_of_an_outside_address_has_a_registration_of_its_own() {
+    let mut bench = Bench::anonymous(Settings::default());
+    for number in 1..=2 {
+        let (caller, identity) =
+            (hop(5070 + number, false), format!("<sip:00101000000000{number}@a>"));
+        let register = request("REGISTER", number.into(), 1, "");
+        bench.arrive(caller, register.replace("<urn:service:sos>", &identity));
+        bench.sent_to(caller, ["401 REGISTER"]);
+    }
+    assert_eq!(bench.contexts(), (0, 2));
+    bench.wait(65.0);
+    bench.assert_nothing_left();
+}
