@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mayday_common::Counter;
-use mayday_nas::{IdentityType, KeySet, NO_KEY, Nas, cause};
+use mayday_nas::{IdentityType, KeySet, NO_KEY, Nas, NasError, cause};
 use mayday_rrc::Rrc;
 use mayday_security::{Header, unchecked_payload};
 use mayday_types::{Direction, EstablishmentCause, Rat};
@@ -148,7 +148,12 @@ impl Phone<'_, '_> {
         let Some(plain) = plain else {
             return self.distrust("it fails its integrity or replay check");
         };
-        let message = match Nas::decode_from(rat, Direction::Downlink, &plain) {
+        // Early free5GC repeats the security header type in its plain REGISTRATION ACCEPT.
+        let decoded = match Nas::decode_from(rat, Direction::Downlink, &plain) {
+            Err(NasError::NotPlain) if rat == Rat::Nr => Nas::decode(rat, &plain),
+            decoded => decoded,
+        };
+        let message = match decoded {
             Ok(message) => message,
             Err(error) => {
                 self.cx.undecodable("NAS", &error);
