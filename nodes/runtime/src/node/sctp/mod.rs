@@ -123,7 +123,7 @@ impl Outside {
             let served = Err::<(), _>("this system has no SCTP: Mayday uses that of Linux");
             if let Err(cause) = served {
                 let cause = format!("{}: {cause}", wanted.key());
-                tracing::error!("{cause}");
+                tracing::warn!("{cause}");
                 hub.sctp.note(transport, |progress| progress.opened = Some(Err(cause)));
             }
         });
