@@ -51,7 +51,12 @@ impl Export {
 
     /// A collector that is down changes no verdict. Gives how many spans it did not get.
     pub fn finish(self) -> usize {
-        let lost = self.exporter.flush(PATIENCE);
+        let (mut before, mut lost) =
+            (self.exporter.flush(Duration::ZERO), self.exporter.flush(PATIENCE));
+        // One that is still taking spans is waited for.
+        while lost < before {
+            (before, lost) = (lost, self.exporter.flush(PATIENCE));
+        }
         if lost > 0 {
             let cause = self.exporter.last_error().unwrap_or_else(|| "it is too slow".into());
             print_warning(&format!("{lost} spans did not reach the collector: {cause}"));

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::Args;
 use mayday_common::plan::MAX_INSTANCES;
 use mayday_common::{NetworkError, Role};
-use mayday_runtime::telemetry::Collector;
+use mayday_runtime::telemetry::{Collector, arrange};
 use mayday_sim::Impairments;
 use serde_json::json;
 
@@ -79,6 +79,12 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         let cause = "shape a local network, but the configuration names endpoints";
         return Err(Place::argument("--replicas and --shards").mistake(cause).into());
     }
+    let most =
+        u32::from(local.replicas.core.max(local.replicas.ims)) * u32::from(local.node.shards);
+    if is_here && most > MAX_INSTANCES.into() {
+        let cause = format!("make {most} core or IMS instances, and {MAX_INSTANCES} is the most");
+        return Err(Place::argument("replicas and node.shards").mistake(cause).into());
+    }
     let memory = limits::free_memory().filter(|_| is_here);
     // Bad input is refused before any node is started or reached.
     Plan::new(&options, &settings, expected_size(&local, is_here, memory))?;
@@ -101,7 +107,6 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         settings,
         memory,
         collector,
-        export: export.as_ref(),
         interrupted,
         progress: Default::default(),
         sample: Default::default(),
@@ -114,13 +119,15 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         )?,
         false => bench.run(&options)?,
     };
-    let (was_interrupted, sample) = (bench.is_interrupted(), bench.sample);
+    let (was_interrupted, mut sample) = (bench.is_interrupted(), bench.sample);
     drop(network);
 
     let (mut links, mut written) = (String::new(), Ok(()));
     if options.sample.is_some() {
+        arrange(&mut sample.spans);
         let mut told = sample.report();
         if let Some(export) = export {
+            export.send(sample.spans.clone());
             links =
                 told.trace_ids.iter().take(TRACES_SHOWN).map(|id| export.describe(id)).collect();
             told.dropped_spans = export.finish();

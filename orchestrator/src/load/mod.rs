@@ -27,7 +27,6 @@ use self::plan::{Plan, Size};
 use self::progress::ProgressLine;
 pub use self::report::LoadReport;
 use self::sample::Sample;
-use crate::cli::Export;
 use crate::input::Mistake;
 use crate::network::Network;
 
@@ -38,7 +37,6 @@ struct Bench<'a> {
     /// The free memory, if the network is on this machine.
     memory: Option<u64>,
     collector: Collector,
-    export: Option<&'a Export>,
     interrupted: Arc<AtomicBool>,
     progress: ProgressLine,
     sample: Sample,
@@ -62,8 +60,6 @@ impl Bench<'_> {
     }
 
     fn take_spans(&mut self) {
-        let spans = self.network.take_spans(&self.collector);
-        self.export.iter().for_each(|export| export.send(spans.clone()));
-        self.sample.spans.extend(spans);
+        self.sample.spans.extend(self.network.take_spans(&self.collector));
     }
 }

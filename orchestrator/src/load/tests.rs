@@ -42,7 +42,6 @@ fn run_with(
         settings: layers.settings().unwrap(),
         memory: None,
         collector,
-        export: None,
         interrupted: Arc::default(),
         progress: Default::default(),
         sample: Default::default(),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use mayday_common::{Cause, SpanIds, Trace};
-use mayday_runtime::telemetry::{Collector, OpenSpan, ResourceSpans, Service, each_span};
+use mayday_runtime::telemetry::{Collector, OpenSpan, ResourceSpans, Service, arrange, each_span};
 
 use crate::judge::{Judge, Verdict};
 use crate::scenario::{Kind, Scenario};
@@ -95,13 +95,20 @@ impl<'a> StepSpans<'a> {
         let mut root = self.open.remove(&Scenario::ROOT)?;
         self.open.clear();
         let failure = judge.failure().map(ToString::to_string);
+        let verdict = match (error, &failure) {
+            (Some(_), _) => Verdict::Error,
+            (_, Some(_)) => Verdict::Fail,
+            _ => Verdict::Pass,
+        };
+        root.tag("verdict", verdict);
         error.or(failure.as_deref()).inspect(|why| root.fail(why));
         Some(hex::encode(root.ids().trace))
     }
 }
 
-/// Gives the nodes' spans the `scenario` attribute of the orchestrator's, to search them by.
-pub fn name_scenario(spans: &mut [ResourceSpans]) {
+/// Arranges a scenario's spans, and gives them all the `scenario` attribute, to search them by.
+pub fn name_scenario(spans: &mut Vec<ResourceSpans>) {
+    arrange(spans);
     let attributes = each_span(spans).flat_map(|span| &span.attributes);
     let Some(name) = attributes.into_iter().find(|pair| pair.key == SCENARIO).cloned() else {
         return;

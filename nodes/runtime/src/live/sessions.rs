@@ -56,7 +56,10 @@ impl Sessions {
         holder: &str,
     ) -> (Arc<Self>, blocking::Receiver<Event>) {
         let (events, received) = blocking::channel();
-        let claim = Claim { version: VERSION, holder: holder.to_owned(), id: fastrand::u64(..) };
+        // In containers, every orchestrator is process 1.
+        let host = nix::unistd::gethostname().unwrap_or_default();
+        let holder = format!("{holder} on {}", host.display());
+        let claim = Claim { version: VERSION, holder, id: fastrand::u64(..) };
         let (endpoints, access) = (endpoints.clone(), access.clone());
         (Arc::new(Self { endpoints, access, claim, events, taken: Mutex::default() }), received)
     }

@@ -36,6 +36,15 @@ impl Service {
         Self::Node { role, replica }
     }
 
+    /// Its entry in a document, to put spans in.
+    pub(super) fn without_spans(self) -> ResourceSpans {
+        let collector = Collector::new();
+        drop(collector.open_at(self, "", None, SystemTime::UNIX_EPOCH));
+        let mut entry = collector.take().pop().unwrap_or_default();
+        entry.scope_spans.iter_mut().for_each(|scope| scope.spans.clear());
+        entry
+    }
+
     fn resource(self) -> Resource {
         let (name, replica) = match self {
             Self::Orchestrator => ("mayday".to_owned(), 0),
@@ -45,9 +54,6 @@ impl Service {
         let attributes = [
             KeyValue::new("service.instance.id", replica.to_string()),
             KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-            // An effect starts after its cause has ended. Between two hosts, Jaeger takes that
-            // for clock skew.
-            KeyValue::new("host.id", "mayday"),
         ];
         Resource::builder_empty().with_service_name(name).with_attributes(attributes).build()
     }

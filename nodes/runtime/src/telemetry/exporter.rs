@@ -82,7 +82,8 @@ impl Exporter {
     pub fn export(&self, spans: Vec<ResourceSpans>) {
         let mut counts = lock(&self.counts.0);
         let count = each_span(&spans).count();
-        if counts.waiting + count > QUEUE_SPANS {
+        // An empty queue takes any number, as a load test gives all its spans at once.
+        if counts.waiting > 0 && counts.waiting + count > QUEUE_SPANS {
             counts.dropped += count;
             counts.last_error.get_or_insert_with(|| "the collector is too slow".into());
         } else if count > 0 {
