@@ -1,0 +1,5 @@
+# The base, with a token required.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources: [../../base]
+components: [../../components/token]

@@ -1,0 +1,107 @@
+#!/usr/bin/env python3
+"""Renders the base and every overlay, validates them strictly, and checks how their parts fit.
+
+Needs kubectl, and kubernetes-validate and PyYAML from PyPI.
+"""
+
+import argparse
+import base64
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bench import REPOSITORY, attempt, check, run
+
+Manifest = dict[str, Any]
+K8S = REPOSITORY / "k8s"
+
+
+def render(folder: Path) -> list[Manifest]:
+    return list(yaml.safe_load_all(run("kubectl", "kustomize", folder)))
+
+
+def of_kind(manifests: list[Manifest], *kinds: str) -> list[Manifest]:
+    return [manifest for manifest in manifests if manifest["kind"] in kinds]
+
+
+def selects(selector: dict[str, str], workload: Manifest) -> bool:
+    return bool(selector.items() <= workload["spec"]["template"]["metadata"]["labels"].items())
+
+
+def is_valid(manifests: list[Manifest], scratch: Path) -> tuple[bool, str]:
+    file = scratch / "rendered.yaml"
+    file.write_text(yaml.safe_dump_all(manifests))
+    done = attempt("kubernetes-validate", "--strict", file)
+    said = done.stdout + done.stderr
+    # A kind that it has no schema for is only a warning to it.
+    return done.returncode == 0 and said.count(" passed for ") == len(manifests), said
+
+
+def is_restricted(pod: Manifest) -> bool:
+    own = pod["securityContext"]
+    wanted = {
+        "allowPrivilegeEscalation": False,
+        "readOnlyRootFilesystem": True,
+        "capabilities": {"drop": ["ALL"]},
+    }
+    return (own["runAsNonRoot"], own["seccompProfile"]["type"]) == (True, "RuntimeDefault") and all(
+        each["securityContext"] == wanted and set(each["resources"]) == {"requests", "limits"}
+        for each in pod["containers"]
+    )
+
+
+def is_found_by_peers(node: Manifest, manifests: list[Manifest]) -> bool:
+    services = {each["metadata"]["name"]: each["spec"] for each in of_kind(manifests, "Service")}
+    service = services[node["spec"]["serviceName"]]
+    headless = service["clusterIP"] == "None" and service["publishNotReadyAddresses"]
+    return headless and selects(service["selector"], node)
+
+
+def settings(manifests: list[Manifest]) -> dict[str, str]:
+    (plain,), (secret,) = of_kind(manifests, "ConfigMap"), of_kind(manifests, "Secret")
+    keys = {key: base64.b64decode(value).decode() for key, value in secret["data"].items()}
+    return {**plain["data"], **keys}
+
+
+def check_folder(folder: Path, program: Path, scratch: Path) -> None:
+    name, manifests = folder.relative_to(REPOSITORY), render(folder)
+    valid, said = is_valid(manifests, scratch)
+    check(valid, f"{name}: {len(manifests)} objects pass strict validation", said)
+    workloads = of_kind(manifests, "StatefulSet", "Deployment", "Job")
+    nodes, (policy,) = of_kind(manifests, "StatefulSet"), of_kind(manifests, "NetworkPolicy")
+    budgets = [each["spec"]["selector"] for each in of_kind(manifests, "PodDisruptionBudget")]
+    check(
+        all(is_restricted(each["spec"]["template"]["spec"]) for each in workloads)
+        and all(selects(policy["spec"]["podSelector"]["matchLabels"], each) for each in workloads),
+        f"{name}: every pod is restricted, bounded and under the NetworkPolicy",
+    )
+    check(
+        all(is_found_by_peers(node, manifests) for node in nodes)
+        and sorted(map(str, budgets)) == sorted(str(node["spec"]["selector"]) for node in nodes),
+        f"{name}: each of {len(nodes)} roles has its headless Service and its disruption budget",
+    )
+    given = settings(manifests)
+    check(not any("TOKEN" in key for key in given), f"{name}: no token is committed")
+    tried = attempt(
+        *(program, "run", "--simulate", "lte-csg", "--out", scratch),
+        env={**given, "MAYDAY_NODE__TOKEN": "from-the-secret"},
+    )
+    check(tried.returncode == 0, f"{name}: the program takes the settings", tried.stderr)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("program", type=Path)
+    program = parser.parse_args().program.resolve()
+    with tempfile.TemporaryDirectory() as scratch:
+        for folder in [K8S, *sorted((K8S / "overlays").iterdir())]:
+            check_folder(folder, program, Path(scratch))
+        misspelt = of_kind(render(K8S), "StatefulSet")[0]
+        misspelt["spec"]["replica"] = 2
+        check(not is_valid([misspelt], Path(scratch))[0], "a misspelt field fails validation")
+
+
+if __name__ == "__main__":
+    main()
