@@ -15,6 +15,10 @@ pub struct Folder(PathBuf);
 impl Folder {
     /// Fails now, before any work is done, if it cannot be written to.
     pub fn create(path: &Path) -> Result<Self, Error> {
+        if path.is_file() {
+            let cause = io::Error::other("it is a file, and a folder is needed");
+            return Err(Error::Output(path.to_owned(), cause));
+        }
         let tried = fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path));
         tried.map(|_| Self(path.to_owned())).map_err(|cause| Error::Output(path.to_owned(), cause))
     }

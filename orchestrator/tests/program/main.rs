@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod decode;
+mod printing;
 mod running;
 
 use std::fs;

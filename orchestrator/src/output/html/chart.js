@@ -10,23 +10,24 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 /** An axis has a title, ticks as [value, text], and gives each value its place from 0 to 1. */
 function linearAxis(title, values, leastStep = 0) {
   const most = values.reduce((a, b) => Math.max(a, b), 0) || 1;
-  const power = 10 ** Math.floor(Math.log10(most / 5));
-  const step = Math.max(leastStep, power * [1, 2, 5, 10].find((factor) => factor * power * 5 >= most));
+  const power = 10 ** Math.floor(Math.log10(most / 8));
+  const step = Math.max(leastStep, power * [1, 2, 5, 10].find((factor) => factor * power * 8 >= most));
   const count = Math.ceil(most / step);
   const ticks = Array.from({ length: count + 1 }, (_, at) => [at * step, compact(at * step)]);
   return { title, ticks, place: (value) => value / (count * step) };
 }
 
 function drawSeries({ name, points }, tone, [x, y]) {
-  const MOST_DOTS = 40;
+  const MOST_DOTS = 60;
   const line = svg("polyline", { points: points.map(([a, b]) => `${x(a)},${y(b)}`).join(" ") });
   const dot = ([a, b]) =>
-    svg("circle", { cx: x(a), cy: y(b), r: points.length > MOST_DOTS ? 1 : 2.5 }, svg("title", {}, `${name}: ${b}`));
-  return svg("g", { class: `series ${tone}` }, line, points.map(dot));
+    svg("circle", { cx: x(a), cy: y(b), r: 2.5 }, svg("title", {}, `${name}: ${b}`));
+  return svg("g", { class: `series ${tone}` }, line, points.length <= MOST_DOTS && points.map(dot));
 }
 
 /** Each series has a name, points as [x, y], and perhaps a tone. A mark is [x, text]. */
 function chart(title, across, up, series, marks = []) {
+  if (!series.some(({ points }) => points.length)) return card(title, el("p.faint", "Nothing was measured."));
   const { width, height, left, right, top, bottom } = CHART;
   const x = (value) => left + across.place(value) * (width - left - right);
   const y = (value) => height - bottom - up.place(value) * (height - top - bottom);

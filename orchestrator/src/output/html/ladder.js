@@ -19,7 +19,7 @@ function caption(row) {
 function arrow(path, title, aside) {
   // What a cell sends to every UE goes to no one lane.
   const isOpen = path.length === 1;
-  const [from, to] = [path[0], isOpen ? Math.min(path[0], 0.2) : path.at(-1)];
+  const [from, to] = [path[0], isOpen ? 0.2 : path.at(-1)];
   const left = Math.min(from, to);
   const kind = `i.arrow.${from < to ? "right" : "left"}${isOpen ? ".open" : ""}`;
   return [

@@ -14,10 +14,10 @@ const byMilestone = (key) =>
     Object.entries(all[key]).map(([milestone, value]) => [`${flow} flow: ${MILESTONES[milestone]}`, value]));
 
 function setup() {
-  const { rat, usim, cells, arrival, rate, window, hold } = load.setup;
+  const { rat, usim, cells, arrival, rate, window, hold, keep } = load.setup;
   const pace = arrival ? `${arrival} arrivals${rate ? `, ${fixed(rate)} a second` : ""}` : `closed loop of ${fixed(window)}`;
   const flows = `${Object.keys(load.flows).join(" and ")} flow`;
-  return [flows, rat.toUpperCase(), `USIM ${usim}`, `${cells} cell${cells === 1 ? "" : "s"}`, pace, `hold ${hold}`, duration(load.seconds)].join(" · ");
+  return [flows, rat.toUpperCase(), `USIM ${usim}`, `${cells} cell${cells === 1 ? "" : "s"}`, pace, keep ? "UEs kept to the end" : `hold ${hold}`, duration(load.seconds)].join(" · ");
 }
 
 function figures() {
@@ -27,11 +27,11 @@ function figures() {
     "div.figures",
     figure(fixed(load.completed), `completed of ${fixed(load.offered)}`),
     figure(fixed(load.failed), "failed", load.failed ? "red" : "plain"),
-    figure(fixed(load.completed_per_second), "completed a second"),
+    figure(fixed(load.completed_per_second), "done a second"),
     figure(latency(load.latency_ms.p50), "p50 latency"),
     figure(latency(load.latency_ms.p99), "p99 latency"),
     figure(fixed(load.peak_held), "held at once"),
-    load.cpu_us_per_ue && figure(`${fixed(load.cpu_us_per_ue)} µs`, "CPU for each UE"),
+    load.cpu_us_per_ue && figure(duration(load.cpu_us_per_ue / 1e6), "CPU for each UE"),
   );
 }
 
@@ -74,11 +74,11 @@ const timeSeries = (name, tone, value, seconds = load.timeline) =>
   ({ name, tone, points: seconds.map((one) => [one.second + 0.5, value(one)]) });
 
 function timeCharts() {
-  const counts = [["offered", "grey"], ["completed", "green"], ["failed", "red"]];
+  const counts = [["completed", "green"], ["offered", "grey"], ...(load.failed ? [["failed", "red"]] : [])];
   const percentiles = [["p50", "blue"], ["p99", "violet"], ["max", "grey"]];
   const timed = load.timeline.filter(({ latency_ms }) => latency_ms.count > 0);
   return [
-    overTime("Throughput", "UEs in each second", counts.map(([key, tone]) => timeSeries(key, tone, (one) => one[key]))),
+    overTime("Throughput", "UEs in each second; the last second is not a whole one", counts.map(([key, tone]) => timeSeries(key, tone, (one) => one[key]))),
     overTime("Latency", "ms", percentiles.map(([key, tone]) => timeSeries(key, tone, (one) => one.latency_ms[key], timed))),
     overTime("Held", "UEs", [timeSeries("attached or in a call", "teal", (one) => one.held)]),
   ];
@@ -128,8 +128,9 @@ function cost() {
 function counters() {
   const list = (counts) => Object.entries(counts).filter(([, count]) => count > 0)
     .map(([name, count]) => `${fixed(count)} ${name.replaceAll("_", " ")}`).join(", ");
-  const rows = load.instances.map(({ name, counters, contexts }) => [name, list(counters), list(contexts) || "nothing"]);
-  return card("What each instance counted", table([["Instance", "tight"], ["Counters"], ["Left at the end", "share"]], rows));
+  const all = load.instances.map(({ name, counters, contexts }) => [name, list(counters), list(contexts)]);
+  const rows = all.filter(([, counted, left]) => counted || left).map(([name, counted, left]) => [name, counted, left || "nothing"]);
+  return rows.length > 0 && card("What each instance counted", table([["Instance", "tight"], ["Counters"], ["Left at the end", "share"]], rows));
 }
 
 function trials() {
@@ -148,5 +149,5 @@ show(
   failures(),
   el("div.cards", timeCharts(), distribution(), latencies(), load.processes.length > 0 && cost()),
   load.search && trials(),
-  load.instances.length > 0 && counters(),
+  counters(),
 );

@@ -22,15 +22,14 @@ function dump(octets) {
   return el("pre.bytes", lines);
 }
 
-function sipText(octets) {
-  const text = new TextDecoder().decode(Uint8Array.from(octets, (octet) => parseInt(octet, 16)));
+function sipText(hex) {
+  const text = new TextDecoder().decode(Uint8Array.from(hex.match(/../g) ?? [], (octet) => parseInt(octet, 16)));
   return el("pre", text.replace(/\r\n/g, "\n").replace(/[^\P{C}\n]|\ufffd/gu, "·"));
 }
 
 function bytesSection({ protocol, hex }, at) {
   const octets = hex.match(/../g) ?? [];
   return [
-    protocol === "sip" && [el("h3", "Text"), sipText(octets)],
     el("h3", at ? "Plain NAS" : "Bytes", el("small", `${protocol}, ${octets.length} octets`)),
     dump(octets),
     octets.includes("xx") && el("p.faint", "xx hides a key, or what may hold one."),
@@ -48,6 +47,7 @@ function messageDetail(row, lanes, failure) {
     el("h2", row.title),
     el("div.faint", about.join(" · "), row.step && ` · step ${row.step}`, " ", row.verdict && badge(row.verdict)),
     flaw && el("p.differs", flaw),
+    octets[0]?.protocol === "sip" && sipText(octets[0].hex),
     partsOf(row).map(part),
     data.pool[facts].length > 0 && [el("h3", "Carried with"), fieldTable(data.pool[facts], differences)],
     octets.map(bytesSection),

@@ -38,6 +38,7 @@ function duration(seconds) {
   const [rounded, minutes] = [(value) => Number(value.toPrecision(3)), Math.floor(seconds / 60)];
   if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
   if (minutes >= 2) return `${minutes} min ${Math.floor(seconds % 60)} s`;
+  if (seconds > 0 && seconds < 0.001) return `${rounded(seconds * 1e6)} µs`;
   return seconds > 0 && seconds < 1 ? `${rounded(seconds * 1000)} ms` : `${rounded(seconds)} s`;
 }
 

@@ -36,11 +36,11 @@ function overview() {
   ];
 }
 
-function stepTree({ id, title, verdict, purposes, steps }) {
+function stepTree({ id, title, verdict, note, purposes, steps }) {
   const line = [
     el("span", badge(verdict)),
     el("span.mono", id),
-    el("span", title, purposes && el("span.faint", ` (TP ${purposes.join(", ")})`)),
+    el("span", title, purposes && el("span.faint", ` (TP ${purposes.join(", ")})`), note && el("span.faint", ` [${note}]`)),
   ];
   return [el("div.step", line), steps && el("div.inside", steps.map(stepTree))];
 }

@@ -69,7 +69,11 @@ pub enum RowKind {
 
 impl Ladder {
     pub fn of(outcome: &Outcome) -> Self {
-        let lanes: BTreeSet<_> = outcome.frames.iter().flat_map(path).collect();
+        let mut lanes: BTreeSet<_> = outcome.frames.iter().flat_map(path).collect();
+        // A UE that stayed silent is still what the cells broadcast to.
+        if !matches!(lanes.first(), Some(Lane::Ue(_))) {
+            lanes.insert(Lane::Ue(String::new()));
+        }
         let frame_times = outcome.frames.iter().map(|judged| judged.frame.time);
         let start = frame_times.chain(outcome.moments.iter().map(|moment| moment.time)).min();
         let mut builder = Builder {

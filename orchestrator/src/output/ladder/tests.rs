@@ -21,7 +21,7 @@ fn each_message_of_a_handover_runs_between_its_own_nodes() {
         ("From cell A to cell B", &[ue]),
         ("INVITE", &[ue, a, core, ims]),
         ("200 BYE", &[ims, core, b, ue]),
-        ("RTP × 3", &[ue, a, core, ims]),
+        ("RTP × 3", &[ue, b, core, ims]),
     ] {
         assert_eq!(row(&ladder, title).path, path, "{title}");
     }
@@ -46,7 +46,7 @@ steps:
 fn the_excerpt_marks_the_message_that_failed_or_what_never_came() {
     let wrong = Ladder::of(&simulate("lte-no-usim", &["ue.fault=normal-cause"]).unwrap());
     let text = plain(&wrong.text_around_failure());
-    assert!(text.contains("fail  │────>│     │  RRCConnectionRequest\n"), "{text}");
+    assert!(text.contains("fail  │────>│     │     │  RRCConnectionRequest\n"), "{text}");
 
     let silent = simulate_yaml("steps: [{ id: 1, expect: RRCConnectionRequest }]", &[]).unwrap();
     let text = plain(&Ladder::of(&silent).text_around_failure());

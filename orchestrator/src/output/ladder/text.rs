@@ -69,13 +69,13 @@ impl Ladder {
             _ if is_banner => '·',
             _ => ' ',
         };
-        let last = self.lanes.len().saturating_sub(1) * LANE_WIDTH;
+        let last = (self.lanes.len() - 1) * LANE_WIDTH;
         let mut line: Vec<_> = (0..=last).map(background).collect();
         let columns: Vec<_> = row.path.iter().map(|lane| lane * LANE_WIDTH).collect();
         match columns[..] {
             [] => {}
             // What a cell sends to every UE goes to no one lane.
-            [cell] if row.kind == RowKind::Message && cell > 0 => {
+            [cell] if row.kind == RowKind::Message => {
                 line[cell - 3..cell].copy_from_slice(&['<', '╌', '╌']);
             }
             [only] => line[only] = '*',
