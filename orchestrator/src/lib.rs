@@ -4,6 +4,7 @@
 //! [`run`] steers a [`network`], decodes what its nodes report into [`frame`]s, and has the
 //! [`judge`] match them. The [`Outcome`] becomes the [`output`].
 
+pub mod check;
 pub mod cli;
 pub mod config;
 mod error;

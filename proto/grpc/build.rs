@@ -14,5 +14,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         .boxed(".mayday.v1.Envelope.trace")
         .build_transport(false)
         .compile_fds(files)?;
+    // No node serves this one, so it is not among their descriptors.
+    let radio = protox::compile(["mayday/ue/v1/radio.proto"], ["proto"])?;
+    tonic_prost_build::configure().bytes(".").build_client(false).compile_fds(radio)?;
     Ok(())
 }

@@ -12,8 +12,8 @@ use tonic::transport::{
 };
 use tonic::{Request, Status};
 
-use crate::endpoints::Target;
-use crate::root_cause;
+use crate::endpoints::{Target, resolve};
+use crate::{Names, root_cause};
 
 /// A silent peer is noticed within the sum of these two.
 const PING_INTERVAL: Duration = Duration::from_secs(2);
@@ -73,7 +73,7 @@ pub struct Access {
 
 impl Access {
     /// Lets a call in if it has the token, or there is none.
-    pub(crate) fn admit<T>(&self, request: &Request<T>) -> Result<(), Status> {
+    pub fn admit<T>(&self, request: &Request<T>) -> Result<(), Status> {
         let Some(Token(token)) = &self.token else { return Ok(()) };
         let header = request.metadata().get("authorization");
         match header.and_then(|value| value.as_bytes().strip_prefix(b"Bearer ")) {
@@ -83,7 +83,8 @@ impl Access {
         }
     }
 
-    pub(crate) fn request<T>(&self, message: T) -> Request<T> {
+    /// With the token, if there is one.
+    pub fn request<T>(&self, message: T) -> Request<T> {
         let mut request = Request::new(message);
         let header =
             self.token.as_ref().and_then(|token| format!("Bearer {}", token.0).parse().ok());
@@ -93,7 +94,7 @@ impl Access {
         request
     }
 
-    pub(crate) fn server(&self) -> Result<Server, String> {
+    pub fn server(&self) -> Result<Server, String> {
         let server = Server::builder()
             .initial_stream_window_size(WINDOW)
             .initial_connection_window_size(2 * WINDOW)
@@ -110,6 +111,18 @@ impl Access {
         let identity = Identity::from_pem(read("cert", cert)?, read("key", key)?);
         let config = ServerTlsConfig::new().identity(identity).timeout(GREETING_TIMEOUT);
         server.tls_config(config).map_err(|error| format!("node.tls: {}", root_cause(&error)))
+    }
+
+    /// A connection to each address of each name.
+    pub async fn dial_all(&self, names: &Names) -> Result<Vec<Channel>, String> {
+        let mut channels = Vec::new();
+        for name in names.iter() {
+            for target in resolve(name).await? {
+                let dialled = greet(self.dial(&target)).await;
+                channels.push(dialled.map_err(|cause| format!("{target}: {}", cause.message()))?);
+            }
+        }
+        Ok(channels)
     }
 
     pub(crate) async fn dial(&self, target: &Target) -> Result<Channel, Status> {

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod browse;
+mod check;
 mod decode;
 mod export;
 mod node;
@@ -46,6 +47,8 @@ enum Command {
     Run(run::RunArgs),
     /// Runs a load test
     Load(Box<crate::load::LoadArgs>),
+    /// Judges a capture that was recorded elsewhere, for each UE in it
+    Check(check::CheckArgs),
     /// Lists the built-in scenarios
     List {
         /// List every message that a step can expect, with its fields
@@ -142,6 +145,7 @@ fn execute(command: Command) -> Result<Exit, Error> {
         Command::Load(args) => return crate::load::load(&args),
         Command::Node { role, config } => return node::node(role, &config),
         Command::Up { config, out } => return node::up(&config, &out),
+        Command::Check(args) => return check::check(&args),
         Command::Decode(args) => return decode::decode(&args),
         Command::List { messages: false } => browse::scenarios()?,
         Command::List { messages: true } => browse::messages(),

@@ -14,8 +14,8 @@ use crate::input::{Mistakes, Place};
 use crate::network::Network;
 use crate::output::terminal::{self, Detail, print, print_error};
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
-use crate::run::{Options, name_scenario};
-use crate::scenario::builtin;
+use crate::run::{Options, OutsideUe, name_scenario};
+use crate::scenario::{Fitting, builtin};
 use crate::{Error, Exit, Outcome, Scenario, Verdict};
 
 const EXAMPLES: &str = "\
@@ -41,6 +41,12 @@ pub struct RunArgs {
     /// Skip no wait
     #[arg(long, conflicts_with = "simulate")]
     real_time: bool,
+    /// Take and judge only these steps, as 1-10
+    #[arg(long, value_name = "RANGE", requires = "scenarios")]
+    only: Option<String>,
+    /// Wait for someone else's UE at outside_ue.listen, and test it in real time
+    #[arg(long, conflicts_with = "simulate", requires = "scenarios")]
+    outside_ue: bool,
     /// Print every step of every scenario, as for a single one
     #[arg(long)]
     steps: bool,
@@ -57,7 +63,8 @@ pub struct RunArgs {
 
 pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     let layers = args.config.layers()?;
-    let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers)?);
+    let fitting = Fitting { steps: args.only.as_deref(), ..Fitting::default() };
+    let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers, fitting)?);
     if args.simulate && scenarios.iter().any(|scenario| scenario.settings.has_outside_peers()) {
         let cause = "a simulation has no sockets, and the settings name outside equipment";
         return Err(Place::argument("--simulate").mistake(cause).into());
@@ -81,6 +88,8 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     };
     let mut outcomes = Vec::new();
     let played = opened.and_then(|mut network| {
+        let await_ue = || OutsideUe::await_for(&scenarios, &local, &network, &options.interrupted);
+        let mut outside_ue = args.outside_ue.then(await_ue).transpose()?;
         if detail == Detail::Brief {
             print(&format!("Running {} scenarios\n", scenarios.len()))?;
         }
@@ -88,7 +97,10 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
             if detail != Detail::Brief {
                 print(&terminal::heading(name, title, clause.as_deref()))?;
             }
-            let outcome = crate::run::run(scenario, network.driver(), &options);
+            let outcome = match &mut outside_ue {
+                Some(ue) => crate::run::run(scenario, &mut ue.among(network.driver()), &options),
+                None => crate::run::run(scenario, network.driver(), &options),
+            };
             let (ended, mut spans) = (network.driver().end(), network.take_spans(&collector));
             name_scenario(&mut spans);
             let shown = show(&outcome, detail, spans, &folder, export.as_ref());
@@ -131,11 +143,15 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
 }
 
 /// With the mistakes of them all, and a name of its own for each.
-fn load_all(names: &[String], layers: &Layers) -> Result<Vec<Scenario>, Mistakes> {
+fn load_all(
+    names: &[String],
+    layers: &Layers,
+    fitting: Fitting<'_>,
+) -> Result<Vec<Scenario>, Mistakes> {
     let all: Vec<_> = builtin::scenario_names().map(String::from).collect();
     let (mut scenarios, mut mistakes, mut taken) = (Vec::new(), Vec::new(), BTreeSet::new());
     for name in if names.is_empty() { &all } else { names } {
-        match Scenario::load(name, layers) {
+        match Scenario::load_fitted(name, layers, fitting) {
             Ok(mut scenario) => {
                 let first = scenario.name.clone();
                 for copy in 2.. {

@@ -1,5 +1,8 @@
 //! The settings of this process, which no node is sent.
 
+use std::net::{Ipv4Addr, SocketAddr};
+
+use mayday_common::Period;
 use mayday_runtime::{Endpoints, NodeOptions};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -10,6 +13,7 @@ pub struct Local {
     pub node: NodeOptions,
     pub endpoints: Endpoints,
     pub replicas: Replicas,
+    pub outside_ue: OutsideUe,
     /// Where Jaeger's pages are, as `http://localhost:16686`, for a link to each exported trace.
     pub jaeger_url: Option<String>,
 }
@@ -30,6 +34,22 @@ impl Default for Replicas {
     }
 }
 
+/// The radio link that `mayday run --outside-ue` serves.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct OutsideUe {
+    /// Where the UE connects. Any address but loopback needs `node.token` or `node.insecure`.
+    pub listen: SocketAddr,
+    /// How long the run waits for it.
+    pub wait: Period,
+}
+
+impl Default for OutsideUe {
+    fn default() -> Self {
+        Self { listen: (Ipv4Addr::LOCALHOST, 7700).into(), wait: Period::seconds(60) }
+    }
+}
+
 impl Local {
     /// What the types cannot say: each mistake's key and cause.
     pub(super) fn mistakes(&self) -> Vec<(String, String)> {
@@ -39,6 +59,12 @@ impl Local {
         let wrong = counts.filter(|(_, count)| !(1..=most).contains(count));
         let wrong = wrong
             .map(|(role, _)| (format!("replicas.{role}"), format!("must be from 1 to {most}")));
-        wrong.chain(self.node.mistakes()).collect()
+        let (listen, is_guarded) =
+            (self.outside_ue.listen, self.node.token.is_some() || self.node.insecure);
+        let open = (!is_guarded && !listen.ip().is_loopback()).then(|| {
+            let cause = format!("{listen} is not loopback: set node.token, or node.insecure");
+            ("outside_ue.listen".into(), cause)
+        });
+        wrong.chain(open).chain(self.node.mistakes()).collect()
     }
 }

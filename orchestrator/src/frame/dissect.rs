@@ -25,6 +25,8 @@ pub const SECURITY_HEADERS: [(Header, &str); 6] = [
     (Header::ServiceRequest, "service-request"),
 ];
 
+const CIPHERED: &str = "a NAS message is ciphered, with no key to read it";
+
 /// What some bytes say.
 #[derive(Debug, Clone, Default)]
 pub struct Content {
@@ -40,6 +42,13 @@ pub struct Content {
     pub plain_nas: Vec<(Rat, Bytes)>,
     /// The SIP or RTP in an IP packet.
     pub datagram: Option<(Protocol, Datagram)>,
+}
+
+impl Content {
+    /// Of a NAS message that is known to be ciphered, with no key to read it.
+    pub fn ciphered() -> Self {
+        Self { flaw: Some(CIPHERED.into()), is_ciphered: true, ..Self::default() }
+    }
 }
 
 /// Reads protected NAS by the plain forms that it has been told.
@@ -149,7 +158,7 @@ impl Reader<'_> {
         let message = match self.decode_nas(rat, &plain) {
             Err(_) if is_guess => {
                 self.content.is_ciphered = true;
-                return Err("a NAS message is ciphered, with no key to read it".into());
+                return Err(CIPHERED.into());
             }
             decoded => decoded?,
         };

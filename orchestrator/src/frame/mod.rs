@@ -25,10 +25,12 @@ pub enum Interface {
     Rx,
     /// What a UE shows its user.
     User,
+    /// IP packets that were captured away from the radio link, and so in no order with its RRC.
+    UserPlane,
 }
 
 impl Interface {
-    pub const COUNT: usize = 5;
+    pub const COUNT: usize = 6;
 
     pub fn of(layer: Layer) -> Self {
         match layer {

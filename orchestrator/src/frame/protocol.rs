@@ -1,5 +1,8 @@
 //! The protocols that bytes can be read as, and their names in `mayday decode` and in Wireshark.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
 use mayday_common::Layer;
 use mayday_rrc::RrcChannel;
 use mayday_types::{Direction, Rat};
@@ -69,6 +72,13 @@ impl Protocol {
             Self::Msd => "msd",
         };
         name.into()
+    }
+
+    pub fn of_dissector(name: &str) -> Option<Self> {
+        static ALL: LazyLock<HashMap<String, Protocol>> = LazyLock::new(|| {
+            Protocol::all().into_iter().map(|one| (one.dissector(), one)).collect()
+        });
+        ALL.get(name).copied()
     }
 
     /// Wireshark's name for it. NAS is captured on its own only as a plain copy.

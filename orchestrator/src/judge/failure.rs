@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::time::Duration;
 
-use mayday_common::Period;
+use mayday_common::{Period, Time};
 use serde::Serialize;
 
 use super::Judge;
@@ -53,7 +53,7 @@ impl Judge<'_> {
                 stray.or_else(|| allowed.find(is_near))
             }
             interface => {
-                let reach = self.in_reach(offer, interface).into_iter().filter(is_near);
+                let reach = self.in_reach(offer, interface).filter(is_near);
                 reach.min_by_key(|&at| self.differences(offer, &self.frames[at]).len())
             }
         };
@@ -71,6 +71,12 @@ impl Judge<'_> {
         }
         let actual = match (came, stray) {
             (Some(at), _) => self.describe(&self.frames[at]),
+            (None, None) if self.progress.recorded_until.is_some_and(|end| end < offer.due) => {
+                "nothing by the end of the capture".into()
+            }
+            (None, Some(at)) if offer.due == Time(u64::MAX) => {
+                format!("none; next on the radio link is {}", self.describe(&self.frames[at]))
+            }
             (None, None) => format!("nothing in {waited}"),
             (None, Some(at)) => {
                 format!(

@@ -3,19 +3,22 @@
 mod failure;
 mod moment;
 mod progress;
+mod recording;
 #[cfg(test)]
 mod tests;
 mod verdict;
+
+use std::time::Duration;
 
 use mayday_common::Time;
 
 pub use failure::Failure;
 pub use moment::{Moment, MomentKind};
-use progress::{Mark, Offer, Progress};
+use progress::{Mark, Offer, Progress, SLACK};
 pub use verdict::{PurposeResult, StepResult, Verdict};
 
 use crate::frame::{Frame, Interface, show};
-use crate::scenario::{Action, Expectation, Kind, Pattern, Scenario, Variables};
+use crate::scenario::{Action, Expectation, Kind, Pattern, Scenario, Step, Variables};
 
 /// What the judge needs before it can go on.
 #[derive(Debug)]
@@ -37,6 +40,8 @@ pub struct Judge<'a> {
     /// The radio link's queue is its frames from here on.
     head: usize,
     failure: Option<Failure>,
+    /// A capture's NAS has become unreadable.
+    is_blind: bool,
 }
 
 /// What is next in the radio link's queue, past the frames that are only allowed.
@@ -48,14 +53,17 @@ enum Head<'o> {
 
 impl<'a> Judge<'a> {
     pub fn new(scenario: &'a Scenario, start: Time) -> Self {
+        let not_judged = scenario.steps.iter().filter(|step| step.not_judged.is_some());
+        let kept = not_judged.flat_map(Step::kept);
         Self {
             scenario,
             progress: Progress::new(scenario, start),
-            variables: Variables::new(),
+            variables: kept.map(|name| (name.into(), None)).collect(),
             frames: Vec::new(),
             takers: Vec::new(),
             head: 0,
             failure: None,
+            is_blind: false,
         }
     }
 
@@ -99,6 +107,9 @@ impl<'a> Judge<'a> {
                 return None;
             }
         };
+        if stray.is_some_and(|at| self.go_blind(at)) {
+            return None;
+        }
         // Optional steps are given up when their time is over, or another message has come first.
         let is_open = |gate: Option<Time>| stray.is_some() || gate.is_none_or(|gate| gate <= now);
         for offer in offers.iter().filter(|offer| is_open(offer.gate)) {
@@ -125,6 +136,7 @@ impl<'a> Judge<'a> {
         }
         if end.is_some_and(is_open) {
             self.progress.close(Scenario::ROOT);
+            let stray = stray.filter(|_| !self.scenario.is_open_ended);
             self.failure = stray.map(|at| self.left_over(at));
             return Some(Next::Done);
         }
@@ -151,7 +163,9 @@ impl<'a> Judge<'a> {
         };
         if let Some(offer) = failed {
             let failure = self.unmet(offer, offers, stray);
-            self.fail(offer.step, failure);
+            if failure.frame.is_some() || !self.excuse(offer.step) {
+                self.fail(offer.step, failure);
+            }
             return None;
         }
         let gates = offers.iter().filter_map(|offer| offer.gate).chain(end);
@@ -180,8 +194,9 @@ impl<'a> Judge<'a> {
 
     fn wants(&self, offer: &Offer, frame: &Frame) -> bool {
         self.expectation(offer).is_some_and(|expectation| {
-            let is_in_time =
-                frame.time <= offer.due && frame.time - offer.mark.since >= expectation.after;
+            let slack = self.progress.recorded_until.map_or(Duration::ZERO, |_| SLACK);
+            let is_in_time = frame.time <= offer.due
+                && (frame.time + slack) - offer.mark.since >= expectation.after;
             (is_in_time || frame.interface == Interface::Broadcast)
                 && self.is_match(&expectation.pattern, frame)
         })
@@ -191,6 +206,7 @@ impl<'a> Judge<'a> {
         let waiting = offers.iter().flat_map(|offer| self.scenario.ancestry(offer.step));
         let steps = waiting.chain([Scenario::ROOT]).map(|step| &self.scenario.steps[step]);
         steps.flat_map(|step| &step.allow).any(|pattern| self.is_match(pattern, frame))
+            || self.is_past_judging(frame)
     }
 
     fn frames_of(
@@ -225,20 +241,28 @@ impl<'a> Judge<'a> {
         let mut current: Vec<usize> = Vec::new();
         for (at, frame) in self.frames_of(Interface::Broadcast, 0) {
             let is_replaced = |old: &Frame| old.cell == frame.cell && old.title() == frame.title();
-            current.retain(|&old| !is_replaced(&self.frames[old]));
+            // A capture does not say when a step looked.
+            let is_live = self.progress.recorded_until.is_none();
+            current.retain(|&old| !(is_live && is_replaced(&self.frames[old])));
             current.push(at);
         }
         current
     }
 
     /// The frames that an expectation off the radio link can choose from.
-    fn in_reach(&self, offer: &Offer, interface: Interface) -> Vec<usize> {
+    fn in_reach(
+        &self,
+        offer: &Offer,
+        interface: Interface,
+    ) -> Box<dyn Iterator<Item = usize> + '_> {
         match interface {
-            Interface::Radio => Vec::new(),
-            Interface::Broadcast => self.current_broadcasts(),
+            Interface::Radio => Box::new(std::iter::empty()),
+            Interface::Broadcast => Box::new(self.current_broadcasts().into_iter()),
             _ => {
                 let frames = self.frames_of(interface, offer.mark.cursor(interface));
-                frames.map(|(at, _)| at).filter(|&at| self.takers[at].is_none()).collect()
+                let since = offer.mark.since;
+                let frames = frames.filter(move |(_, frame)| !recording::is_stale(frame, since));
+                Box::new(frames.map(|(at, _)| at).filter(|&at| self.takers[at].is_none()))
             }
         }
     }
@@ -246,7 +270,7 @@ impl<'a> Judge<'a> {
     fn take_off_link(&mut self, offer: &Offer) -> bool {
         let Some(expectation) = self.expectation(offer) else { return false };
         let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
-        let reach = self.in_reach(offer, expectation.pattern.interface).into_iter();
+        let reach = self.in_reach(offer, expectation.pattern.interface);
         let found =
             reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]));
         found.inspect(|&at| self.take(offer, at)).is_some()
@@ -254,10 +278,11 @@ impl<'a> Judge<'a> {
 
     fn take(&mut self, offer: &Offer, at: usize) {
         let frame = &self.frames[at];
-        for (name, field) in
-            self.expectation(offer).iter().flat_map(|expectation| &expectation.keep)
-        {
-            self.variables.insert(name.clone(), show(&field.values(frame)));
+        if let Some(Expectation { pattern, keep, .. }) = self.expectation(offer) {
+            for (name, field) in keep {
+                let value = pattern.has_field(field).then(|| show(&field.values(frame)));
+                self.variables.insert(name.clone(), value);
+            }
         }
         self.progress.pass(offer.step, offer.mark.after(frame, at));
         self.takers[at] = Some(offer.step);
@@ -279,6 +304,9 @@ impl<'a> Judge<'a> {
         };
         match candidates.into_iter().find(|&at| is_forbidden(&self.frames[at])) {
             Some(at) => self.fail(offer.step, self.forbidden(offer, at)),
+            None if self.progress.recorded_until.is_some_and(|end| end < offer.due) => {
+                self.give_up(offer.step, "the capture ends before its time is over");
+            }
             None if offer.due <= now => {
                 self.progress.pass(offer.step, Mark { since: offer.due, ..mark })
             }

@@ -10,6 +10,8 @@ use crate::scenario::{Kind, Order, Scenario};
 const DEFAULT_WITHIN: Duration = Duration::from_secs(30);
 /// Short, so that waiting for what need not come does not run the network's timers down.
 const OPTIONAL_WITHIN: Duration = Duration::from_secs(1);
+/// How far a capture's times may be from those at which the ends acted.
+pub const SLACK: Duration = Duration::from_millis(50);
 
 /// Where a branch stands after a step.
 #[derive(Debug, Clone, Copy)]
@@ -17,11 +19,13 @@ pub struct Mark {
     pub since: Time,
     /// The first frame that is still ahead of it, for each interface.
     pub(super) cursors: [usize; Interface::COUNT],
+    /// A capture does not show when the last step was, only that it was not before `since`.
+    pub(super) is_vague: bool,
 }
 
 impl Mark {
     pub fn at(since: Time, frame: usize) -> Self {
-        Self { since, cursors: [frame; Interface::COUNT] }
+        Self { since, cursors: [frame; Interface::COUNT], is_vague: false }
     }
 
     pub fn cursor(&self, interface: Interface) -> usize {
@@ -29,14 +33,18 @@ impl Mark {
     }
 
     pub fn after(mut self, frame: &Frame, at: usize) -> Self {
-        self.since = self.since.max(frame.time);
+        (self.since, self.is_vague) = (self.since.max(frame.time), false);
         self.cursors[frame.interface as usize] = at + 1;
         self
     }
 
     fn join(self, other: Self) -> Self {
         let cursors = std::array::from_fn(|at| self.cursors[at].max(other.cursors[at]));
-        Self { since: self.since.max(other.since), cursors }
+        Self {
+            since: self.since.max(other.since),
+            cursors,
+            is_vague: self.is_vague || other.is_vague,
+        }
     }
 }
 
@@ -62,6 +70,7 @@ pub enum State {
     Passed(Mark),
     Skipped,
     Failed,
+    NotJudged(&'static str),
 }
 
 /// How the step after this one is reached: from a mark, through a gate.
@@ -71,17 +80,22 @@ pub struct Progress<'a> {
     scenario: &'a Scenario,
     start: Time,
     pub states: Vec<State>,
+    /// When the capture ends, if the frames are from one.
+    pub recorded_until: Option<Time>,
 }
 
 impl<'a> Progress<'a> {
     pub fn new(scenario: &'a Scenario, start: Time) -> Self {
-        Self { scenario, start, states: vec![State::Untouched; scenario.steps.len()] }
+        let states = scenario.steps.iter().map(|step| step.not_judged);
+        let states = states.map(|reason| reason.map_or(State::Untouched, State::NotJudged));
+        Self { scenario, start, states: states.collect(), recorded_until: None }
     }
 
     /// The steps that could be next, in written order, and the gate to the end if it could be.
     pub fn offers(&self) -> (Vec<Offer>, Option<Option<Time>>) {
         let mut offers = Vec::new();
-        let exit = self.walk(Scenario::ROOT, (Mark::at(self.start, 0), None), false, &mut offers);
+        let start = Mark { is_vague: self.recorded_until.is_some(), ..Mark::at(self.start, 0) };
+        let exit = self.walk(Scenario::ROOT, (start, None), false, &mut offers);
         (offers, exit.map(|(_, gate)| gate))
     }
 
@@ -97,12 +111,26 @@ impl<'a> Progress<'a> {
         let is_untouched = matches!(state, State::Untouched);
         let (may_be_skipped, first) = (step.optional && is_untouched, offers.len());
         let is_optional = is_optional || may_be_skipped;
-        let mut offer = |(mark, gate): Exit, time: Duration, is_optional| {
-            offers.push(Offer { step: at, mark, due: mark.since + time, gate, is_optional });
+        let mut offer = |(mark, gate): Exit, time: Duration, is_optional: bool| {
+            let due = match (self.recorded_until, &step.kind) {
+                (None, _) => mark.since + time,
+                (_, Kind::Expect(_)) if mark.is_vague => Time(u64::MAX),
+                (_, Kind::Expect(_)) if !is_optional => mark.since + time + SLACK,
+                _ => mark.since + time.saturating_sub(SLACK),
+            };
+            offers.push(Offer { step: at, mark, due, gate, is_optional });
         };
         let exit = match (&step.kind, state) {
             (_, State::Passed(mark)) => Some((mark, None)),
             (Kind::Off, _) | (_, State::Skipped | State::Failed) => Some(entry),
+            (kind, State::NotJudged(_)) => {
+                let (mut mark, gate) = entry;
+                mark.is_vague = self.recorded_until.is_some();
+                if mark.is_vague && matches!(kind, Kind::Act(_)) {
+                    mark.cursors.fill(entry.0.cursors.into_iter().max().unwrap_or(0));
+                }
+                Some((mark, gate))
+            }
             (Kind::Expect(expectation), _) => {
                 let (taken, entry) = match state {
                     State::Repeating(taken, mark) => (taken, (mark, None)),
@@ -143,7 +171,8 @@ impl<'a> Progress<'a> {
                 taken.and_then(|&at| self.walk(at, entry, is_optional, offers))
             }
         };
-        if may_be_skipped { Some(past(&offers[first..], entry)) } else { exit }
+        let has_offers = offers.len() > first;
+        if may_be_skipped && has_offers { Some(past(&offers[first..], entry)) } else { exit }
     }
 
     fn walk_alternatives(
@@ -157,8 +186,8 @@ impl<'a> Progress<'a> {
         for &branch in branches {
             let before = offers.len();
             // A branch that is switched off is no alternative.
-            can_be_empty |=
-                self.walk(branch, entry, is_optional, offers).is_some() && offers.len() > before;
+            can_be_empty |= self.walk(branch, entry, is_optional, offers).is_some()
+                && (offers.len() > before || self.has_not_judged(branch));
         }
         let own = &mut offers[first..];
         // Only the alternative that can wait longest can be overdue.
@@ -169,8 +198,13 @@ impl<'a> Progress<'a> {
         (can_be_empty || own.is_empty()).then(|| past(own, entry))
     }
 
+    fn has_not_judged(&self, step: usize) -> bool {
+        matches!(self.states[step], State::NotJudged(_))
+            || self.scenario.steps[step].children().iter().any(|&at| self.has_not_judged(at))
+    }
+
     fn is_taken(&self, step: usize) -> bool {
-        !matches!(self.states[step], State::Untouched | State::Skipped)
+        !matches!(self.states[step], State::Untouched | State::Skipped | State::NotJudged(_))
     }
 
     pub fn pass(&mut self, step: usize, mark: Mark) {

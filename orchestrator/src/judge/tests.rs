@@ -302,3 +302,43 @@ fn each_matcher_holds_for_its_values_only() {
         assert!(holds(right) && !holds(wrong), "{right} against {wrong}");
     }
 }
+
+fn verdicts_of_run(scenario: &Scenario) -> (Verdict, Vec<Verdict>, Vec<Verdict>) {
+    let mut network = crate::network::simulation(&Default::default());
+    let outcome = crate::run::run(scenario, &mut network, &Default::default());
+    let steps = outcome.steps.iter().map(|step| step.verdict).collect();
+    (outcome.verdict, steps, outcome.purposes.iter().map(|purpose| purpose.verdict).collect())
+}
+
+#[test]
+fn with_an_outside_core_rx_and_all_from_an_order_to_the_psap_are_not_judged() {
+    use Verdict::{NotJudged, Pass};
+    let text = "
+      config: { ue.usim: none, ran.outside_core: [127.0.0.1] }
+      purposes: { 1: Calls, 2: Has a bearer }
+      allow: [rrc, ip]
+      steps:
+        - { do: switch-on }
+        - { dial: 112 }
+        - { expect: INVITE, purpose: [1, 2] }
+        - { expect: AaRequest, purpose: 2 }
+        - { expect: ACK }
+        - { psap: hang-up }
+        - { expect: BYE }";
+    let scenario = Scenario::from_yaml(text, &Layers::default()).unwrap();
+    let steps = vec![Pass, Pass, Pass, NotJudged, Pass, NotJudged, NotJudged];
+    assert_eq!(verdicts_of_run(&scenario), (Pass, steps, vec![Pass, NotJudged]));
+}
+
+#[test]
+fn steps_outside_the_range_asked_for_are_not_judged_and_actions_alone_are_no_pass() {
+    use Verdict::{NotJudged, Pass};
+    let run = |range| {
+        let fitting = crate::scenario::Fitting { steps: Some(range), identities: &[] };
+        let scenario = Scenario::load_fitted("lte-no-usim", &Layers::default(), fitting);
+        let (verdict, _, purposes) = verdicts_of_run(&scenario.unwrap());
+        (verdict, purposes)
+    };
+    assert_eq!(run("1-8A"), (Pass, vec![Pass, Pass, NotJudged]));
+    assert_eq!(run("1"), (NotJudged, vec![NotJudged; 3]));
+}

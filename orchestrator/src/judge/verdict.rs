@@ -13,6 +13,8 @@ use crate::scenario::{Difference, Kind, Scenario};
 pub enum Verdict {
     Skipped,
     Pass,
+    /// The source of the frames cannot show it. Of a scenario: that is so of all its steps.
+    NotJudged,
     NotRun,
     Fail,
     /// Of a scenario only: the network was lost, or the run interrupted.
@@ -21,7 +23,7 @@ pub enum Verdict {
 
 impl Display for Verdict {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.pad(["skipped", "pass", "not run", "fail", "error"][*self as usize])
+        f.pad(["skipped", "pass", "not judged", "not run", "fail", "error"][*self as usize])
     }
 }
 
@@ -36,6 +38,9 @@ pub struct StepResult {
     pub id: String,
     pub title: String,
     pub verdict: Verdict,
+    /// Why it is not judged, or what it is judged without.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub purposes: Vec<String>,
     /// These three are of the step that failed, and of each group around it.
@@ -69,7 +74,30 @@ impl Judge<'_> {
             }
             (_, State::Passed(_)) => Verdict::Pass,
             (_, State::Failed) => Verdict::Fail,
+            (_, State::NotJudged(_)) => Verdict::NotJudged,
             _ => Verdict::NotRun,
+        }
+    }
+
+    /// Whether there are steps that are not judged, and no check among the others has passed.
+    pub fn has_judged_nothing(&self) -> bool {
+        let steps = || self.scenario.steps.iter().enumerate();
+        let is_check = |kind: &Kind| matches!(kind, Kind::Expect(_) | Kind::Forbid(..));
+        steps().any(|(at, _)| self.verdict(at) == Verdict::NotJudged)
+            && !steps().any(|(at, step)| is_check(&step.kind) && self.verdict(at) == Verdict::Pass)
+    }
+
+    fn note(&self, at: usize) -> Option<String> {
+        let step = &self.scenario.steps[at];
+        let mut lost = step.lost.clone();
+        if let Kind::Expect(expectation) = &step.kind {
+            let fields = expectation.pattern.unknowable(&self.variables);
+            lost.extend(fields.map(|field| field.written.clone()));
+        }
+        match self.progress.states[at] {
+            State::NotJudged(reason) => Some(reason.into()),
+            State::Untouched | State::Skipped => None,
+            _ => (!lost.is_empty()).then(|| format!("judged without {}", lost.join(", "))),
         }
     }
 
@@ -92,6 +120,7 @@ impl Judge<'_> {
                 id: step.id.clone().unwrap_or_else(|| "-".into()),
                 title: step.title.clone(),
                 verdict,
+                note: self.note(at),
                 purposes,
                 expected: failure.map(|failure| failure.expected.clone()),
                 actual: failure.map(|failure| failure.actual.clone()),

@@ -17,13 +17,13 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use crate::frame::{Frame, Interface, Protocol};
 
 // The tags of Wireshark's `exported_pdu_tlvs.h`.
-const END: u16 = 0;
-const DISSECTOR_NAME: u16 = 12;
-const IPV4_SOURCE: u16 = 20;
-const IPV6_SOURCE: u16 = 22;
+pub const END: u16 = 0;
+pub const DISSECTOR_NAME: u16 = 12;
+pub const IPV4_SOURCE: u16 = 20;
+pub const IPV6_SOURCE: u16 = 22;
 const PORT_TYPE: u16 = 24;
-const SOURCE_PORT: u16 = 25;
-const P2P_DIRECTION: u16 = 35;
+pub const SOURCE_PORT: u16 = 25;
+pub const P2P_DIRECTION: u16 = 35;
 const UDP_PORTS: u32 = 3;
 
 /// Each frame comes with its comment. Uplink is outbound, as the UE sees it.

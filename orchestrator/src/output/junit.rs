@@ -60,7 +60,7 @@ fn cases(outcome: &Outcome) -> Vec<Case> {
 fn element(verdict: Verdict) -> Option<&'static str> {
     match verdict {
         Verdict::Pass => None,
-        Verdict::Skipped | Verdict::NotRun => Some("skipped"),
+        Verdict::Skipped | Verdict::NotJudged | Verdict::NotRun => Some("skipped"),
         Verdict::Fail => Some("failure"),
         Verdict::Error => Some("error"),
     }

@@ -56,6 +56,7 @@ pub(super) fn style(verdict: Verdict) -> Style {
     match verdict {
         Verdict::Pass => AnsiColor::Green.on_default(),
         Verdict::Fail | Verdict::Error => AnsiColor::Red.on_default().bold(),
+        Verdict::NotJudged => AnsiColor::Yellow.on_default(),
         Verdict::Skipped | Verdict::NotRun => DIM,
     }
 }
@@ -110,7 +111,9 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
         text += &line(Verdict::Error, error);
     }
     for purpose in &outcome.purposes {
-        text += &line(purpose.verdict, &format!("Test purpose {}: {}", purpose.id, purpose.text));
+        let gap = gap_after(purpose.verdict, outcome);
+        text +=
+            &line(purpose.verdict, &format!("{gap}Test purpose {}: {}", purpose.id, purpose.text));
     }
     let (style, name, verdict) = (style(outcome.verdict), &outcome.name, outcome.verdict);
     let step = outcome.failure.as_ref().and_then(|failure| failure.step.as_ref());
@@ -132,15 +135,23 @@ pub fn summary(outcomes: &[Outcome], folder: &Path) -> String {
     others.chain([total]).collect()
 }
 
+/// Keeps the columns of a scenario that has the one long verdict.
+fn gap_after(verdict: Verdict, outcome: &Outcome) -> &'static str {
+    let has_long = outcome.steps.iter().any(|step| step.verdict == Verdict::NotJudged);
+    if has_long && verdict != Verdict::NotJudged { "   " } else { "" }
+}
+
 fn steps(results: &[StepResult], indent: &str, outcome: &Outcome, detail: Detail) -> String {
     let width = results.iter().map(|step| step.id.chars().count()).max().unwrap_or(0).min(12);
     let mut text = String::new();
-    for StepResult { id, title, verdict, purposes, steps: inner, .. } in results {
+    for StepResult { id, title, verdict, note, purposes, steps: inner, .. } in results {
         let purposes = match &purposes[..] {
             [] => String::new(),
             numbers => format!(" {DIM}(TP {}){DIM:#}", numbers.join(", ")),
         };
-        text += &line(*verdict, &format!("{indent}{id:<width$}  {title}{purposes}"));
+        let note = note.as_ref().map(|note| format!(" {DIM}[{note}]{DIM:#}")).unwrap_or_default();
+        let gap = gap_after(*verdict, outcome);
+        text += &line(*verdict, &format!("{gap}{indent}{id:<width$}  {title}{purposes}{note}"));
         let indent = format!("{indent}{:width$}  ", "");
         let is_untouched =
             inner.iter().all(|step| matches!(step.verdict, Verdict::NotRun | Verdict::Skipped));

@@ -3,6 +3,7 @@
 mod levels;
 mod observer;
 mod outcome;
+mod outside_ue;
 mod spans;
 
 use std::sync::Arc;
@@ -15,6 +16,7 @@ use mayday_runtime::telemetry::Collector;
 use self::levels::Levels;
 pub use self::observer::Observer;
 pub use self::outcome::{JudgedFrame, Outcome};
+pub use self::outside_ue::OutsideUe;
 use self::spans::StepSpans;
 pub use self::spans::name_scenario;
 use crate::judge::{Judge, Next};
@@ -42,11 +44,16 @@ impl Default for Options {
 
 /// Begins afresh, and leaves the nodes as the scenario did, until [`Driver::end`].
 pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> Outcome {
-    let began = Instant::now();
+    let (began, settings) = (Instant::now(), &scenario.settings);
+    let has_outside_core =
+        !settings.ran.outside_core.is_empty() && settings.core.sctp_listen.is_none();
+    let narrowed = has_outside_core.then(|| scenario.clone().with_outside_core());
+    let scenario = narrowed.as_ref().unwrap_or(scenario);
+    let pace = if settings.has_outside_peers() { Pace::RealTime } else { options.pace };
     let mut spans = StepSpans::new(scenario, options.collector.as_ref());
     let (settings, cause) = (Arc::clone(&scenario.settings), spans.cause(Scenario::ROOT));
     let begun =
-        driver.begin(Run { settings, seed: options.seed, pace: options.pace, start: START, cause });
+        driver.begin(Run { settings, seed: options.seed, pace, start: START, cause });
     let start = driver.now();
     let mut runner = Runner {
         scenario,

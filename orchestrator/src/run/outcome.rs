@@ -12,6 +12,9 @@ pub struct Outcome {
     pub name: String,
     pub title: String,
     pub clause: Option<String>,
+    /// Of a capture: the identity of each UE that was judged.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ues: Vec<String>,
     pub verdict: Verdict,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failure: Option<Failure>,
@@ -56,6 +59,7 @@ impl Outcome {
         let (failure, steps, purposes) =
             (judge.failure().cloned(), judge.steps(), judge.purposes());
         let moments = judge.moments();
+        let has_judged_nothing = judge.has_judged_nothing();
         let frames = judge.into_frames().map(|(frame, step)| JudgedFrame {
             step: step.map(|step| scenario.full_id(step)),
             cell: frame.cell.map(|cell| scenario.settings.cell_name(cell)),
@@ -66,9 +70,11 @@ impl Outcome {
             name: scenario.name.clone(),
             title: scenario.title.clone(),
             clause: scenario.clause.clone(),
+            ues: Vec::new(),
             verdict: match (&error, &failure) {
                 (Some(_), _) => Verdict::Error,
                 (_, Some(_)) => Verdict::Fail,
+                _ if has_judged_nothing => Verdict::NotJudged,
                 _ => Verdict::Pass,
             },
             failure,

@@ -168,6 +168,8 @@ impl Compiler<'_> {
             optional: keys.get("optional").map_or(Ok(false), Node::boolean)?,
             allow,
             procedure,
+            not_judged: (draft.is_left_out && scope.is_on).then_some("it is outside --only"),
+            lost: Vec::new(),
             kind: if scope.is_on { kind } else { Kind::Off },
         })
     }

@@ -36,6 +36,8 @@ pub struct Draft {
     pub group: Option<(Order, Vec<Draft>)>,
     /// The file that it includes, without its steps.
     pub included: Option<Node>,
+    /// It is no group, and is outside the steps that the user has asked for.
+    pub is_left_out: bool,
 }
 
 impl Draft {
@@ -62,7 +64,7 @@ pub fn expand(file: &Node) -> Result<Draft, Mistake> {
     let mut expander = Expander { including: Vec::new(), steps: 0, depth: 0 };
     let (included, steps) = expander.file(file, &[])?;
     let group = Some((Order::Sequence, steps));
-    Ok(Draft { keys, parameters: Rc::new([]), group, included: Some(included) })
+    Ok(Draft { keys, parameters: Rc::new([]), group, included: Some(included), is_left_out: false })
 }
 
 struct Expander {
@@ -147,7 +149,7 @@ impl Expander {
                 }
             }
         }
-        Ok(Draft { keys, parameters: Rc::clone(parameters), group, included })
+        Ok(Draft { keys, parameters: Rc::clone(parameters), group, included, is_left_out: false })
     }
 
     fn include(&mut self, name: &Node, given: &[Entry]) -> Result<(Node, Vec<Draft>), Mistake> {

@@ -4,27 +4,45 @@ use std::path::Path;
 use std::sync::Arc;
 
 use mayday_common::{Settings, UeId};
+use mayday_types::{Imei, Imsi};
 
 use super::compile::compile;
 use super::draft::{expand, is_path, read_builtin};
-use super::{Scenario, Ue, builtin};
+use super::{Scenario, Ue, builtin, range};
 use crate::config::{Layer, Layers};
 use crate::input::{Mistake, Mistakes, Node, Place, parse_yaml, read_document};
 
 const MAX_NAME: usize = 100;
 const MAX_UES: usize = 100;
 
+/// What fits a scenario to one use of it.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Fitting<'a> {
+    /// The range of steps to take and judge, as an include writes it.
+    pub steps: Option<&'a str>,
+    /// What its UEs are known to have, in their order, whatever the settings say.
+    pub identities: &'a [(Option<Imei>, Option<Imsi>)],
+}
+
 impl Scenario {
     /// A built-in scenario by name, or a file. `layers` go over its own settings.
     pub fn load(name: &str, layers: &Layers) -> Result<Self, Mistakes> {
+        Self::load_fitted(name, layers, Fitting::default())
+    }
+
+    pub fn load_fitted(
+        name: &str,
+        layers: &Layers,
+        fitting: Fitting<'_>,
+    ) -> Result<Self, Mistakes> {
         let (path, place) = (Path::new(name), Place::argument("scenario"));
         let is_builtin = builtin::scenario_names().any(|known| known == name);
         match read_builtin(name) {
-            Some(file) if is_builtin => Self::read(&file?, name, layers),
+            Some(file) if is_builtin => Self::read(&file?, name, layers, fitting),
             _ if is_path(name) || path.is_file() => {
                 let stem = path.file_stem().unwrap_or_default().to_string_lossy();
                 let stem = stem.replace(|c: char| !is_name_character(c), "-");
-                Self::read(&read_document(path)?, stem.trim_matches('.'), layers)
+                Self::read(&read_document(path)?, stem.trim_matches('.'), layers, fitting)
             }
             Some(_) => Err(place
                 .mistake(format_args!("`{name}` is a procedure, for scenarios to include"))
@@ -34,11 +52,20 @@ impl Scenario {
     }
 
     pub fn from_yaml(text: &str, layers: &Layers) -> Result<Self, Mistakes> {
-        Self::read(&parse_yaml(text, &Place::text("scenario"))?, "scenario", layers)
+        let file = parse_yaml(text, &Place::text("scenario"))?;
+        Self::read(&file, "scenario", layers, Fitting::default())
     }
 
-    fn read(file: &Node, default_name: &str, layers: &Layers) -> Result<Self, Mistakes> {
-        let root = expand(file)?;
+    fn read(
+        file: &Node,
+        default_name: &str,
+        layers: &Layers,
+        fitting: Fitting<'_>,
+    ) -> Result<Self, Mistakes> {
+        let mut root = expand(file)?;
+        if let Some((range, (_, steps))) = fitting.steps.zip(root.group.as_mut()) {
+            range::leave_out_others(steps, &Node::new_text(&Place::argument("--steps"), range))?;
+        }
         let file = root.included.as_ref().unwrap_or(file);
         let text = |key| file.get(key).map(|node| node.text().map(one_line)).transpose();
         let name = text("name")?.unwrap_or_else(|| default_name.into());
@@ -60,7 +87,12 @@ impl Scenario {
             name,
             settings,
             steps: Vec::new(),
+            is_open_ended: fitting.steps.is_some(),
         };
+        for (ue, &(imei, imsi)) in scenario.ues.iter_mut().zip(fitting.identities) {
+            let own = Arc::make_mut(&mut ue.settings);
+            (own.imei, own.imsi) = (imei.unwrap_or(own.imei), imsi.or(own.imsi));
+        }
         scenario.steps = compile(&root, &scenario, layers)?;
         let is_checked = |number| scenario.steps.iter().any(|step| step.purposes.contains(number));
         let mut numbered = file.entries_of("purposes")?.iter().zip(&scenario.purposes);

@@ -9,8 +9,8 @@ use super::template::Template;
 use crate::frame::show;
 use crate::input::{Entry, Mistake, Node, Shape, Value, parse_integer};
 
-/// The values that steps have kept, by name.
-pub type Variables = BTreeMap<String, String>;
+/// The values that steps have kept, by name. A step that is not judged keeps `None`.
+pub type Variables = BTreeMap<String, Option<String>>;
 
 pub const OPERATORS: [&str; 8] =
     ["is", "not", "one_of", "starts_with", "ends_with", "contains", "at_least", "at_most"];
@@ -108,8 +108,13 @@ impl Matcher {
 
     /// `values` are all that the field's name reaches. A variable with no value matches nothing.
     pub fn holds(&self, values: &[Json], variables: &Variables) -> bool {
-        self.variables().iter().all(|name| variables.contains_key(*name))
-            && self.test(values, variables)
+        let is_kept = |name: &&str| variables.contains_key(*name);
+        self.is_unknowable(variables)
+            || (self.variables().iter().all(is_kept) && self.test(values, variables))
+    }
+
+    pub fn is_unknowable(&self, variables: &Variables) -> bool {
+        self.variables().iter().any(|name| variables.get(*name) == Some(&None))
     }
 
     fn test(&self, values: &[Json], variables: &Variables) -> bool {
@@ -117,7 +122,7 @@ impl Matcher {
             Self::Present => !values.is_empty(),
             Self::Absent => values.is_empty(),
             Self::Compare(how, template) => {
-                let wanted = template.fill(|name| variables.get(name).map(String::as_str));
+                let wanted = template.fill(|name| variables.get(name)?.as_deref());
                 let whole = (*how == Comparison::Is && values.len() > 1).then_some(values);
                 let mut candidates = values.chunks(1).chain(whole);
                 wanted
@@ -148,7 +153,8 @@ impl Matcher {
     /// As written, and then what its variables are.
     pub fn explain(&self, variables: &Variables) -> String {
         let values = self.variables().into_iter().map(|name| match variables.get(name) {
-            Some(value) => format!(" (${name} is {value})"),
+            Some(Some(value)) => format!(" (${name} is {value})"),
+            Some(None) => format!(" (${name} is not known)"),
             None => format!(" (no step has kept ${name})"),
         });
         std::iter::once(self.to_string()).chain(values).collect()

@@ -13,6 +13,7 @@ mod setting_names;
 mod template;
 #[cfg(test)]
 mod tests;
+mod view;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,9 +21,11 @@ use std::time::Duration;
 use mayday_common::settings::UeSettings;
 use mayday_common::{CellId, Command, Settings, UeId};
 
+pub use load::Fitting;
 pub use matcher::{Matcher, Variables};
 pub use pattern::{Difference, Field, Pattern};
 pub use schema::schema;
+pub use view::View;
 
 /// The version of the format that this program reads.
 const VERSION: &str = "1";
@@ -39,6 +42,8 @@ pub struct Scenario {
     pub ues: Vec<Ue>,
     /// In the order written, each group before its steps. The first is the group of them all.
     pub steps: Vec<Step>,
+    /// What follows the last step that is judged fails nothing.
+    pub is_open_ended: bool,
 }
 
 impl Scenario {
@@ -83,9 +88,19 @@ pub struct Step {
     /// The name of what it includes.
     pub procedure: Option<String>,
     pub kind: Kind,
+    /// Why it is neither taken nor judged.
+    pub not_judged: Option<&'static str>,
+    /// The messages and fields that it names, and is judged without.
+    pub lost: Vec<String>,
 }
 
 impl Step {
+    /// The variables that it keeps.
+    pub fn kept(&self) -> impl Iterator<Item = &str> {
+        let keep = if let Kind::Expect(wanted) = &self.kind { &wanted.keep[..] } else { &[] };
+        keep.iter().map(|(name, _)| name.as_str())
+    }
+
     pub fn children(&self) -> &[usize] {
         match &self.kind {
             Kind::Group(_, children) => children,

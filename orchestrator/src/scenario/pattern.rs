@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 
 use super::{Matcher, Scenario, Variables};
 use crate::frame::catalogue::{self, Known, Name};
-use crate::frame::{Frame, Interface, show};
+use crate::frame::{Family, Frame, Interface, show};
 use crate::input::{Mistake, Node, Place, Shape};
 
 #[derive(Debug, Clone)]
@@ -113,6 +113,57 @@ impl Pattern {
 
     pub fn title(&self) -> String {
         self.messages.iter().map(|known| known.title.as_str()).collect::<Vec<_>>().join(" + ")
+    }
+
+    pub fn has(&self, family: Family) -> bool {
+        self.messages.iter().any(|known| known.family() == family)
+    }
+
+    pub fn is_of_packets(&self) -> bool {
+        self.has(Family::Sip) || self.has(Family::Ip)
+    }
+
+    /// Whether it is the request for an RRC connection, whose cause the core is told.
+    pub fn is_request(&self) -> bool {
+        matches!(self.title().as_str(), "RRCConnectionRequest" | "RRCSetupRequest")
+    }
+
+    pub fn has_field(&self, field: &Field) -> bool {
+        self.fields.iter().any(|(own, _)| own.written == field.written)
+    }
+
+    /// Gives the names of the fields that it had of these.
+    pub fn drop_facts(&mut self, facts: &[&str]) -> Vec<String> {
+        self.drop_fields(|field| field.owner.is_none() && facts.contains(&field.path.as_str()))
+    }
+
+    /// Leaves what S1AP and NGAP show too, and gives the names of the rest.
+    pub fn drop_rrc(&mut self) -> Vec<String> {
+        let mut lost = self.drop_facts(&["channel"]);
+        if self.is_request() {
+            lost.insert(0, "RRC".into());
+            lost.extend(self.drop_fields(|field| {
+                !["establishment_cause", "rat"].contains(&field.path.as_str())
+            }));
+            return lost;
+        }
+        let is_rrc = |known: &mut Known| known.family() == Family::Rrc;
+        for known in self.messages.extract_if(.., is_rrc).collect::<Vec<_>>() {
+            lost.push(known.title);
+            lost.extend(self.drop_fields(|field| field.owner.as_ref() == Some(&known.name)));
+        }
+        lost
+    }
+
+    fn drop_fields(&mut self, is_lost: impl Fn(&Field) -> bool) -> Vec<String> {
+        let lost = self.fields.extract_if(.., |(field, _)| is_lost(field));
+        lost.map(|(field, _)| field.written).collect()
+    }
+
+    /// The fields that are compared with a value that a step that was not judged would have kept.
+    pub fn unknowable<'a>(&'a self, variables: &'a Variables) -> impl Iterator<Item = &'a Field> {
+        let fields = self.fields.iter().filter(|(_, matcher)| matcher.is_unknowable(variables));
+        fields.map(|(field, _)| field)
     }
 
     /// Whether the frame has these messages, wherever it is and whatever they say.

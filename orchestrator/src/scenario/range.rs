@@ -5,15 +5,45 @@ use std::ops::Range;
 use super::draft::Draft;
 use crate::input::{Mistake, Node};
 
-/// A step's id, and the positions in written order of it and the steps inside it.
-type Span<'a> = (&'a str, Range<usize>);
+/// A step's id, the positions in written order of it and the steps inside it, and how many groups
+/// with an id are around it.
+type Span<'a> = (&'a str, Range<usize>, usize);
 
 pub fn select(mut steps: Vec<Draft>, range: &Node) -> Result<Vec<Draft>, Mistake> {
+    let wanted = positions(&steps, range)?;
+    keep(&mut steps, &mut 0, &wanted);
+    Ok(steps)
+}
+
+/// Keeps the steps outside the range, for a report to show that they were not judged.
+pub fn leave_out_others(steps: &mut [Draft], range: &Node) -> Result<(), Mistake> {
+    fn mark(steps: &mut [Draft], next: &mut usize, wanted: &Range<usize>, is_counted: bool) {
+        for step in steps {
+            let is_open = inner(step).is_some();
+            match &mut step.group {
+                Some((_, inside)) => mark(inside, next, wanted, is_counted && is_open),
+                None => step.is_left_out = !wanted.contains(next),
+            }
+            *next += usize::from(is_counted && !is_open);
+        }
+    }
+    positions(steps, range).map(|wanted| mark(steps, &mut 0, &wanted, true))
+}
+
+fn positions(steps: &[Draft], range: &Node) -> Result<Range<usize>, Mistake> {
     let (mut spans, mut total) = (Vec::new(), 0);
-    number(&steps, &mut total, &mut spans);
+    number(steps, &mut total, 0, &mut spans);
     let (first, last) = ends(range.text()?.trim(), &spans);
     let with_id = |id: &str| {
-        let found: Vec<_> = spans.iter().filter(|span| span.0 == id).map(|span| &span.1).collect();
+        let named = || spans.iter().filter(|span| span.0 == id);
+        let outermost = named().map(|span| span.2).min();
+        let found: Vec<_> =
+            named().filter(|span| Some(span.2) == outermost).map(|span| &span.1).collect();
+        // Neighbours with one id are the forms of one step under different conditions.
+        if found.windows(2).any(|pair| pair[0].end < pair[1].start) {
+            let cause = "names steps in more than one place; give one of them another id";
+            return Err(range.place.mistake(format_args!("the id `{id}` {cause}")));
+        }
         match (found.first(), found.last()) {
             (Some(first), Some(last)) => Ok(first.start..last.end),
             _ if id.is_empty() => Ok(0..total),
@@ -24,8 +54,7 @@ pub fn select(mut steps: Vec<Draft>, range: &Node) -> Result<Vec<Draft>, Mistake
     if wanted.is_empty() {
         return Err(range.place.mistake(format_args!("step {last} comes before step {first}")));
     }
-    keep(&mut steps, &mut 0, &wanted);
-    Ok(steps)
+    Ok(wanted)
 }
 
 /// An id can have a hyphen of its own, so the range is cut where both halves are ids.
@@ -46,14 +75,14 @@ fn inner(step: &Draft) -> Option<&[Draft]> {
     step.group.as_ref().filter(|_| !is_closed).map(|(_, steps)| &steps[..])
 }
 
-fn number<'a>(steps: &'a [Draft], next: &mut usize, spans: &mut Vec<Span<'a>>) {
+fn number<'a>(steps: &'a [Draft], next: &mut usize, depth: usize, spans: &mut Vec<Span<'a>>) {
     for step in steps {
         let start = *next;
         match inner(step) {
-            Some(inside) => number(inside, next, spans),
+            Some(inside) => number(inside, next, depth + usize::from(step.id().is_some()), spans),
             None => *next += 1,
         }
-        spans.extend(step.id().map(|id| (id, start..*next)));
+        spans.extend(step.id().map(|id| (id, start..*next, depth)));
     }
 }
 

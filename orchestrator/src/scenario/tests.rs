@@ -212,3 +212,18 @@ fn a_built_in_scenario_saved_to_a_file_is_the_same_scenario() {
         assert_eq!(outline(&load_files(&[("copy.yaml", text)]).unwrap()), outline(&original));
     }
 }
+
+#[test]
+fn a_range_prefers_the_outer_steps_and_is_refused_when_it_is_ambiguous() {
+    let load_range = |range: &str| {
+        let main = format!("steps: [{{ include: p.yaml, steps: {range} }}]");
+        let procedure = "steps:
+          - { id: preamble, steps: [{ id: 2, dial: 1 }, { id: x, dial: 2 }] }
+          - { id: 1, dial: 3 }
+          - { id: 2, dial: 4 }
+          - { id: 3, steps: [{ id: x, dial: 5 }] }";
+        load_files(&[("main.yaml", &main), ("p.yaml", procedure)])
+    };
+    assert_eq!(outline(&load_range("2-3").unwrap()), ["2 UE: dial 4", "3/x UE: dial 5"]);
+    assert!(load_range("1..x").unwrap_err().contains("`x` names steps in more than one place"));
+}

@@ -4,6 +4,11 @@
 
 include!(concat!(env!("OUT_DIR"), "/mayday.v1.rs"));
 
+/// The radio link, as the orchestrator serves it to an outside UE.
+pub mod ue {
+    include!(concat!(env!("OUT_DIR"), "/mayday.ue.v1.rs"));
+}
+
 /// The version in a [`Hello`] and a [`Claim`].
 pub const VERSION: u32 = 1;
 

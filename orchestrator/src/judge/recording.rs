@@ -1,0 +1,68 @@
+//! Judging a capture: every frame is there from the start, and some cannot be read.
+
+use std::time::Duration;
+
+use mayday_common::Time;
+
+use super::Judge;
+use super::progress::State;
+use crate::frame::{Family, Frame, Interface};
+use crate::scenario::{Expectation, Kind, Scenario};
+
+/// How long a packet can seem to come before the signalling that caused it.
+const PLANE_SKEW: Duration = Duration::from_millis(500);
+
+/// Whether it is a packet from before the last step.
+pub fn is_stale(frame: &Frame, since: Time) -> bool {
+    frame.interface == Interface::UserPlane && frame.time + PLANE_SKEW < since
+}
+
+impl<'a> Judge<'a> {
+    /// Has come to its verdicts. `scenario` must have been [seen through](Scenario::seen_through)
+    /// the capture, which lasts until `end`.
+    pub fn of_capture(scenario: &'a Scenario, frames: Vec<Frame>, end: Time) -> Self {
+        let mut judge = Self::new(scenario, frames.first().map_or(end, |frame| frame.time));
+        judge.progress.recorded_until = Some(end);
+        judge.observe(frames);
+        judge.advance(Time(u64::MAX));
+        judge
+    }
+
+    /// At the first ciphered message, gives up every step that is still to look at NAS.
+    pub(super) fn go_blind(&mut self, stray: usize) -> bool {
+        if self.progress.recorded_until.is_none() || !self.frames[stray].content.is_ciphered {
+            return false;
+        }
+        self.is_blind = true;
+        for (at, step) in self.scenario.steps.iter().enumerate() {
+            let is_open =
+                matches!(self.progress.states[at], State::Untouched | State::Repeating(..));
+            if let Kind::Expect(Expectation { pattern, .. }) | Kind::Forbid(pattern, _) = &step.kind
+                && pattern.has(Family::Nas)
+                && is_open
+            {
+                self.give_up(at, "NAS is ciphered, and there is no key to read it");
+            }
+        }
+        true
+    }
+
+    /// Whether it is NAS that no step looks at any more.
+    pub(super) fn is_past_judging(&self, frame: &Frame) -> bool {
+        let has_nas = frame.content.parts.iter().any(|part| part.family == Family::Nas);
+        self.is_blind && (has_nas || frame.content.is_ciphered)
+    }
+
+    /// A UE that was given a temporary identity in secret may go on unrecognised.
+    pub(super) fn excuse(&mut self, step: usize) -> bool {
+        if self.is_blind {
+            self.give_up(step, "with its NAS ciphered, the UE cannot be followed this far");
+        }
+        self.is_blind
+    }
+
+    pub(super) fn give_up(&mut self, step: usize, reason: &'static str) {
+        self.progress.states[step] = State::NotJudged(reason);
+        self.variables.extend(self.scenario.steps[step].kept().map(|name| (name.into(), None)));
+    }
+}
