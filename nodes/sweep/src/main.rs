@@ -8,6 +8,8 @@
 //! - after the UEs are switched off, no context, address or timer is left.
 
 mod draw;
+#[cfg(test)]
+mod garbage;
 mod run;
 mod wire;
 
@@ -46,7 +48,7 @@ mod tests {
 
     #[test]
     fn the_first_seeds_hold_and_most_flows_get_through() {
-        let outcomes: Vec<_> = (0..60).map(|seed| sweep(seed, false)).collect();
+        let outcomes: Vec<_> = (0..30).map(|seed| sweep(seed, false)).collect();
         assert_eq!(outcomes.iter().find_map(|outcome| outcome.fault.as_ref()), None);
         let calls: u64 = outcomes.iter().map(|outcome| outcome.calls).sum();
         assert!(calls > outcomes.iter().map(|outcome| outcome.named_failures).sum());

@@ -29,7 +29,7 @@ pub struct Outcome {
     pub digest: u64,
 }
 
-fn factory() -> Factory {
+pub fn factory() -> Factory {
     Arc::new(|seat, spans| match seat.address.role {
         Role::Ue => Box::new(Shard::new(mayday_ue::UeHost::new(&seat), seat, spans)),
         Role::Ran => Box::new(Shard::new(mayday_ran::Ran::new(&seat), seat, spans)),
@@ -121,7 +121,9 @@ impl Sweep {
                 }
                 Some(Indication::Failed(_)) => self.outcome.named_failures += 1,
                 _ => {
-                    return Err(format!("UE {ue} ended in neither a call nor a failure: {shown:?}"));
+                    return Err(format!(
+                        "UE {ue} ended in neither a call nor a failure: {shown:?}"
+                    ));
                 }
             }
         }
