@@ -3,8 +3,7 @@ name: lte-callback
 title: The PSAP calls back a UE that has gone idle
 clause: modelled on TS 23.167 4.1
 purposes:
-  1: The UE answers its paging
-  2: The call-back is answered, and speech flows
+  1: The UE answers its paging and the call-back, and speech flows
 parameters: { rat: lte }
 config:
   ue: { disconnect_after_call: false }
@@ -18,9 +17,9 @@ steps:
   - { id: 7, wait: 1min }
   - { id: 8, psap: call-back }
   - { id: 9, purpose: 1, include: $rat-paging }
-  - { id: 10, purpose: 2, expect: INVITE, direction: downlink, fields: { priority: psap-callback } }
+  - { id: 10, purpose: 1, expect: INVITE, direction: downlink, fields: { priority: psap-callback } }
   - { id: 11, expect: 180 INVITE, direction: uplink }
-  - { id: 12, purpose: 2, expect: 200 INVITE, direction: uplink }
+  - { id: 12, purpose: 1, expect: 200 INVITE, direction: uplink }
   - { id: 13, include: $rat-speech-bearer }
   - { id: 14, expect: ACK, direction: downlink }
-  - { id: 15, purpose: 2, include: speech }
+  - { id: 15, purpose: 1, include: speech }

@@ -8,7 +8,7 @@ parameters: { rat: lte }
 config:
   core: { reject: { cause: 11, tac: 1 } }
 cells:
-  A: { plmn: 999-99 }
+  A: { plmn: 002-98 }
   B: { level: off }
 # The stronger cell is reported, and the core refuses the handover.
 allow: [MeasurementReport]

@@ -3,8 +3,7 @@ name: lte-handover-failure
 title: A UE that never reaches the target falls back to its source cell
 clause: modelled on TS 36.331 5.3.5.6
 purposes:
-  1: The connection is re-established on the source cell, and the handover cancelled
-  2: Speech flows again, in the same SIP dialog
+  1: The connection is re-established on the source cell, and speech flows again in the same SIP dialog
 parameters: { rat: lte }
 config:
   ue: { fault: fail-handover }
@@ -21,6 +20,6 @@ steps:
   - { id: 7, cells: { A: serving, B: non-suitable } }
   - { id: 8, purpose: 1, include: $rat-reestablishment, cell: A, with: { cause: handover-failure } }
   - { id: 9, purpose: 1, expect: HandoverCancel, cell: A }
-  - { id: 10, purpose: 2, include: speech, cell: A }
-  - { id: 11, purpose: 2, include: $rat-call-release, cell: A }
+  - { id: 10, purpose: 1, include: speech, cell: A }
+  - { id: 11, purpose: 1, include: $rat-call-release, cell: A }
   - { id: 12, include: $rat-disconnect, cell: A }

@@ -3,7 +3,7 @@ name: lte-limited-service-mac-failure
 title: The USIM does not trust the network, and the call goes on with null algorithms
 clause: TS 36.508 4.5A.5, step 5a2b1
 config:
-  ue: { k: 000102030405060708090a0b0c0d0e0f }
+  ue: { k: badbadbadbadbadbadbadbadbadbad00 }
 cells:
   A: { csg: 1 }
 steps:

@@ -21,7 +21,16 @@ steps:
   - { id: 0A, when: { call: speech }, dial: 112 }
   - { id: 0B, when: { call: ecall }, expect: SIB1, fields: { ecall_over_ims_support: true } }
   - { id: 0C, when: { call: ecall }, ecall: automatic }
-  - { id: 1, purpose: 1, expect: RRCSetupRequest, fields: { establishment_cause: emergency } }
+  - id: 1
+    purpose: 1
+    expect: RRCSetupRequest
+    when: { ue.access_class: { at_most: 9 } }
+    fields: { establishment_cause: emergency }
+  - id: 1
+    purpose: 1
+    expect: RRCSetupRequest
+    when: { ue.access_class: { at_least: 11 } }
+    fields: { establishment_cause: high-priority-access }
   - { id: 2, expect: RRCSetup }
   - { id: 3, purpose: 2, expect: [RRCSetupComplete, ServiceRequest], fields: { service_type: emergency } }
   - { id: 4, expect: SecurityModeCommand, fields: { integrity: $network.integrity, ciphering: $network.ciphering } }

@@ -7,7 +7,7 @@ purposes:
 config:
   core: { reject: { cause: 11, tac: 1 } }
 cells:
-  A: { rat: nr, plmn: 999-99 }
+  A: { rat: nr, plmn: 002-98 }
   B: { rat: nr, level: off }
 # The stronger cell is reported, and the core refuses the handover.
 allow: [MeasurementReport]

@@ -3,8 +3,8 @@ name: nr-handover
 title: An emergency call is handed over as the levels cross
 clause: modelled on TS 23.502 4.9.1.3
 purposes:
-  1: The UE reports the better cell and is handed over with a fresh key
-  2: Speech flows on the target cell, in the same SIP dialog
+  1: The UE reports the better cell and is sent there with a fresh key
+  2: It arrives on the target cell, and speech flows there in the same SIP dialog
 cells:
   A: { rat: nr }
   B: { rat: nr, level: -100 }

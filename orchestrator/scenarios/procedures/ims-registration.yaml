@@ -13,5 +13,11 @@ steps:
       security_client: { starts_with: ipsec-3gpp }
       qci: 5
   - { id: 2, expect: 401 REGISTER, fields: { auth.algorithm: AKAv1-MD5, security_server: present } }
+  - id: 2A
+    title: The USIM asks for resynchronisation, if it is ahead of the registrar
+    optional: true
+    steps:
+      - { id: 1, expect: REGISTER, fields: { auth.auts: present } }
+      - { id: 2, expect: 401 REGISTER }
   - { id: 3, expect: REGISTER, fields: { contact.sos: $sos, auth.response: present, security_verify: present } }
   - { id: 4, expect: 200 REGISTER }

@@ -1,0 +1,88 @@
+//! A call while cells change under it.
+
+use mayday::Outcome;
+
+use crate::{RATS, count, named, play, values};
+
+/// A registered UE in a call on cell A, then these steps, which are indented as these are.
+fn in_a_call(rat: &str, steps: &str, settings: &str) -> Outcome {
+    const CALL: &str = "
+cells: { A: {}, B: { rat: RAT, level: non-suitable }, C: { rat: RAT, level: non-suitable } }
+steps:
+  - { do: switch-on }
+  - { include: RAT-registration, cell: A }
+  - { dial: 112 }
+  - { include: RAT-call, cell: A }";
+    play(rat, &format!("{CALL}{steps}"), settings)
+}
+
+#[test]
+fn the_call_stays_where_it_is_when_the_target_does_not_admit_it() {
+    const REFUSED: &str = "
+  - { cells: { A: suitable, B: serving } }
+  - { include: RAT-handover-command, steps: 1-3 }
+  - { expect: HandoverFailure, cell: B, fields: { cause: radio-resources-not-available } }
+  - { expect: HandoverPreparationFailure, cell: A }
+  - { do: speak }
+  - { include: speech, cell: A }
+  - { include: RAT-call-release, cell: A }
+  - { include: RAT-disconnect, cell: A }";
+    for rat in RATS {
+        in_a_call(rat, REFUSED, "cells.B.admits_handover=false");
+    }
+}
+
+/// TS 33.401 7.2.8.4.3.
+#[test]
+fn each_of_two_handovers_takes_the_next_key_and_keeps_the_dialog() {
+    const ONWARD: &str = "
+  - { cells: { A: suitable, B: serving } }
+  - { include: RAT-handover-command }
+  - { include: RAT-handover-arrival, cell: B }
+  - { cells: { A: off, B: suitable, C: serving } }
+  - { expect: MeasurementReport, cell: B }
+  - { expect: rrc, cell: B, direction: downlink }
+  - { include: RAT-handover-arrival, steps: 1-2, cell: C }
+  - { include: RAT-handover-arrival, steps: 4-6, cell: C }
+  - { do: speak }
+  - { include: speech, cell: C }
+  - { include: RAT-call-release, cell: C }
+  - { include: RAT-disconnect, cell: C }";
+    for rat in RATS {
+        let outcome = in_a_call(rat, ONWARD, "replicas.ran=3");
+        let command = named(rat, "RRCConnectionReconfiguration", "RRCReconfiguration");
+        assert_eq!(values(&outcome, command, "handover.next_hop_chaining_count").concat(), "23");
+    }
+}
+
+#[test]
+fn with_no_reestablishment_the_core_recovers_the_same_dialog() {
+    const GAP: &str = "
+  - { cells: { A: off } }
+  - { wait: 3s }
+  - { cells: { A: serving } }
+  - { indication: speech-heard, allow: [rrc, RTP] }
+  - { wait: 1s, allow: [rrc, RTP] }
+  - { include: RAT-call-release }
+  - { include: RAT-disconnect }";
+    for rat in RATS {
+        let outcome = in_a_call(rat, GAP, "ran.reestablishment=false");
+        let resumed = named(rat, "RRCConnectionReestablishment", "RRCReestablishment");
+        assert_eq!((count(&outcome, resumed), count(&outcome, "INVITE")), (0, 1));
+    }
+}
+
+#[test]
+fn a_call_that_cannot_be_recovered_is_placed_anew() {
+    const OTHER_SYSTEM: &str = "
+  - { cells: { A: off, B: serving } }
+  - allow: [rrc, ip]
+    steps:
+      - { indication: interrupted }
+      - { expect: INVITE, cell: B, fields: { call_id: { not: $call_id }, request_uri: 'urn:service:sos' } }
+      - { indication: speech-heard }
+      - { wait: 1s }";
+    for rat in RATS {
+        in_a_call(rat, OTHER_SYSTEM, &format!("cells.B.rat={}", named(rat, "nr", "lte")));
+    }
+}
