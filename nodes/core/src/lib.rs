@@ -144,6 +144,7 @@ impl Core {
     fn command(&mut self, command: Command, cx: &mut Cx<'_>) {
         match command {
             Command::WithdrawSubscription { imsi } => {
+                self.registry.withdrawn.insert(imsi);
                 self.with_each(
                     cx,
                     |ue| ue.imsi == Some(imsi),

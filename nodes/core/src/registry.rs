@@ -6,7 +6,7 @@ use mayday_ap::{Ap, RanNodeId};
 use mayday_common::{Address, CellId, Layer, Route, Seat, plan};
 use mayday_security::Hss;
 use mayday_types::{CoreId, Direction, Guti, Imei, Imsi, Plmn, Rat, Tai};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Cx;
 use crate::gateway::AddressPool;
@@ -27,6 +27,8 @@ pub(crate) struct Registry {
     /// The IMS instances that are up.
     pub ims: Vec<u16>,
     pub hss: Hss,
+    /// The subscribers that the HSS has cancelled.
+    pub withdrawn: FxHashSet<Imsi>,
     pub addresses: AddressPool,
     pub by_tmsi: FxHashMap<u32, u32>,
     pub by_owner: FxHashMap<Owner, u32>,
@@ -72,6 +74,7 @@ impl Registry {
             cells: BTreeMap::new(),
             ims: Vec::new(),
             hss: Hss::new(plan::core_sqn_slot(instance), seat.settings.subscribers.sqn, AMF_FIELD),
+            withdrawn: FxHashSet::default(),
             addresses: AddressPool::default(),
             by_tmsi: FxHashMap::default(),
             by_owner: FxHashMap::default(),

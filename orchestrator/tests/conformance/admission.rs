@@ -119,7 +119,10 @@ steps:
   - { expect: REQUEST, direction: downlink, fields: { reattach_required: false } }
   - { expect: ACCEPT, direction: uplink }
   - { indication: detached }
-  - { forbid: nas, for: 1min }";
+  - { forbid: nas, for: 1min }
+  - { do: switch-off }
+  - { do: switch-on }
+  - { indication: failed, fields: { cause: { contains: not allowed } } }";
     for rat in RATS {
         let procedure = named(rat, "Detach", "Deregistration");
         let text = WITHDRAW.replace("REQUEST", &format!("{procedure}Request"));

@@ -56,7 +56,8 @@ impl Work<'_, '_> {
     }
 
     fn credentials(&self, imsi: Imsi) -> Option<Credentials> {
-        Some(self.cx.settings.subscribers.secrets(self.registry.home, imsi)?.credentials())
+        let secrets = self.cx.settings.subscribers.secrets(self.registry.home, imsi)?;
+        (!self.registry.withdrawn.contains(&imsi)).then(|| secrets.credentials())
     }
 
     pub fn authentication_response(&mut self, res: &[u8]) {
