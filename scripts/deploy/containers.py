@@ -209,6 +209,8 @@ def main() -> None:
         "stage, in the dev profile and on top of this checkout's target folder",
     )
     parser.add_argument("jaeger", type=Path, help="the Jaeger 2 program")
+    parts = ["token", "scale", "compose"]
+    parser.add_argument("--only", nargs="*", choices=parts, default=parts, help="what to run in it")
     args = parser.parse_args()
     isolate()
     images = {
@@ -229,9 +231,11 @@ def main() -> None:
                 build_image(Path(args.program), images["node"], scratch)
             make_jaeger_image(args.jaeger, images["jaeger"], scratch)
             run("podman", "network", "create", NETWORK)
-            for overlay in ("token", "scale"):
-                check_manifests(overlay, scratch)
-            check_compose(images["node"])
+            for part in args.only:
+                if part == "compose":
+                    check_compose(images["node"])
+                else:
+                    check_manifests(part, scratch)
         finally:
             attempt("podman", "pod", "rm", "--all", "--force", "--time=0")
             attempt("podman", "rm", "--all", "--force", "--time=0")

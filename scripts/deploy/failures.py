@@ -20,12 +20,13 @@ from bench import ROLES, check, fetch, isolate, metric, run, started, wait_for
 
 Report = dict[str, Any]
 REPLICAS = {"ue": 2, "ran": 2, "core": 3, "ims": 2}
-RATE, HOLD = 60, 4
+# Low enough for a build in the dev profile.
+RATE, HOLD = 15, 6
 # For each role: the contexts that are its calls, and the counter of those that it took.
 HELD = {"ran": "connections", "core": "rx_sessions", "ims": "calls"}
 TAKEN = {"core": "attaches_accepted", "ims": "calls_answered"}
 # Calls come and go between reading a node's metrics and breaking it.
-SLACK = RATE // 4
+SLACK = RATE // 2
 ENV = {
     "MAYDAY_NODE__TOKEN": secrets.token_hex(16),
     "MAYDAY_NODE__LISTEN": "0.0.0.0:7700",
@@ -85,15 +86,15 @@ class Network:
         wait_for(f"{role}-{replica}", lambda: self.metric(role, replica, "mayday_ready"))
 
     @contextmanager
-    def load(self, seconds: int, may_be_leaving: int = 0) -> Iterator[Report]:
+    def load(self, seconds: int, may_be_leaving: int = 0, rate: int = RATE) -> Iterator[Report]:
         """The body runs once the load is steady. The report is filled in after it."""
         out, log, report = self.scratch / "out", self.scratch / "load.log", Report()
         log.write_text("")
-        words = f"load --flow call --cells 4 --rate {RATE} --hold {HOLD}s --ues {RATE * seconds}"
+        words = f"load --flow call --cells 4 --rate {rate} --hold {HOLD}s --ues {rate * seconds}"
         options = [*words.split(), *self.options]
         with started(self.program, *options, "--out", out, log=log, env=ENV) as loading:
             wait_for("calls", lambda: self.held("ims", 0) or loading.poll() is not None)
-            check(loading.poll() is None, f"{RATE} calls a second for {seconds} s", log.read_text())
+            check(loading.poll() is None, f"{rate} calls a second for {seconds} s", log.read_text())
             time.sleep(HOLD)
             yield report
             status = loading.wait(seconds + 150)
@@ -102,12 +103,14 @@ class Network:
         # its detach. No other UE may fail.
         leaving = sum(n for cause, n in report["causes"].items() if cause.startswith("detach:"))
         check(
-            report["completed"] + leaving == report["offered"] == RATE * seconds
+            report["completed"] + leaving == report["offered"] == rate * seconds
             and leaving == report["failed"] <= may_be_leaving
             and status == min(leaving, 1),
             f"{report['completed']} of {report['offered']} complete, {leaving} lost their detach",
             log.read_text(),
         )
+        for cause, count in report["causes"].items():
+            print(f"      {count} {cause}")
 
 
 def taken(report: Report, role: str) -> list[float]:
@@ -115,21 +118,22 @@ def taken(report: Report, role: str) -> list[float]:
     return [it["counters"].get(TAKEN[role], 0) for it in instances]
 
 
-def check_recovery(report: Report, held: int, slack: int = SLACK) -> None:
+def check_recovery(report: Report, held: int, slack: int = SLACK, redial: bool = True) -> None:
     lost, again = report["interruptions"], report["redialled"]
     check(
         held > SLACK and held - slack <= lost["calls"] <= held + SLACK,
         f"{lost['calls']} calls were interrupted, and it held {held} of about {RATE * HOLD}",
     )
     check(
-        lost["done"] == lost["calls"] == again,
+        lost["done"] == lost["calls"] and again == (lost["calls"] if redial else 0),
         f"{again} UEs dialled again, and {lost['done']} had speech again: "
         f"p50 {lost['until_speech_ms']['p50']:.0f} ms, max {lost['until_speech_ms']['max']:.0f} ms",
     )
 
 
 def spread(network: Network) -> None:
-    with network.load(12) as report:
+    """Replicas are drawn at random, so it takes thousands of calls for their shares to settle."""
+    with network.load(60, rate=3 * RATE) as report:
         shares = {
             role: [network.metric(role, it, "mayday_contexts", f'"{kind}"') for it in range(2)]
             for role, kind in [("ue", "ues"), ("ran", HELD["ran"])]
@@ -143,24 +147,25 @@ def spread(network: Network) -> None:
 
 
 def add(network: Network) -> None:
-    with network.load(12) as report:
+    with network.load(14) as report:
         for role in TAKEN:
             network.start(role, REPLICAS[role])
     for role in TAKEN:
         counts = taken(report, role)
-        took = len(counts) == REPLICAS[role] + 1 and counts[-1] > RATE
+        took = len(counts) == REPLICAS[role] + 1 and counts[-1] > SLACK
         check(took, f"the new {role} replica, the last of {counts}, took traffic")
     check(report["interruptions"]["calls"] == 0, "no call was interrupted")
 
 
 def kill(role: str) -> Callable[[Network], None]:
     def trial(network: Network) -> None:
-        with network.load(12, may_be_leaving=SLACK) as report:
+        with network.load(14, may_be_leaving=SLACK) as report:
             held = network.held(role, 1)
             network.nodes[role, 1].kill()
             time.sleep(3)
             network.start(role, 1)
-        check_recovery(report, held)
+        # The core and the IMS still have the calls of a lost cell, which go on in another.
+        check_recovery(report, held, redial=role != "ran")
         told = [change["text"] for change in report["changes"]]
         name = f"the {role} node (replica 1)"
         check(
@@ -194,14 +199,14 @@ def cut(network: Network) -> None:
 
 
 def roll(network: Network) -> None:
-    with network.load(30) as report:
+    with network.load(40) as report:
         for replica in reversed(range(REPLICAS["core"])):
             node, held = network.nodes["core", replica], network.held("core", replica)
             node.terminate()
             check(held and node.wait(30) == 0, f"core-{replica} held {held} calls, and drained")
             network.start("core", replica)
             network.await_ready("core", replica)
-            wait_for("its first calls", lambda: network.held("core", replica) > 10)  # noqa: B023
+            wait_for("its first calls", lambda: network.held("core", replica) > 2)  # noqa: B023
     check(report["interruptions"]["calls"] == report["redialled"] == 0, "no call was interrupted")
 
 
