@@ -271,7 +271,8 @@ impl<'a> Tracker<'a> {
 
     fn note_bearers(&mut self, ue: usize, ap: &Ap) {
         let mut add = |tunnel: mayday_types::Tunnel, id, direction| {
-            let keys = [Some(tunnel.address), None].map(|address| (address, tunnel.teid));
+            let keys =
+                [Some(tunnel.address.to_canonical()), None].map(|address| (address, tunnel.teid));
             self.tunnels.extend(keys.map(|key| (key, (ue, id, direction))));
         };
         match ap {

@@ -116,7 +116,11 @@ impl Transport {
                     let Gtpu::Pdu { teid, qfi, packet } = Gtpu::decode(&bytes).ok()? else {
                         return None;
                     };
-                    return self.ip(&packet, Some(InTunnel { address: to, teid, qfi }), found);
+                    return self.ip(
+                        &packet,
+                        Some(InTunnel { address: to.to_canonical(), teid, qfi }),
+                        found,
+                    );
                 }
                 add(if tcp::begins_sip(&bytes) { Kind::Sip } else { Kind::Udp }, bytes);
             }

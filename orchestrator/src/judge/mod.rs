@@ -95,7 +95,7 @@ impl<'a> Judge<'a> {
     /// `None` when it has moved on, and must look again.
     fn take_one_step(&mut self, now: Time) -> Option<Next<'a>> {
         let (offers, end) = self.progress.offers();
-        if offers.iter().any(|offer| offer.gate.is_none() && self.take_off_link(offer)) {
+        if offers.iter().any(|offer| offer.gate.is_none() && self.take_off_link(offer, &offers)) {
             return None;
         }
         let stray = match self.head(&offers) {
@@ -130,7 +130,7 @@ impl<'a> Judge<'a> {
                 Kind::Forbid(pattern, _) if self.judge_forbidden(offer, pattern, now) => {
                     return None;
                 }
-                Kind::Expect(_) if self.take_off_link(offer) => return None,
+                Kind::Expect(_) if self.take_off_link(offer, &offers) => return None,
                 _ => {}
             }
         }
@@ -207,6 +207,7 @@ impl<'a> Judge<'a> {
         let steps = waiting.chain([Scenario::ROOT]).map(|step| &self.scenario.steps[step]);
         steps.flat_map(|step| &step.allow).any(|pattern| self.is_match(pattern, frame))
             || self.is_past_judging(frame)
+            || self.is_doubtful_request(offers, frame)
     }
 
     fn frames_of(
@@ -267,12 +268,14 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn take_off_link(&mut self, offer: &Offer) -> bool {
-        let Some(expectation) = self.expectation(offer) else { return false };
+    fn find_off_link(&self, offer: &Offer) -> Option<usize> {
         let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
-        let reach = self.in_reach(offer, expectation.pattern.interface);
-        let found =
-            reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]));
+        let reach = self.in_reach(offer, self.expectation(offer)?.pattern.interface);
+        reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]))
+    }
+
+    fn take_off_link(&mut self, offer: &Offer, offers: &[Offer]) -> bool {
+        let found = self.find_off_link(offer).filter(|&at| !self.is_overtaken(at, offers));
         found.inspect(|&at| self.take(offer, at)).is_some()
     }
 

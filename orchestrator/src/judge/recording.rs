@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use mayday_common::Time;
+use mayday_common::{Layer, Time};
 
 use super::Judge;
-use super::progress::State;
+use super::progress::{Offer, State};
 use crate::frame::{Family, Frame, Interface};
 use crate::scenario::{Expectation, Kind, Scenario};
 
@@ -51,6 +51,22 @@ impl<'a> Judge<'a> {
     pub(super) fn is_past_judging(&self, frame: &Frame) -> bool {
         let has_nas = frame.content.parts.iter().any(|part| part.family == Family::Nas);
         self.is_blind && (has_nas || frame.content.is_ciphered)
+    }
+
+    /// A run shows frames as they come, so that a step cannot take one from beyond another's.
+    pub(super) fn is_overtaken(&self, at: usize, offers: &[Offer]) -> bool {
+        let mut wanted = offers.iter().filter_map(|offer| self.find_off_link(offer));
+        let is_alike = |other: usize| self.frames[other].interface == self.frames[at].interface;
+        self.progress.recorded_until.is_some() && wanted.any(|other| other < at && is_alike(other))
+    }
+
+    /// A request that is only inferred from an InitialUEMessage, and that no step waits for, may
+    /// have been for a re-establishment (TS 38.331 5.3.3.4).
+    pub(super) fn is_doubtful_request(&self, offers: &[Offer], frame: &Frame) -> bool {
+        let mut expectations = offers.iter().filter_map(|offer| self.expectation(offer));
+        frame.sighting.as_ref().is_some_and(|sighting| matches!(sighting.layer, Layer::Ap(_)))
+            && frame.content.parts.first().is_some_and(|part| part.family == Family::Rrc)
+            && !expectations.any(|expectation| expectation.pattern.names(frame))
     }
 
     /// A UE that was given a temporary identity in secret may go on unrecognised.

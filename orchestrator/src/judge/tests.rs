@@ -314,7 +314,7 @@ fn verdicts_of_run(scenario: &Scenario) -> (Verdict, Vec<Verdict>, Vec<Verdict>)
 fn with_an_outside_core_rx_and_all_from_an_order_to_the_psap_are_not_judged() {
     use Verdict::{NotJudged, Pass};
     let text = "
-      config: { ue.usim: none, ran.outside_core: [127.0.0.1] }
+      config: { ue.usim: none }
       purposes: { 1: Calls, 2: Has a bearer }
       allow: [rrc, ip]
       steps:
@@ -325,7 +325,7 @@ fn with_an_outside_core_rx_and_all_from_an_order_to_the_psap_are_not_judged() {
         - { expect: ACK }
         - { psap: hang-up }
         - { expect: BYE }";
-    let scenario = Scenario::from_yaml(text, &Layers::default()).unwrap();
+    let scenario = Scenario::from_yaml(text, &Layers::default()).unwrap().with_outside_core();
     let steps = vec![Pass, Pass, Pass, NotJudged, Pass, NotJudged, NotJudged];
     assert_eq!(verdicts_of_run(&scenario), (Pass, steps, vec![Pass, NotJudged]));
 }
