@@ -119,8 +119,7 @@ impl Members {
             positions.insert(process, peers[process.role as usize]);
             peers[process.role as usize] += member.session.identity.shards;
         }
-        let skipping = run.pace == Pace::Skipping && !run.settings.has_outside_peers();
-        let frozen = skipping.then_some(run.start);
+        let frozen = (run.pace == Pace::Skipping).then_some(run.start);
         self.running = Some(Running { run, frozen, epoch: fastrand::u64(1..), positions, peers });
         self.instances.clear();
         self.reports.clear();
