@@ -1,5 +1,7 @@
 //! A frame's bytes as a report may show them: with no key in them.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use mayday_ap::Ap;
 use mayday_types::Rat;
@@ -30,6 +32,7 @@ pub fn of(frame: &Frame) -> Vec<Octets> {
         protocol: protocol.name(),
         hex: match protocol {
             Protocol::Ap(rat) => masked(rat, bytes),
+            Protocol::Sip => hex_without(bytes, sip_keys(bytes)),
             _ => hex::encode(bytes),
         },
     };
@@ -50,6 +53,20 @@ fn masked(rat: Rat, bytes: &Bytes) -> String {
         Ok(Ap::Other { .. }) | Err(_) => vec![body],
         Ok(_) => Vec::new(),
     };
+    hex_without(bytes, secrets)
+}
+
+/// TS 24.229 7.2A.1: a challenge has CK and IK in it until it has passed the P-CSCF.
+fn sip_keys(bytes: &[u8]) -> Vec<Range<usize>> {
+    let is_name =
+        |name: &[u8]| [b"ck=\"", b"ik=\""].iter().any(|it| name.eq_ignore_ascii_case(*it));
+    let names = bytes.windows(5).enumerate();
+    let names = names.filter(|(_, text)| !text[0].is_ascii_alphanumeric() && is_name(&text[1..]));
+    let digits = |from: usize| bytes[from..].iter().take_while(|c| c.is_ascii_hexdigit()).count();
+    names.map(|(at, text)| at + text.len()).map(|from| from..from + digits(from)).collect()
+}
+
+fn hex_without(bytes: &[u8], secrets: Vec<Range<usize>>) -> String {
     let mut hex = hex::encode(bytes);
     for secret in secrets {
         hex.replace_range(2 * secret.start..2 * secret.end, &MASK.repeat(secret.len()));
@@ -60,6 +77,13 @@ fn masked(rat: Rat, bytes: &Bytes) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_keys_of_a_challenge_are_found_and_nothing_else() {
+        let header = r#"Digest nonce="ab",CK="0123", ik="cdef", track="12""#;
+        let found: Vec<_> = sip_keys(header.as_bytes()).into_iter().map(|at| &header[at]).collect();
+        assert_eq!(found, ["0123", "cdef"]);
+    }
 
     #[test]
     fn a_message_that_cannot_be_read_shows_only_its_header() {
