@@ -30,8 +30,8 @@ pub(crate) struct Ue {
     pub security: Option<NasSecurity>,
     /// The uplink NAS COUNT that the next KeNB or KgNB is derived from.
     pub key_count: u32,
-    /// The last link of the handover key chain, and its number.
-    pub next_hop: (Key<32>, u8),
+    /// The last link of the handover key chain and its number, or the key that it starts from.
+    pub next_hop: (Key<32>, Option<u8>),
     pub radio_capability: Option<Box<[u8]>>,
 
     pub registered: bool,
@@ -91,7 +91,7 @@ impl Ue {
             capabilities: SecurityCapabilities::ALL,
             security: None,
             key_count: 0,
-            next_hop: (Key([0; 32]), 0),
+            next_hop: (Key([0; 32]), None),
             radio_capability: None,
             registered: false,
             emergency_only: false,

@@ -11,7 +11,7 @@ use crate::registry::send_ap;
 pub(crate) struct Handover {
     ran: Address,
     cell: CellId,
-    next_hop: (Key<32>, u8),
+    next_hop: (Key<32>, Option<u8>),
     /// What the target has admitted.
     outcome: Option<Outcome>,
 }
@@ -37,14 +37,19 @@ impl Work<'_, '_> {
             return self.fail_preparation(Cause::InteractionWithOtherProcedure);
         };
         // TS 33.401 7.2.8.4.3: the target gets a fresh NH, which the source never saw.
-        let next_hop = (security.next_hop(&self.ue.next_hop.0), (self.ue.next_hop.1 + 1) % 8);
+        // The first NH belongs to the initial context, and is never sent (7.2.8.1).
+        let (previous, count) = match self.ue.next_hop {
+            (previous, Some(count)) => (previous, (count + 1) % 8),
+            (initial, None) => (security.next_hop(&initial), 2),
+        };
+        let next_hop = (security.next_hop(&previous), Some(count));
         let request = Ap::HandoverRequest {
             core_ue_id: self.ue.id.into(),
             cause: Cause::HandoverDesirable,
             core: (rat == Rat::Nr).then(|| self.registry.identity(rat, target.plmn)),
             resources: self.resources(),
             capabilities: self.capabilities_for_cell(),
-            next_hop_chaining_count: next_hop.1,
+            next_hop_chaining_count: count,
             next_hop: next_hop.0,
             csg_id,
             csg_member,

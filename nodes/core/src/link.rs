@@ -139,8 +139,7 @@ impl Work<'_, '_> {
             return;
         };
         let key = security.ran_key(self.ue.key_count);
-        // TS 33.401 7.2.8.1: the first NH is derived now and never sent.
-        self.ue.next_hop = (security.next_hop(&key), 1);
+        self.ue.next_hop = (key, None);
         if let (Rat::Lte, Some(first)) = (rat, resources.first_mut()) {
             first.nas = nas.take();
         }

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use mayday_ap::{Location, RanNodeId};
 use mayday_common::{Address, Layer, Route, settings};
-use mayday_rrc::{PciRange, Rrc, Sib1};
+use mayday_rrc::{PciRange, Rrc, Sib1, radio_access_capability};
 use mayday_types::{CoreId, Direction, Rat, STmsi};
 
 use crate::Cx;
@@ -22,6 +22,7 @@ pub(crate) struct Cell {
     /// Empty until a core has accepted the cell.
     broadcast: Vec<Bytes>,
     last_rnti: u16,
+    last_capability: (Bytes, Option<Bytes>),
 }
 
 pub(crate) struct Association {
@@ -60,6 +61,7 @@ impl Cell {
             associations: Vec::new(),
             arriving: Vec::new(),
             broadcast: Vec::new(),
+            last_capability: (Bytes::new(), None),
             last_rnti,
         }
     }
@@ -76,6 +78,15 @@ impl Cell {
         self.last_rnti =
             if self.last_rnti == *C_RNTIS.end() { *C_RNTIS.start() } else { self.last_rnti + 1 };
         self.last_rnti
+    }
+
+    /// A capability, and the container in which the core keeps it. UEs of one model share both.
+    pub fn intern_capability(&mut self, capability: &[u8]) -> (Bytes, Option<Bytes>) {
+        if self.last_capability.0 != capability {
+            let container = radio_access_capability(self.rat(), capability).ok();
+            self.last_capability = (Bytes::copy_from_slice(capability), container);
+        }
+        self.last_capability.clone()
     }
 
     pub fn is_on_air(&self) -> bool {

@@ -64,7 +64,7 @@ pub(crate) struct Connection {
     pub next_hop_chaining_count: u8,
     pub srb2: bool,
     pub bearers: SmallVec<[Bearer; 2]>,
-    pub capability: Box<[u8]>,
+    pub capability: Bytes,
     pub last_activity: Time,
     /// The last work on it, if its core is over SCTP: what that core's next message continues.
     pub trace: mayday_common::Cause,
@@ -89,7 +89,7 @@ impl Connection {
             next_hop_chaining_count: 0,
             srb2: false,
             bearers: SmallVec::new(),
-            capability: Box::default(),
+            capability: Bytes::new(),
             last_activity: Time::default(),
             trace: None,
             transaction: 3,

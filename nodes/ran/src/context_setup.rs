@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, Resource};
-use mayday_rrc::{Rrc, radio_access_capability};
+use mayday_rrc::Rrc;
 
 use crate::connection::{State, Work};
 
@@ -71,8 +71,9 @@ impl Work<'_, '_> {
     pub fn capability_information(&mut self, capability: &[u8]) {
         match self.wait_for(State::Connected) {
             State::CapabilityInformation(setup) => {
-                self.conn.capability = capability.into();
-                if let Ok(radio_capability) = radio_access_capability(self.rat(), capability) {
+                let (capability, for_core) = self.cell.intern_capability(capability);
+                self.conn.capability = capability;
+                if let Some(radio_capability) = for_core {
                     self.send_ap(&Ap::UeCapabilityInfoIndication {
                         ids: self.conn.ids(),
                         radio_capability,

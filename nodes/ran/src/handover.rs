@@ -1,6 +1,5 @@
 //! S1 and N2 handover (TS 36.413 8.4, TS 38.413 8.4), at the source and at the target.
 
-use bytes::Bytes;
 use mayday_ap::{Ap, Cause, Flow, SourceToTarget, read_target_to_source, target_to_source};
 use mayday_common::{Address, CellId, Channel, Counter, Layer};
 use mayday_rrc::{
@@ -39,8 +38,7 @@ impl Work<'_, '_> {
         if !matches!(self.conn.state, State::Connected) || self.conn.bearers.is_empty() {
             return;
         }
-        let preparation =
-            HandoverPreparation { capability: Bytes::copy_from_slice(&self.conn.capability) };
+        let preparation = HandoverPreparation { capability: self.conn.capability.clone() };
         let Ok(rrc) = preparation.encode(rat) else { return };
         let container = SourceToTarget { rrc, target: target.cgi, source: self.cell.config.cgi };
         let Ok(container) = container.encode(rat) else { return };
@@ -131,7 +129,7 @@ impl Work<'_, '_> {
         let source =
             SourceToTarget::decode(rat, &container).map_err(|_| Cause::TransferSyntaxError)?;
         if let Ok(preparation) = HandoverPreparation::decode(rat, &source.rrc) {
-            self.conn.capability = preparation.capability[..].into();
+            self.conn.capability = self.cell.intern_capability(&preparation.capability).0;
         }
 
         let algorithms = capabilities.select(self.cx.settings.network.algorithms());

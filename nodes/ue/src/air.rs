@@ -12,6 +12,7 @@ pub(crate) struct Air {
     /// In the order of their identities.
     cells: Vec<HeardCell>,
     levels: FxHashMap<CellId, i16>,
+    uniform: bool,
 }
 
 pub(crate) struct HeardCell {
@@ -38,7 +39,7 @@ impl Air {
     pub fn new(settings: &Settings) -> Self {
         let levels =
             settings.cell_plan().iter().map(|cell| (cell.id, cell.settings.level.0)).collect();
-        Self { home: settings.network.plmn(), cells: Vec::new(), levels }
+        Self { home: settings.network.plmn(), cells: Vec::new(), levels, uniform: true }
     }
 
     fn position(&self, id: CellId) -> Result<usize, usize> {
@@ -51,6 +52,26 @@ impl Air {
 
     pub fn cells(&self) -> impl Iterator<Item = &HeardCell> {
         self.cells.iter().filter(|cell| cell.complete)
+    }
+
+    /// Whether the cells are alike in all that selection ranks them by.
+    pub fn is_uniform(&self) -> bool {
+        self.uniform
+    }
+
+    fn compare_cells(&mut self) {
+        let traits = |cell: &HeardCell| {
+            let sib1 = &cell.sib1;
+            (
+                cell.rat,
+                cell.dbm,
+                cell.tai.plmn,
+                sib1.csg_indication,
+                sib1.csg_identity,
+                sib1.ims_emergency_support,
+            )
+        };
+        self.uniform = self.cells.windows(2).all(|pair| traits(&pair[0]) == traits(&pair[1]));
     }
 
     /// Takes in a broadcast, and says whether UEs have something new to go by.
@@ -74,6 +95,7 @@ impl Air {
                     Ok(at) => self.cells[at] = cell,
                     Err(at) => self.cells.insert(at, cell),
                 }
+                self.compare_cells();
                 rat == Rat::Nr
             }
             (Rrc::SystemInformation { ordinary_access_barred, csg_pci_range }, Ok(at)) => {
@@ -93,6 +115,7 @@ impl Air {
                 self.cells[at].dbm = dbm;
             }
         }
+        self.compare_cells();
     }
 
     /// The cells of a RAN instance go off the air.

@@ -87,6 +87,17 @@ impl<'a> Phone<'a, '_> {
                 Reverse(lot),
             )
         };
+        // Among many cells, the one that a UE stands near is usually seen to be the best at once.
+        if let Some(near) = ue.near.and_then(|near| self.air.cell(near))
+            && ue.own_levels.is_empty()
+            && self.air.is_uniform()
+            && ue.mobility.forbidden.is_none()
+            && call.is_none_or(|call| call.refused_by.is_empty())
+            && ue.is_acceptable(near)
+        {
+            self.ue.camp = Some(Camp { cell: near.id, suitable: ue.is_suitable(near) });
+            return;
+        }
         // TS 36.304 5.2.4.8: a UE in no group need not read the cells that SIB4 marks as closed,
         // as long as it has a suitable cell to read SIB4 from.
         let closed = self.serving().filter(|cell| {

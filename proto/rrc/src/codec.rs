@@ -8,7 +8,7 @@ use mayday_types::Rat;
 use crate::asn::{Bits, Header, Reader};
 use crate::class::{Class, Entry, Kind, Place};
 use crate::error::Result;
-use crate::{Rrc, RrcChannel, RrcError, lte, nr};
+use crate::{Rrc, RrcChannel, RrcError, constant, lte, nr};
 
 const TRANSACTION_WIDTH: u32 = 2;
 
@@ -34,7 +34,7 @@ impl Rrc {
                 Rat::Nr => nr::encode(header, self),
             }
         };
-        encode().map_err(|fault| fault.within(entry.name))
+        constant::or_encode(self, rat, || encode().map_err(|fault| fault.within(entry.name)))
     }
 
     pub fn decode(rat: Rat, channel: RrcChannel, bytes: &[u8]) -> Result<Self, RrcError> {

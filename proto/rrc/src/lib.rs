@@ -8,6 +8,7 @@ mod asn;
 mod class;
 mod codec;
 mod common;
+mod constant;
 mod error;
 mod inter_node;
 mod lte;

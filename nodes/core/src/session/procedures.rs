@@ -163,7 +163,11 @@ impl Work<'_, '_> {
                 return;
             }
             Rat::Lte => {}
-            Rat::Nr => match self.pdn(request.id).filter(|pdn| pdn.pti == request.pti).and_then(|pdn| pdn.accept.clone()) {
+            Rat::Nr => match self
+                .pdn(request.id)
+                .filter(|pdn| pdn.pti == request.pti)
+                .and_then(|pdn| pdn.accept.clone())
+            {
                 // The same request again gets the same session, whichever answer the UE has taken.
                 Some(plain) => {
                     let nas = self.protect(Header::IntegrityCiphered, &plain);

@@ -61,6 +61,9 @@ impl Phone<'_, '_> {
         }
         self.stop(Kind::OutOfSync);
         let (Some(measurement), ue) = (measurement, &*self.ue) else { return };
+        if self.air.is_uniform() && ue.own_levels.is_empty() && ue.near == Some(serving.id) {
+            return;
+        }
         let serving_rsrp_dbm = ue.level(serving);
         let threshold = serving_rsrp_dbm + i16::from(measurement.a3_offset_db);
         let better =
