@@ -64,7 +64,7 @@ impl Scenario {
     ) -> Result<Self, Mistakes> {
         let mut root = expand(file)?;
         if let Some((range, (_, steps))) = fitting.steps.zip(root.group.as_mut()) {
-            range::leave_out_others(steps, &Node::new_text(&Place::argument("--steps"), range))?;
+            range::leave_out_others(steps, &Node::new_text(&Place::argument("--only"), range))?;
         }
         let file = root.included.as_ref().unwrap_or(file);
         let text = |key| file.get(key).map(|node| node.text().map(one_line)).transpose();
