@@ -117,7 +117,7 @@ impl Ledger {
         for stream in &host.share.streams {
             let (flow, offered) = (stream.flow, host.offered[stream.flow as usize]);
             let in_progress = offered.saturating_sub(host.ended[flow as usize]);
-            tally.fail(flow, &Failure::new("in progress", cause), in_progress);
+            tally.fail(flow, &Failure::new("mid-flow", cause), in_progress);
             if and_unstarted && host.share.duration.is_none() {
                 let unstarted = u64::from(stream.count).saturating_sub(offered);
                 tally.flow(flow).offered += unstarted;

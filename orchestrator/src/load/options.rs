@@ -9,8 +9,8 @@ use mayday_common::settings::Usim;
 use mayday_common::{Period, Settings};
 use mayday_types::Rat;
 
-/// Their messages and spans are kept in memory until the end.
-const MOST_SAMPLES: u32 = 1_000;
+/// Their spans are exported at the end, and must fit in the exporter's queue together.
+const MOST_SAMPLES: u32 = 250;
 
 #[derive(Debug, Clone, Args)]
 #[command(allow_negative_numbers = true)]

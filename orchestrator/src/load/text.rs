@@ -58,6 +58,10 @@ fn latencies(report: &LoadReport) -> Vec<String> {
 
 pub fn events(report: &LoadReport) -> Vec<String> {
     let spread = |all: &Percentiles| format!("p50 {:.1} ms, p99 {:.1} ms", all.p50, all.p99);
+    let after = |all: &Percentiles| match all.count {
+        0 => String::new(),
+        _ => format!(", after {}", spread(all)),
+    };
     let (generator, mut lines) = (&report.generator, Vec::new());
     if generator.was_the_limit {
         let lag = spread(&generator.start_lag_ms);
@@ -78,24 +82,21 @@ pub fn events(report: &LoadReport) -> Vec<String> {
             .map(|change| format!("At {:.1} s {}", change.at_seconds, change.text)),
     );
     lines.extend(report.outage.iter().map(|outage| {
-        let (cell, at, taken) = (&outage.cell, outage.at_seconds, spread(&outage.interruption_ms));
+        let (cell, at, taken) = (&outage.cell, outage.at_seconds, after(&outage.interruption_ms));
         let (again, calls) = (outage.in_a_call_again, outage.calls);
-        format!("At {at:.1} s cell {cell} went off: {again} of its {calls} UEs were in a call again, after {taken}")
+        format!("At {at:.1} s cell {cell} went off: {again} of its {calls} UEs were in a call again{taken}")
     }));
     if let Recovery { calls: calls @ 1.., done, until_speech_ms } = &report.interruptions {
         lines.push(format!(
-            "{calls} calls were interrupted: {done} had speech again, after {}",
-            spread(until_speech_ms)
+            "{calls} calls were interrupted: {done} had speech again{}",
+            after(until_speech_ms)
         ));
     }
     if report.redialled > 0 {
         lines.push(format!("{} UEs dialled again and were answered", report.redialled));
     }
     lines.extend(report.handovers.iter().map(|Recovery { calls, done, until_speech_ms }| {
-        format!(
-            "{done} of {calls} handovers were done, with speech after {}",
-            spread(until_speech_ms)
-        )
+        format!("{done} of {calls} handovers were done and had speech{}", after(until_speech_ms))
     }));
     lines.extend(report.sample.iter().map(|sample| {
         let (ues, spans, dropped) = (sample.trace_ids.len(), sample.spans, sample.dropped_spans);
