@@ -72,7 +72,7 @@ def build_image(program: Path | None, image: str, scratch: Path) -> None:
         context = scratch / "context"
         context.mkdir()
         shutil.copy(program, context / "mayday")
-        options += ["--build-arg=PROGRAM=prebuilt"]
+        options += [f"--build-context=compiled={context}"]
     else:
         toolchain = run("rustc", "--print", "sysroot").strip()
         cargo = os.environ.get("CARGO_HOME", Path.home() / ".cargo")

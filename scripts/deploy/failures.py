@@ -86,16 +86,18 @@ class Network:
         wait_for(f"{role}-{replica}", lambda: self.metric(role, replica, "mayday_ready"))
 
     @contextmanager
-    def load(self, seconds: int, may_be_leaving: int = 0, rate: int = RATE) -> Iterator[Report]:
+    def load(
+        self, seconds: int, may_be_leaving: int = 0, rate: int = RATE, hold: int = HOLD
+    ) -> Iterator[Report]:
         """The body runs once the load is steady. The report is filled in after it."""
         out, log, report = self.scratch / "out", self.scratch / "load.log", Report()
         log.write_text("")
-        words = f"load --flow call --cells 4 --rate {rate} --hold {HOLD}s --ues {rate * seconds}"
+        words = f"load --flow call --cells 4 --rate {rate} --hold {hold}s --ues {rate * seconds}"
         options = [*words.split(), *self.options]
         with started(self.program, *options, "--out", out, log=log, env=ENV) as loading:
             wait_for("calls", lambda: self.held("ims", 0) or loading.poll() is not None)
             check(loading.poll() is None, f"{rate} calls a second for {seconds} s", log.read_text())
-            time.sleep(HOLD)
+            time.sleep(hold)
             yield report
             status = loading.wait(seconds + 150)
         report |= json.loads((out / "report.json").read_text())["load"]
@@ -121,8 +123,8 @@ def taken(report: Report, role: str) -> list[float]:
 def check_recovery(report: Report, held: int, slack: int = SLACK, redial: bool = True) -> None:
     lost, again = report["interruptions"], report["redialled"]
     check(
-        held > SLACK and held - slack <= lost["calls"] <= held + SLACK,
-        f"{lost['calls']} calls were interrupted, and it held {held} of about {RATE * HOLD}",
+        lost["calls"] > SLACK and held - slack <= lost["calls"] <= held + SLACK,
+        f"{lost['calls']} calls were interrupted, and it held {held} of at most {report['peak_held']}",
     )
     check(
         lost["done"] == lost["calls"] and again == (lost["calls"] if redial else 0),
@@ -187,7 +189,8 @@ def cut(network: Network) -> None:
         return 'peer="core-1"' in fetch(f"http://{address('ran', 0)}:9464/metrics")
 
     # The link carries a sixth of the calls, and all that hang up in the silence lose their detach.
-    with network.load(20, may_be_leaving=RATE * 10 // 6) as report:
+    # Most calls must outlast it.
+    with network.load(36, may_be_leaving=RATE * 2, hold=24) as report:
         held = network.held("core", 1) // REPLICAS["ran"]
         run(*nft, "--file", "-", stdin=rules)
         time.sleep(10)
