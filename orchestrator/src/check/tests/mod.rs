@@ -23,7 +23,7 @@ fn check(capture: &Bytes, name: &str, settings: &[&str]) -> Vec<Outcome> {
 }
 
 fn passes(capture: &Bytes, name: &str, settings: &[&str]) -> Outcome {
-    let [outcome] = check(capture, name, settings).try_into().ok().expect("one UE");
+    let [outcome]: [Outcome; 1] = check(capture, name, settings).try_into().expect("one UE");
     assert_eq!(outcome.verdict, Verdict::Pass, "{name}: {:?}", outcome.failure);
     outcome
 }
