@@ -53,7 +53,13 @@ impl Work<'_, '_> {
                     "the default bearer failed: {}",
                     session_cause::describe(cause)
                 ));
-                return self.reject_attach(cause::ESM_FAILURE);
+                // Want of a P-CSCF or of an address passes, so the UE is told to try again.
+                let passing = cause == session_cause::INSUFFICIENT_RESOURCES;
+                return self.reject_attach(if passing {
+                    cause::NETWORK_FAILURE
+                } else {
+                    cause::ESM_FAILURE
+                });
             }
         };
         // TS 24.301 9.9.3.10 has no result for an emergency attach: it is "EPS only".

@@ -41,6 +41,9 @@ impl Phone<'_, '_> {
         self.conclude();
         self.await_release();
         (self.ue.mobility.paged, self.ue.mobility.wants_user_plane) = (false, false);
+        if emergency_attach && reject.cause == cause::NETWORK_FAILURE {
+            return self.attempt_failed(procedure, failure);
+        }
         if emergency_attach {
             // TS 24.301 5.5.1.2.5A: the call may be tried elsewhere.
             self.deregister();
