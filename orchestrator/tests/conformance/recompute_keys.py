@@ -30,15 +30,11 @@ def read(capture: bytes) -> dict[str, list[bytes]]:
     columns = [(name, field) for name, fields in FIELDS.items() for field in fields]
     command = ["tshark", "-n", "-r", "-", "-Y", "s1ap || ngap", "-T", "fields"]
     command += [f"-e{field}" for _, field in columns]
-    output = subprocess.run(
-        command, input=capture, capture_output=True, check=True
-    ).stdout
+    output = subprocess.run(command, input=capture, capture_output=True, check=True).stdout
     found: dict[str, list[bytes]] = {name: [] for name in FIELDS}
     for line in output.decode().splitlines():
         for (name, _), values in zip(columns, line.split("\t"), strict=True):
-            found[name] += [
-                bytes.fromhex(value) for value in values.split(",") if value
-            ]
+            found[name] += [bytes.fromhex(value) for value in values.split(",") if value]
     return found
 
 
@@ -46,17 +42,13 @@ def xor(one: bytes, other: bytes) -> bytes:
     return bytes(a ^ b for a, b in zip(one, other, strict=False))
 
 
-def milenage(
-    k: bytes, op: bytes, rand: bytes, autn: bytes
-) -> tuple[bytes, bytes, bytes]:
+def milenage(k: bytes, op: bytes, rand: bytes, autn: bytes) -> tuple[bytes, bytes, bytes]:
     """MAC-A, RES, and CK followed by IK (TS 35.206 4.1)."""
     aes = Cipher(algorithms.AES(k), modes.ECB()).encryptor().update
     opc = xor(aes(op), op)
     temp = aes(xor(rand, opc))
 
-    def out(
-        value: bytes, rotation: int, constant: int, added: bytes = bytes(16)
-    ) -> bytes:
+    def out(value: bytes, rotation: int, constant: int, added: bytes = bytes(16)) -> bytes:
         value = xor(value, opc)
         rotated = xor(value[rotation:] + value[:rotation], constant.to_bytes(16, "big"))
         return xor(aes(xor(rotated, added)), opc)
@@ -83,9 +75,7 @@ def main() -> int:
     given = parser.parse_args()
     seen = read(sys.stdin.buffer.read())
     rand, autn = seen["rand"][0], seen["autn"][0]
-    mac_a, res, ck_ik = milenage(
-        bytes.fromhex(given.k), bytes.fromhex(given.op), rand, autn
-    )
+    mac_a, res, ck_ik = milenage(bytes.fromhex(given.k), bytes.fromhex(given.op), rand, autn)
 
     if seen["nas"][0][0] == 0x7E:
         # TS 33.501 annex A.
@@ -117,9 +107,7 @@ def main() -> int:
         "The cell's key": (cell_key, seen["key"][0]),
         "NH": (next_hop, seen["nh"][0]),
     }
-    wrong = [
-        name for name, (computed, captured) in checks.items() if computed != captured
-    ]
+    wrong = [name for name, (computed, captured) in checks.items() if computed != captured]
     for name in wrong:
         print(f"{name} is not what K gives", file=sys.stderr)
     return 1 if wrong else 0
