@@ -92,7 +92,7 @@ impl From<Mistake> for Mistakes {
 
 /// The end of a sentence about an unknown name: the nearest one, or all if they are few.
 pub fn choices<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
-    const FEW: usize = 12;
+    const FEW: usize = 16;
     let known: Vec<S> = known.into_iter().collect();
     let known: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
     let name: String = name.to_lowercase().chars().take(100).collect();
