@@ -23,7 +23,7 @@ REPLICAS = {"ue": 2, "ran": 2, "core": 3, "ims": 2}
 # Low enough for a build in the dev profile.
 RATE, HOLD = 15, 6
 # For each role: the contexts that are its calls, and the counter of those that it took.
-HELD = {"ran": "connections", "core": "rx_sessions", "ims": "calls"}
+HELD = {"ran": "connections", "core": "ues", "ims": "calls"}
 TAKEN = {"core": "attaches_accepted", "ims": "calls_answered"}
 # Calls come and go between reading a node's metrics and breaking it.
 SLACK = RATE // 2
