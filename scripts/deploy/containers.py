@@ -18,7 +18,6 @@ import tempfile
 from pathlib import Path
 
 import yaml
-
 from bench import REPOSITORY, attempt, check, fetch, fetch_json, isolate, metric, run, wait_for
 from manifests import K8S, Manifest, of_kind, render, selects
 

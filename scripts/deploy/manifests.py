@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-
 from bench import REPOSITORY, attempt, check, run
 
 Manifest = dict[str, Any]
