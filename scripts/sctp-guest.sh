@@ -34,6 +34,7 @@ both() {
 
 # await COUNT PATTERN NODE: until the node's log has so many such lines, for 20 s at most.
 await() {
+    touch "/out/$3.log"
     for _ in {1..40}; do
         (($(grep -c "$2" "/out/$3.log") >= $1)) && return
         sleep 0.5

@@ -38,7 +38,7 @@ close $enb;
 
 sleep 1;
 my @many = map { association } 1 .. 520;
-sub open_ones { scalar grep { heard($_, 0) eq 'silence' } @many }
+sub open_ones { scalar(@many = grep { heard($_, 0) eq 'silence' } @many) }
 sleep 2;
 print 'kept: ', open_ones, "\n";
 sleep 11;
