@@ -33,7 +33,9 @@ impl Work<'_, '_> {
         if (restricted || csg_member == Some(false)) && !self.ue.has_emergency_bearers() {
             return self.fail_preparation(Cause::HandoverTargetNotAllowed);
         }
-        let Some(security) = self.ue.security.as_ref().filter(|_| self.ue.registered) else {
+        let Some(security) =
+            self.ue.security.as_ref().filter(|_| self.ue.registered && !self.ue.pdns.is_empty())
+        else {
             return self.fail_preparation(Cause::InteractionWithOtherProcedure);
         };
         // TS 33.401 7.2.8.4.3: the target gets a fresh NH, which the source never saw.

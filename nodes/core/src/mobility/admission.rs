@@ -33,6 +33,11 @@ impl Work<'_, '_> {
         rule.tac.is_none_or(|only| only == tac).then_some(rule.cause)
     }
 
+    /// TS 23.401 5.3.8.3: in EPS a UE is attached only as long as it has a PDN connection.
+    pub fn has_no_bearer(&self) -> bool {
+        self.ue.rat == Rat::Lte && self.ue.pdns.is_empty()
+    }
+
     pub fn is_in_foreign_csg(&self) -> bool {
         let cell = self.ue.link.and_then(|link| self.registry.cells.get(&link.cell));
         cell.and_then(|cell| cell.csg).is_some_and(|csg| !self.is_member(csg))

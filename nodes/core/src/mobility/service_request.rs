@@ -12,6 +12,11 @@ impl Work<'_, '_> {
         if self.ue.withdrawn && !self.ue.has_emergency_bearers() {
             return self.detach_by_network(false);
         }
+        if self.has_no_bearer() {
+            let reject = self.rejection(cause::IMPLICITLY_DETACHED);
+            self.send_nas(&Nas::ServiceReject(reject));
+            return self.forget(Cause::Detach);
+        }
         if self.is_in_foreign_csg() {
             // TS 24.301 5.6.1.4: a non-member keeps its emergency bearers, and only those.
             if !self.ue.has_emergency_bearers() {

@@ -11,8 +11,9 @@ impl Work<'_, '_> {
     pub fn update_request(&mut self, periodic: bool, wants_user_plane: bool, active: Option<u16>) {
         let rat = self.ue.rat;
         self.keep_only(active);
-        let withdrawn = self.ue.withdrawn.then_some(cause::IMPLICITLY_DETACHED);
-        if let Some(cause) = self.location_refusal().or(withdrawn) {
+        let detached =
+            (self.ue.withdrawn || self.has_no_bearer()).then_some(cause::IMPLICITLY_DETACHED);
+        if let Some(cause) = detached.or(self.location_refusal()) {
             // TS 24.301 5.5.3.2.4: emergency bearers outlast any restriction.
             if !self.ue.has_emergency_bearers() {
                 return self.reject_update(cause);

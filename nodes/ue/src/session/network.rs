@@ -116,7 +116,7 @@ impl Phone<'_, '_> {
     }
 
     /// Releases locally the connections, and in EPS the speech bearers, with the `chosen` identities.
-    fn release(&mut self, chosen: impl Fn(u8) -> bool) {
+    pub(super) fn release(&mut self, chosen: impl Fn(u8) -> bool) {
         if self.rat() == Rat::Lte {
             for pdn in &mut self.ue.sessions.pdns {
                 pdn.speech.take_if(|speech| chosen(speech.id));

@@ -18,6 +18,8 @@ pub(crate) struct Pending {
     pub emergency: bool,
     /// It is the first connection of this attach.
     pub first: bool,
+    /// The connection that it asks to close.
+    pub closes: Option<u8>,
     /// What an ESM INFORMATION RESPONSE will say.
     pub apn: Option<&'static str>,
     pub options: RequestedOptions,
@@ -81,6 +83,7 @@ impl Phone<'_, '_> {
             pti: sessions.last_pti,
             emergency,
             first,
+            closes: None,
             apn: None,
             options,
             repeat: None,
@@ -163,7 +166,9 @@ impl Phone<'_, '_> {
         else {
             return false;
         };
-        let pti = self.begin_session(false, false, false).pti;
+        let pending = self.begin_session(false, false, false);
+        pending.closes = Some(id);
+        let pti = pending.pti;
         match self.rat() {
             Rat::Lte => self.ask(
                 Nas::Session(Session {
@@ -213,11 +218,23 @@ impl Phone<'_, '_> {
                 pending.resends_left = left;
                 self.ask(request, patience.as_secs());
             }
+            _ if pending.closes.is_some() => self.close_locally(),
             _ => self.session_failed(Failure::new(STEP, "no answer from the core (T3482)")),
         }
     }
 
+    /// TS 24.301 6.5.2.5: the network does not answer, or does not know the connection.
+    fn close_locally(&mut self) {
+        let closed = self.conclude_session().and_then(|pending| pending.closes);
+        self.release(|id| Some(id) == closed);
+    }
+
     pub fn session_refused(&mut self, cause: u8) {
+        let closing =
+            self.ue.sessions.pending.as_ref().is_some_and(|pending| pending.closes.is_some());
+        if closing && cause == session_cause::INVALID_IDENTITY {
+            return self.close_locally();
+        }
         self.session_failed(Failure::new(
             STEP,
             format!("rejected with cause {cause}, {}", session_cause::describe(cause)),
