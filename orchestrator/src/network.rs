@@ -14,6 +14,9 @@ use crate::Error;
 use crate::config::{Local, Replicas};
 use crate::input::Place;
 
+/// Why settings that name outside equipment cannot be simulated.
+pub const NO_SOCKETS: &str = "a simulation has no sockets, and the settings name outside equipment";
+
 /// Makes the node of each role.
 pub fn factory() -> Factory {
     Arc::new(|seat, spans| match seat.address.role {

@@ -11,7 +11,7 @@ use serde_json::json;
 use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::Layers;
 use crate::input::{Mistakes, Place};
-use crate::network::Network;
+use crate::network::{NO_SOCKETS, Network};
 use crate::output::terminal::{self, Detail, print, print_error};
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
 use crate::run::{Options, OutsideUe, name_scenario};
@@ -66,8 +66,7 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     let fitting = Fitting { steps: args.only.as_deref(), ..Fitting::default() };
     let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers, fitting)?);
     if args.simulate && scenarios.iter().any(|scenario| scenario.settings.has_outside_peers()) {
-        let cause = "a simulation has no sockets, and the settings name outside equipment";
-        return Err(Place::argument("--simulate").mistake(cause).into());
+        return Err(Place::argument("--simulate").mistake(NO_SOCKETS).into());
     }
     let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
     let collector = Collector::new();

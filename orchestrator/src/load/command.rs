@@ -14,7 +14,7 @@ use super::{Bench, LoadReport, Options, Plan, Size, limits, search, text};
 use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::{Local, Replicas};
 use crate::input::Place;
-use crate::network::Network;
+use crate::network::{NO_SOCKETS, Network};
 use crate::output::terminal::print;
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html};
 use crate::{Error, Exit, Verdict};
@@ -69,6 +69,9 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     let set = args.config.set.iter().cloned().chain(layout).collect();
     let layers = ConfigArgs { config: args.config.config.clone(), set }.layers()?;
     let (local, settings) = (layers.local()?, layers.settings()?);
+    if args.simulate && settings.has_outside_peers() {
+        return Err(Place::argument("--simulate").mistake(NO_SOCKETS).into());
+    }
     let options = if args.options.find_rate {
         search::first_trial(&args.options)
     } else {

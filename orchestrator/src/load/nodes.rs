@@ -10,8 +10,6 @@ use super::LoadReport;
 use super::report::{Instance, ProcessUse};
 use crate::network::Network;
 
-pub const REGISTRATIONS: &str = "registrations";
-
 /// The CPU time that each process had used before the test. `None` is this one.
 #[derive(Default)]
 pub struct Meter(BTreeMap<Option<Process>, Duration>);
@@ -56,11 +54,7 @@ pub fn describe(
     processes: Vec<ProcessUse>,
 ) {
     for (address, Status { contexts, metrics, .. }) in statuses {
-        for (kind, count) in &contexts {
-            let apart = kind == REGISTRATIONS;
-            *(if apart { &mut report.registrations_left } else { &mut report.contexts_left }) +=
-                count;
-        }
+        report.contexts_left += contexts.values().sum::<usize>();
         let counters = Counter::ALL.into_iter().map(|counter| (counter, metrics.counter(counter)));
         let counters = counters.filter(|(_, count)| *count > 0).collect();
         report.instances.push(Instance { name: address.to_string(), counters, contexts });

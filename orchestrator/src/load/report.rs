@@ -45,9 +45,8 @@ pub struct LoadReport {
     pub timeline: Vec<Second>,
     pub changes: Vec<NetworkChange>,
     pub instances: Vec<Instance>,
-    /// In all instances, without the IMS registrations, which expire by themselves.
+    /// In all instances.
     pub contexts_left: usize,
-    pub registrations_left: usize,
     pub processes: Vec<ProcessUse>,
     /// Over all processes.
     pub cpu_us_per_ue: Option<f64>,
@@ -267,7 +266,6 @@ impl LoadReport {
             changes: Vec::new(),
             instances: Vec::new(),
             contexts_left: 0,
-            registrations_left: 0,
             processes: Vec::new(),
             cpu_us_per_ue: None,
             sample: None,

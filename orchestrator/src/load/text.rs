@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use serde_json::json;
 
 use super::LoadReport;
-use super::nodes::REGISTRATIONS;
 use super::report::{Instance, Percentiles, Recovery, Trial};
 use crate::Verdict;
 use crate::output::junit::escape;
@@ -156,13 +155,7 @@ fn nodes(report: &LoadReport) -> Vec<String> {
     );
     lines.push(String::new());
     lines.extend(report.instances.iter().filter_map(instance));
-    lines.push(match report.registrations_left {
-        0 => format!("{} contexts were left", report.contexts_left),
-        count => format!(
-            "{} contexts were left, and {count} IMS registrations that will expire",
-            report.contexts_left
-        ),
-    });
+    lines.push(format!("{} contexts were left", report.contexts_left));
     lines
 }
 
@@ -170,7 +163,7 @@ fn instance(Instance { name, counters, contexts }: &Instance) -> Option<String> 
     let counted = counters
         .iter()
         .map(|(counter, count)| format!("{count} {}", json!(counter).as_str().unwrap_or_default()));
-    let left = contexts.iter().filter(|(kind, count)| **count > 0 && *kind != REGISTRATIONS);
+    let left = contexts.iter().filter(|(_, count)| **count > 0);
     let all: Vec<_> =
         counted.chain(left.map(|(kind, count)| format!("{count} {kind} left"))).collect();
     (!all.is_empty()).then(|| format!("{name:<9}{}", all.join(", ").replace('_', " ")))

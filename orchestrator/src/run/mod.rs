@@ -52,8 +52,7 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
     let pace = if settings.has_outside_peers() { Pace::RealTime } else { options.pace };
     let mut spans = StepSpans::new(scenario, options.collector.as_ref());
     let (settings, cause) = (Arc::clone(&scenario.settings), spans.cause(Scenario::ROOT));
-    let begun =
-        driver.begin(Run { settings, seed: options.seed, pace, start: START, cause });
+    let begun = driver.begin(Run { settings, seed: options.seed, pace, start: START, cause });
     let start = driver.now();
     let mut runner = Runner {
         scenario,
