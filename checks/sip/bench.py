@@ -84,13 +84,8 @@ class Process:
 
         def is_bound() -> bool:
             require(self.popen.poll() is None, f"it ended early:\n{self.output()}")
-            rows = (
-                row.split()
-                for row in Path("/proc/net", transport).read_text().splitlines()
-            )
-            return any(
-                row[1:3] == [f"0100007F:{port:04X}", "00000000:0000"] for row in rows
-            )
+            rows = (row.split() for row in Path("/proc/net", transport).read_text().splitlines())
+            return any(row[1:3] == [f"0100007F:{port:04X}", "00000000:0000"] for row in rows)
 
         wait_until(is_bound, f"{transport} port {port}")
 
@@ -133,9 +128,7 @@ class Bench:
             yield port
 
     @contextmanager
-    def sipp(
-        self, name: str, transport: str, port: int, *more: object
-    ) -> Iterator[Process]:
+    def sipp(self, name: str, transport: str, port: int, *more: object) -> Iterator[Process]:
         with self.start(
             *("sipp", "-sf", Path(__file__).resolve().with_name(f"{name}.xml")),
             *("-i", HOST, "-p", port, "-t", SIPP_TRANSPORTS[transport]),

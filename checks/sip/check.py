@@ -29,9 +29,7 @@ MAX_MESSAGE = 65_536
 MAX_CONNECTIONS = 512
 
 
-def request(
-    method: str, call: str, names: int, body: bytes = b"", tag: str = ""
-) -> bytes:
+def request(method: str, call: str, names: int, body: bytes = b"", tag: str = "") -> bytes:
     """Every address in it is that of the port `names`."""
     there = f"{HOST}:{names}"
     lines = [
@@ -91,9 +89,7 @@ def sipp_answers_an_emulated_ue(bench: Bench) -> None:
 def sipp_answers_a_load_on_two_shards(bench: Bench) -> None:
     with (
         bench.psap("psap", "tcp", calls=50) as hop,
-        bench.mayday(
-            "load --ues 50 --flow call --usim valid", hop, "node.shards=2"
-        ) as load,
+        bench.mayday("load --ues 50 --flow call --usim valid", hop, "node.shards=2") as load,
     ):
         load.ends_with(0)
 
@@ -101,9 +97,7 @@ def sipp_answers_a_load_on_two_shards(bench: Bench) -> None:
 def sipp_calls_sipp_across_transports(bench: Bench) -> None:
     for inward, onward in (TRANSPORTS, TRANSPORTS[::-1]):
         with ExitStack() as later, bench.psap("psap", onward, calls=20) as hop:
-            bench.call(
-                "call", inward, later.enter_context(bench.serve("node ims", hop))
-            )
+            bench.call("call", inward, later.enter_context(bench.serve("node ims", hop)))
 
 
 def nothing_goes_to_an_address_in_a_message(bench: Bench) -> None:
@@ -133,11 +127,7 @@ def nothing_goes_to_an_address_in_a_message(bench: Bench) -> None:
             near.send(request("ACK", "b", names, tag=";tag=psap"))
             far.expect("ACK")
             bye = request("BYE", "b", names, tag=";tag=other")
-            far.send(
-                bye.replace(b"tag=caller", b"tag=psap").replace(
-                    b"tag=other", b"tag=caller"
-                )
-            )
+            far.send(bye.replace(b"tag=caller", b"tag=psap").replace(b"tag=other", b"tag=caller"))
             near.send(accept(near.expect("BYE"), names))
             far.expect("SIP/2.0 200")
             require(is_silent(*decoys), "something was sent to an address in a message")
@@ -161,9 +151,7 @@ def tcp_is_framed_and_limited(bench: Bench) -> None:
         others = [Connection.to(port) for _ in range(MAX_CONNECTIONS - 1)]
         others[-1].send(options)
         others[-1].expect("SIP/2.0 200")
-        require(
-            Connection.to(port).read() == b"", "a connection past the limit was kept"
-        )
+        require(Connection.to(port).read() == b"", "a connection past the limit was kept")
 
         # The body need not come for the refusal to.
         peer.send(request("INVITE", "b", names, b"x" * (room + 1))[:1000])
