@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::{
-    CellId, Command, Driver, Factory, Indication, Pace, Report, Role, Run, Shard, Time, Trace,
-    UeAction, UeId,
+    Address, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role, Run,
+    Shard, Time, Trace, UeAction, UeId,
 };
 use mayday_sim::{Impairments, Simulation};
 
@@ -40,23 +40,29 @@ pub fn factory() -> Factory {
 
 pub fn sweep(seed: u64, verbose: bool) -> Outcome {
     let plan = Plan::new(seed);
-    let mut sweep = Sweep {
-        network: Simulation::new(factory(), plan.layout),
-        wire: Wire::default(),
-        shown: vec![Vec::new(); plan.ues.len()],
-        digest: DefaultHasher::new(),
-        outcome: Outcome::default(),
-        reports: 0,
-        verbose,
-    };
+    let mut sweep = Sweep::new(&plan, Some(Wire::default()), verbose);
     let ran = catch_unwind(AssertUnwindSafe(|| sweep.run(seed, &plan)));
     let fault = ran.unwrap_or_else(|_| Err("a node panicked".into())).err();
     Outcome { fault, digest: sweep.digest.finish(), ..sweep.outcome }
 }
 
+/// Plays a plan while `tamper` changes or drops messages. Calls may fail, but the nodes must come
+/// to rest, and keep nothing.
+pub fn survive(
+    plan: &Plan,
+    tamper: impl FnMut(Address, &mut Outgoing) -> bool + 'static,
+    verbose: bool,
+) -> Result<(), String> {
+    let mut sweep = Sweep::new(plan, None, verbose);
+    sweep.network.intercept(tamper);
+    sweep.play(0, plan)?;
+    sweep.leave(plan)
+}
+
 struct Sweep {
     network: Simulation,
-    wire: Wire,
+    /// None where messages are damaged on purpose.
+    wire: Option<Wire>,
     /// What each UE has shown its user since its flow started.
     shown: Vec<Vec<Indication>>,
     digest: DefaultHasher,
@@ -66,7 +72,27 @@ struct Sweep {
 }
 
 impl Sweep {
+    fn new(plan: &Plan, wire: Option<Wire>, verbose: bool) -> Self {
+        Self {
+            network: Simulation::new(factory(), plan.layout),
+            wire,
+            shown: vec![Vec::new(); plan.ues.len()],
+            digest: DefaultHasher::new(),
+            outcome: Outcome::default(),
+            reports: 0,
+            verbose,
+        }
+    }
+
     fn run(&mut self, seed: u64, plan: &Plan) -> Result<(), String> {
+        self.play(seed, plan)?;
+        self.wait(5 * MINUTE)?;
+        self.count_endings()?;
+        self.call_again(plan)?;
+        self.leave(plan)
+    }
+
+    fn play(&mut self, seed: u64, plan: &Plan) -> Result<(), String> {
         self.say(format_args!(
             "{:?}\n{:?}\n{:?}\n{:?}",
             plan.layout, plan.impairments, plan.settings, plan.ues
@@ -88,12 +114,7 @@ impl Sweep {
             self.apply(event.clone())?;
         }
         self.wait(MINUTE / 2)?;
-
-        self.heal(plan)?;
-        self.wait(5 * MINUTE)?;
-        self.count_endings()?;
-        self.call_again(plan)?;
-        self.leave(plan)
+        self.heal(plan)
     }
 
     fn heal(&mut self, plan: &Plan) -> Result<(), String> {
@@ -210,12 +231,18 @@ impl Sweep {
     fn watch_until(&mut self, deadline: Time) -> Result<(), String> {
         let reports = self.network.poll(deadline).map_err(|error| error.0)?;
         self.reports += reports.len();
-        reports.iter().for_each(|(_, report)| self.wire.learn(report));
+        if let Some(wire) = &mut self.wire {
+            reports.iter().for_each(|(_, report)| wire.learn(report));
+        }
         for (node, report) in reports {
             match report {
                 Report::Sighting(it) => {
                     (it.time, &it.bytes).hash(&mut self.digest);
-                    let names = self.wire.watch(&it)?;
+                    let names = self.wire.as_mut().map(|wire| wire.watch(&it)).transpose()?;
+                    if !self.verbose {
+                        continue;
+                    }
+                    let names = names.unwrap_or_default();
                     let (seconds, ue, cell) = (
                         (it.time - START).as_secs_f64(),
                         it.ue.map(|ue| ue.0),
@@ -235,7 +262,9 @@ impl Sweep {
                     self.say(format_args!("          UE {} shows {indication:?}", ue.0));
                     self.shown[ue.0 as usize].push(indication);
                 }
-                Report::Warning { text, .. } if text.starts_with("cannot encode") => {
+                Report::Warning { text, .. }
+                    if self.wire.is_some() && text.starts_with("cannot encode") =>
+                {
                     return Err(format!("{node}: {text}"));
                 }
                 Report::Warning { text, .. } => self.say(format_args!("          {node}: {text}")),

@@ -37,6 +37,8 @@ impl Input {
 
     pub fn mac(self, algorithm: u8, key: &Key<16>, message: &[u8]) -> [u8; 4] {
         match IntegrityAlgorithm::try_from(algorithm) {
+            // A peer with the keys can protect anything, so the fuzzer's edits must get through too.
+            _ if cfg!(fuzzing) => [0; 4],
             Ok(IntegrityAlgorithm::Null) | Err(_) => [0; 4],
             Ok(algorithm) => {
                 let key = KNasInt::new(&key.0);

@@ -1,0 +1,197 @@
+//! The protocol parsers. An input's first octet chooses the system and the channel or direction.
+//!
+//! What decodes is encoded again, since nodes repeat their peers' values, and is shown as in a report.
+
+use std::collections::BTreeSet;
+
+use bytes::Bytes;
+use mayday::frame::{Dissector, Protocol};
+use mayday_ap::{Ap, SourceToTarget};
+use mayday_common::Settings;
+use mayday_nas::Nas;
+use mayday_packet::{Dhcp, Gtpu, Rtp};
+use mayday_rrc::{HandoverPreparation, Rrc, RrcChannel};
+use mayday_rx::Rx;
+use mayday_sip::{Auth, Framer, Message, Writer};
+use mayday_types::{Direction, Rat, Teid};
+
+use crate::RUNS;
+
+const RATS: [Rat; 2] = [Rat::Lte, Rat::Nr];
+const DIRECTIONS: [Option<Direction>; 3] =
+    [Some(Direction::Uplink), Some(Direction::Downlink), None];
+const CHANNELS: [RrcChannel; 6] = {
+    use RrcChannel::*;
+    [BcchDlSch, Pcch, UlCcch, DlCcch, UlDcch, DlDcch]
+};
+
+fn split(input: &[u8]) -> (Rat, usize, Bytes) {
+    let (&first, rest) = input.split_first().unwrap_or((&0, &[]));
+    (RATS[usize::from(first % 2)], usize::from(first / 2), Bytes::copy_from_slice(rest))
+}
+
+fn join(rat: Rat, choice: usize, bytes: &[u8]) -> Vec<u8> {
+    [&[choice as u8 * 2 + u8::from(rat == Rat::Nr)], bytes].concat()
+}
+
+fn show(protocol: Protocol, direction: Option<Direction>, bytes: &Bytes) {
+    let content = Dissector::default().read(protocol, direction, bytes);
+    assert!(content.flaw.is_some() || !content.parts.is_empty());
+}
+
+fn for_both<T: IntoIterator<Item = Vec<u8>>>(seeds: impl Fn(Rat) -> T) -> Vec<Vec<u8>> {
+    RATS.into_iter().flat_map(seeds).collect()
+}
+
+pub fn rrc(input: &[u8]) {
+    let (rat, choice, bytes) = split(input);
+    match choice % 9 {
+        6 => drop(HandoverPreparation::decode(rat, &bytes).map(|it| it.encode(rat))),
+        7 => drop(mayday_rrc::read_handover_command(rat, &bytes)),
+        8 => drop(mayday_rrc::radio_access_capability(rat, &bytes)),
+        channel => {
+            if let Ok(message) = Rrc::decode(rat, CHANNELS[channel], &bytes) {
+                drop(message.encode(rat));
+                show(Protocol::Rrc(rat, CHANNELS[channel]), None, &bytes);
+            }
+        }
+    }
+}
+
+pub fn rrc_seeds() -> Vec<Vec<u8>> {
+    let messages = for_both(|rat| {
+        Rrc::samples(rat).into_iter().filter_map(move |message| {
+            let channel = CHANNELS.iter().position(|&on| on == message.channel(rat))?;
+            Some(join(rat, channel, &message.encode(rat).ok()?))
+        })
+    });
+    let capabilities = for_both(|rat| [join(rat, 8, &mayday_rrc::ue_capability(rat))]);
+    let preparations = containers()
+        .filter_map(|(rat, it)| Some(join(rat, 6, &SourceToTarget::decode(rat, &it).ok()?.rrc)));
+    messages.into_iter().chain(capabilities).chain(preparations).collect()
+}
+
+pub fn nas(input: &[u8]) {
+    let (rat, choice, bytes) = split(input);
+    let direction = DIRECTIONS[choice % 3];
+    drop(Nas::decode(rat, &bytes).map(|message| message.encode(rat)));
+    show(Protocol::Nas(rat), direction, &bytes);
+}
+
+pub fn nas_seeds() -> Vec<Vec<u8>> {
+    for_both(|rat| {
+        let encoded = Nas::samples(rat).into_iter().filter_map(move |it| it.encode(rat).ok());
+        encoded.map(move |bytes| join(rat, 2, &bytes))
+    })
+}
+
+pub fn ap(input: &[u8]) {
+    let (rat, choice, bytes) = split(input);
+    match choice % 4 {
+        2 => drop(SourceToTarget::decode(rat, &bytes).map(|it| it.encode(rat))),
+        3 => drop(mayday_ap::read_target_to_source(rat, &bytes)),
+        _ => {
+            mayday_ap::is_ue_associated(rat, &bytes);
+            drop(Ap::decode(rat, &bytes).map(|message| message.encode(rat)));
+            show(Protocol::Ap(rat), None, &bytes);
+        }
+    }
+}
+
+pub fn ap_seeds() -> Vec<Vec<u8>> {
+    let messages = for_both(|rat| {
+        let encoded = Ap::samples(rat).into_iter().filter_map(move |it| it.encode(rat).ok());
+        encoded.map(move |bytes| join(rat, 0, &bytes))
+    });
+    messages.into_iter().chain(containers().map(|(rat, it)| join(rat, 2, &it))).collect()
+}
+
+/// The source-to-target containers of the built-in handovers.
+fn containers() -> impl Iterator<Item = (Rat, Bytes)> {
+    seen().into_iter().filter_map(|(protocol, bytes)| {
+        let Protocol::Ap(rat) = protocol else { return None };
+        let Ok(Ap::HandoverRequired { container, .. }) = Ap::decode(rat, &bytes) else {
+            return None;
+        };
+        Some((rat, container))
+    })
+}
+
+pub fn rx(input: &[u8]) {
+    if let Ok(message) = Rx::decode(input) {
+        show(Protocol::Rx, None, &message.encode(Settings::default().network.plmn()));
+    }
+}
+
+pub fn rx_seeds() -> Vec<Vec<u8>> {
+    Rx::samples().iter().map(|message| message.encode(Settings::default().network.plmn()).to_vec()).collect()
+}
+
+pub fn packet(input: &[u8]) {
+    let bytes = Bytes::copy_from_slice(input);
+    show(Protocol::Ip, None, &bytes);
+    drop(Rtp::decode(&bytes));
+    drop(Dhcp::decode(&bytes).map(|message| message.to_packet()));
+    drop(Gtpu::decode(&bytes).map(|message| message.encode(Direction::Uplink)));
+}
+
+pub fn packet_seeds() -> Vec<Vec<u8>> {
+    let settings = ["ue.pdn_type=ipv4v6", "ue.dhcp=true"];
+    let run = mayday::simulate("lte-no-usim", &settings).expect("the settings are sound");
+    let sightings = run.frames.iter().filter_map(|judged| judged.frame.sighting.as_ref());
+    let packets = sightings.filter(|it| Protocol::of(it.layer, it.direction) == Protocol::Ip);
+    let forms = |packet: Bytes| {
+        let payload = packet.get(if packet[0] >> 4 == 4 { 28.. } else { 48.. }).map(<[u8]>::to_vec);
+        let tunnelled = Gtpu::Pdu { teid: Teid(1), qfi: Some(1), packet: packet.clone() };
+        [packet.to_vec(), payload.unwrap_or_default(), tunnelled.encode(Direction::Uplink).to_vec()]
+    };
+    packets.flat_map(|it| forms(it.bytes.0.clone())).collect()
+}
+
+pub fn sip(input: &[u8]) {
+    let (bytes, source) = (Bytes::copy_from_slice(input), ([127, 0, 0, 1], 5060).into());
+    show(Protocol::Sip, None, &bytes);
+    show(Protocol::Msd, None, &bytes);
+    match Message::parse(input) {
+        Ok(message) => {
+            Auth::of(&message).map(|auth| (auth.nonce(), auth.auts(), auth.proves("INVITE", b"")));
+            Writer::response(&message, source, 200, 1).finish();
+        }
+        Err(error) => drop(Writer::refusal(input, source, &error)),
+    }
+    // A stream gives the same messages however its reads fall.
+    assert_eq!(framed(input, input.len() % 97 + 1), framed(input, usize::MAX));
+}
+
+fn framed(stream: &[u8], read: usize) -> Vec<Bytes> {
+    let (mut framer, mut messages) = (Framer::default(), Vec::new());
+    for piece in stream.chunks(read) {
+        framer.push(piece);
+        while let Some(next) = framer.next_message().transpose() {
+            let Ok(message) = next else { return messages };
+            messages.push(message);
+        }
+    }
+    messages
+}
+
+pub fn sip_seeds() -> Vec<Vec<u8>> {
+    let frames = RUNS.iter().flat_map(|run| &run.frames);
+    let datagrams = frames.filter_map(|judged| judged.frame.content.datagram.as_ref());
+    let (mut seeds, mut sizes) = (Vec::new(), BTreeSet::new());
+    for (_, datagram) in datagrams.filter(|(protocol, _)| *protocol == Protocol::Sip) {
+        if sizes.insert(datagram.payload.len()) {
+            seeds.push(datagram.payload.to_vec());
+            let parts = Message::parse(&datagram.payload).map(|message| message.parts());
+            let msd = parts.ok().and_then(|parts| parts.find(mayday_sip::MSD));
+            seeds.extend(msd.map(|part| part.body.to_vec()));
+        }
+    }
+    seeds
+}
+
+fn seen() -> Vec<(Protocol, Bytes)> {
+    let frames = RUNS.iter().flat_map(|run| &run.frames);
+    let sightings = frames.filter_map(|judged| judged.frame.sighting.as_ref());
+    sightings.map(|it| (Protocol::of(it.layer, it.direction), it.bytes.0.clone())).collect()
+}
