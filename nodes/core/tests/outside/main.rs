@@ -1,7 +1,7 @@
 //! Other people's messages, fed in memory to our nodes as if they had come over SCTP.
 
-mod base_stations;
-mod cores;
+mod real_base_stations;
+mod real_cores;
 
 use std::sync::Arc;
 
