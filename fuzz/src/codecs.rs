@@ -124,7 +124,10 @@ pub fn rx(input: &[u8]) {
 }
 
 pub fn rx_seeds() -> Vec<Vec<u8>> {
-    Rx::samples().iter().map(|message| message.encode(Settings::default().network.plmn()).to_vec()).collect()
+    Rx::samples()
+        .iter()
+        .map(|message| message.encode(Settings::default().network.plmn()).to_vec())
+        .collect()
 }
 
 pub fn packet(input: &[u8]) {

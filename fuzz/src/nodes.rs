@@ -56,7 +56,9 @@ pub fn node(role: Role, input: &[u8]) {
             (edits.next().expect("it was there to peek at"), &mut message.envelope);
         let rat = match envelope.route {
             Route::Signalling { rat, .. } | Route::Broadcast { rat, .. } => Some(rat),
-            Route::Radio { cell, .. } => cells.iter().find(|it| it.id == cell).map(|it| it.rat),
+            Route::Radio { cell, .. } => {
+                cells.iter().find(|it| it.id == cell).map(|it| it.settings.rat)
+            }
             _ => None,
         };
         match edit.kind % 8 {

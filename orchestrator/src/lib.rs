@@ -3,6 +3,9 @@
 //! A file is read ([`input`]) into a [`Scenario`], over the layers of the [`config`]uration. A
 //! [`run`] steers a [`network`], decodes what its nodes report into [`frame`]s, and has the
 //! [`judge`] match them. The [`Outcome`] becomes the [`output`].
+//!
+//! [`check`] gives the judge a capture in place of a run, and [`load`] drives many UEs with no
+//! scenario. [`cli`] is the command line over all three.
 
 pub mod check;
 pub mod cli;

@@ -7,6 +7,7 @@
 mod command;
 mod driver;
 mod envelope;
+mod latencies;
 pub mod load;
 mod metrics;
 mod node;

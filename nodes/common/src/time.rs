@@ -42,6 +42,9 @@ impl Sub for Time {
 pub struct Period(pub Duration);
 
 impl Period {
+    /// Leaves room to add and multiply.
+    const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
+
     pub const fn seconds(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }
@@ -57,9 +60,14 @@ impl FromStr for Period {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        humantime::parse_duration(text.trim()).map(Self).map_err(|_| {
-            InvalidValue(format!("`{text}` is not a length of time, such as 500ms, 30s or 1min"))
-        })
+        let flaw = match humantime::parse_duration(text.trim()) {
+            Ok(time) if time <= Self::LONGEST => return Ok(Self(time)),
+            Ok(_) | Err(humantime::DurationError::NumberOverflow) => {
+                "is over the limit of 366 days"
+            }
+            Err(_) => "is not a length of time, such as 500ms, 30s or 1min",
+        };
+        Err(InvalidValue(format!("`{text}` {flaw}")))
     }
 }
 

@@ -72,9 +72,21 @@ pub(crate) struct Idle {
 /// A request that is sent again when its timer expires.
 pub(crate) struct Unanswered {
     pub request: Request,
-    pub plain: Bytes,
-    pub header: Header,
-    pub resends_left: u8,
+    plain: Bytes,
+    header: Header,
+    resends_left: u8,
+}
+
+impl Unanswered {
+    pub fn new(request: Request, header: Header, plain: Bytes) -> Self {
+        Self { request, plain, header, resends_left: request.resends() }
+    }
+
+    /// None once it has been sent as often as it may be.
+    pub fn take_resend(&mut self) -> Option<(Header, Bytes)> {
+        self.resends_left = self.resends_left.checked_sub(1)?;
+        Some((self.header, self.plain.clone()))
+    }
 }
 
 impl Ue {

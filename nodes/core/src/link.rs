@@ -79,8 +79,7 @@ impl Work<'_, '_> {
         };
         let plain = self.encode(message);
         let sealed = self.protect(header, &plain);
-        self.ue.unanswered =
-            Some(Unanswered { request, plain, header, resends_left: request.resends() });
+        self.ue.unanswered = Some(Unanswered::new(request, header, plain));
         self.start(Kind::Mobility(request), request.patience());
         sealed
     }
@@ -98,9 +97,8 @@ impl Work<'_, '_> {
 
     pub fn repeat_request(&mut self) {
         let Some(unanswered) = &mut self.ue.unanswered else { return };
-        let (request, header, plain) =
-            (unanswered.request, unanswered.header, unanswered.plain.clone());
-        let Some(left) = unanswered.resends_left.checked_sub(1) else {
+        let request = unanswered.request;
+        let Some((header, plain)) = unanswered.take_resend() else {
             self.cx.warn(format_args!(
                 "the core gave up waiting for the answer to its {request:?} message"
             ));
@@ -111,7 +109,7 @@ impl Work<'_, '_> {
                 _ => self.release(Cause::NasUnspecified),
             };
         };
-        unanswered.resends_left = left;
+
         self.start(Kind::Mobility(request), request.patience());
         let nas = self.protect(header, &plain);
         self.transport(nas);

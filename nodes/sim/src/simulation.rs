@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use mayday_common::{
     Address, Cause, Command, Driver, Envelope, Factory, Input, Machine, NetworkError, NoSpans,
-    Outgoing, Output, Report, Role, Route, Run, Seat, Spans, Status, Time,
+    Outgoing, Output, Report, Role, Run, Seat, Spans, Status, Time,
 };
 
 use crate::links::{Flight, Impairments, Links};
@@ -75,7 +75,8 @@ impl Simulation {
     }
 
     /// Limits loss and duplication to the routes that `chosen` accepts. Delay stays on all.
-    pub fn impair_only(&mut self, chosen: impl Fn(&Route) -> bool + 'static) {
+    #[cfg(test)]
+    pub fn impair_only(&mut self, chosen: impl Fn(&mayday_common::Route) -> bool + 'static) {
         self.links.impaired = Box::new(chosen);
     }
 

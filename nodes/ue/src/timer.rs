@@ -62,7 +62,7 @@ pub(crate) enum Kind {
     Periodic,
     /// T3440: the network has not released a connection that is no longer needed.
     Release,
-    /// T3444: an eCall-only UE has been attached long enough after its call.
+    /// T3444 or T3445: an eCall-only UE has been attached long enough after its call.
     EcallInactivity,
     /// T3482 or T3492: a session request has no answer.
     Session,
@@ -98,7 +98,7 @@ impl Kind {
         (Self::BackOff, ["T3346"; 2]),
         (Self::Periodic, ["T3412", "T3512"]),
         (Self::Release, ["T3440", "T3540"]),
-        (Self::EcallInactivity, ["T3444"; 2]),
+        (Self::EcallInactivity, ["T3444/T3445"; 2]),
         (Self::Session, ["T3482", "T3580"]),
         (Self::Address, ["Address timer"; 2]),
         (Self::Redial, ["Redial timer"; 2]),

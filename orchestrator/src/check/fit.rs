@@ -67,7 +67,7 @@ pub fn settings(
     };
     for key in ["integrity", "ciphering"] {
         let algorithm = first(frames.iter().copied().find(is_real).as_slice(), key);
-        let algorithm = algorithm.filter(|number| ("0"..="3").contains(&number.as_str()));
+        let algorithm = algorithm.filter(|number| matches!(number.parse::<u8>(), Ok(0..=3)));
         learnt.extend(algorithm.map(|algorithm| (format!("network.{key}"), algorithm)));
     }
     for cell in scenario.settings.cell_plan() {

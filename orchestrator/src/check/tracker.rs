@@ -116,7 +116,7 @@ impl<'a> Tracker<'a> {
 
     fn signalling(&mut self, order: usize, time: Time, rat: Rat, message: &Message) -> Option<()> {
         let ap = Ap::decode(rat, &message.bytes).inspect_err(|_| self.unreadable += 1).ok()?;
-        let Some(direction) = direction(&ap) else {
+        let Some(direction) = ap.direction() else {
             return self.paging(order, time, rat, message, &ap);
         };
         let ran = if direction == Direction::Uplink { message.source } else { message.destination };
@@ -294,39 +294,5 @@ impl<'a> Tracker<'a> {
             }
             _ => {}
         }
-    }
-}
-
-/// `None` for a message that is not of one UE's connection, or that either end can send.
-fn direction(message: &Ap) -> Option<Direction> {
-    match message {
-        Ap::InitialUeMessage { .. }
-        | Ap::UplinkNasTransport { .. }
-        | Ap::InitialContextSetupResponse(_)
-        | Ap::InitialContextSetupFailure { .. }
-        | Ap::UeCapabilityInfoIndication { .. }
-        | Ap::UeContextModificationResponse { .. }
-        | Ap::UeContextReleaseRequest { .. }
-        | Ap::UeContextReleaseComplete { .. }
-        | Ap::ResourceSetupResponse(_)
-        | Ap::ResourceModifyResponse { .. }
-        | Ap::ResourceReleaseResponse { .. }
-        | Ap::HandoverRequired { .. }
-        | Ap::HandoverRequestAcknowledge { .. }
-        | Ap::HandoverFailure { .. }
-        | Ap::HandoverNotify { .. }
-        | Ap::HandoverCancel { .. } => Some(Direction::Uplink),
-        Ap::DownlinkNasTransport { .. }
-        | Ap::InitialContextSetupRequest { .. }
-        | Ap::UeContextModificationRequest { .. }
-        | Ap::UeContextReleaseCommand { .. }
-        | Ap::ResourceSetupRequest { .. }
-        | Ap::ResourceModifyRequest { .. }
-        | Ap::ResourceReleaseCommand { .. }
-        | Ap::HandoverRequest { .. }
-        | Ap::HandoverCommand { .. }
-        | Ap::HandoverPreparationFailure { .. }
-        | Ap::HandoverCancelAcknowledge { .. } => Some(Direction::Downlink),
-        _ => None,
     }
 }

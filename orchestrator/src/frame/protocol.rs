@@ -59,7 +59,7 @@ impl Protocol {
                     RrcChannel::UlDcch => "ul-dcch",
                     RrcChannel::DlDcch => "dl-dcch",
                 };
-                return format!("{}-rrc.{channel}", if rat == Rat::Lte { "lte" } else { "nr" });
+                return format!("{}-rrc.{channel}", rat.name());
             }
             Self::Nas(Rat::Lte) => "nas-eps",
             Self::Nas(Rat::Nr) => "nas-5gs",

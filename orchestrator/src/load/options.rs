@@ -28,7 +28,7 @@ pub struct Options {
     #[arg(long, value_name = "FLOW=WEIGHT", value_delimiter = ',', value_parser = weighted_flow, conflicts_with = "flow")]
     pub mix: Vec<(Flow, f64)>,
     /// The radio technology
-    #[arg(long, default_value = "lte", value_parser = one_of([Rat::Lte, Rat::Nr], rat_name))]
+    #[arg(long, default_value = "lte", value_parser = one_of([Rat::Lte, Rat::Nr], Rat::name))]
     pub rat: Rat,
     /// Whether emergency UEs have a USIM. Ordinary ones always do
     #[arg(long, default_value = "none", value_parser = one_of([Usim::None, Usim::Valid], usim_name))]
@@ -99,10 +99,6 @@ impl Options {
     pub fn keeps(&self) -> bool {
         self.keep || self.outage == Some(Outage::WhenAllAreUp)
     }
-}
-
-pub fn rat_name(rat: Rat) -> &'static str {
-    if rat == Rat::Lte { "lte" } else { "nr" }
 }
 
 fn usim_name(usim: Usim) -> &'static str {

@@ -9,7 +9,6 @@ use mayday_common::{CellId, Settings};
 
 use super::Options;
 use super::limits::{self, Limit};
-use super::options::rat_name;
 use crate::input::{Mistake, Place};
 
 /// Enough for full batches on every link. More only makes the queues longer.
@@ -149,9 +148,7 @@ fn with_cells(
     let mut cells = settings.cell_plan();
     cells.retain(|cell| cell.settings.rat == options.rat);
     match cells.len() {
-        0 => {
-            refuse("--rat", format_args!("the configuration has no {} cell", rat_name(options.rat)))
-        }
+        0 => refuse("--rat", format_args!("the configuration has no {} cell", options.rat.name())),
         count if count < fewest => refuse("--cells", "an outage or a handover needs at least 2"),
         _ => Ok((settings, cells)),
     }

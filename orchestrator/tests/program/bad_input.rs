@@ -18,6 +18,12 @@ fn bad_input_exits_2_with_the_nearest_name_before_anything_is_written() {
         ("run call.yaml --set ue.fault=normal", "did you mean `normal-cause`?"),
         ("run call.yaml --set ue.fault", "expected KEY=VALUE"),
         ("run call.yaml --set replicas.ue=0", "replicas.ue: must be from 1"),
+        ("run call.yaml --set ran.inactivity=18446744073709551615s", "limit of 366 days"),
+        ("run call.yaml --set core.apns=ims,a..b", "core.apns: the APN or DNN \"a..b\""),
+        (
+            "run call.yaml --set core.reject.cause=22 --set core.reject.back_off=4h",
+            "at most 186min",
+        ),
         ("run call.yaml --config missing.toml", "missing.toml: cannot be read"),
         ("run call.yaml --otlp nowhere", "--otlp: not a URL"),
         ("run call.yaml --out call.yaml/out", "cannot write call.yaml/out"),

@@ -15,7 +15,7 @@ mod values;
 
 use bytes::Bytes;
 pub use error::ApError;
-use mayday_types::Rat;
+use mayday_types::{Direction, Rat};
 pub use message::*;
 
 impl Ap {
@@ -33,6 +33,40 @@ impl Ap {
         match rat {
             Rat::Lte => received::decode(bytes, s1ap::read),
             Rat::Nr => received::decode(bytes, ngap::read),
+        }
+    }
+
+    /// `None` for a message that is not of one UE's connection, or that either end can send.
+    pub fn direction(&self) -> Option<Direction> {
+        match self {
+            Self::InitialUeMessage { .. }
+            | Self::UplinkNasTransport { .. }
+            | Self::InitialContextSetupResponse(_)
+            | Self::InitialContextSetupFailure { .. }
+            | Self::UeCapabilityInfoIndication { .. }
+            | Self::UeContextModificationResponse { .. }
+            | Self::UeContextReleaseRequest { .. }
+            | Self::UeContextReleaseComplete { .. }
+            | Self::ResourceSetupResponse(_)
+            | Self::ResourceModifyResponse { .. }
+            | Self::ResourceReleaseResponse { .. }
+            | Self::HandoverRequired { .. }
+            | Self::HandoverRequestAcknowledge { .. }
+            | Self::HandoverFailure { .. }
+            | Self::HandoverNotify { .. }
+            | Self::HandoverCancel { .. } => Some(Direction::Uplink),
+            Self::DownlinkNasTransport { .. }
+            | Self::InitialContextSetupRequest { .. }
+            | Self::UeContextModificationRequest { .. }
+            | Self::UeContextReleaseCommand { .. }
+            | Self::ResourceSetupRequest { .. }
+            | Self::ResourceModifyRequest { .. }
+            | Self::ResourceReleaseCommand { .. }
+            | Self::HandoverRequest { .. }
+            | Self::HandoverCommand { .. }
+            | Self::HandoverPreparationFailure { .. }
+            | Self::HandoverCancelAcknowledge { .. } => Some(Direction::Downlink),
+            _ => None,
         }
     }
 

@@ -8,7 +8,8 @@ pub const REGULAR_DEACTIVATION: u8 = 36;
 pub const INVALID_IDENTITY: u8 = 43;
 pub const PTI_MISMATCH: u8 = 47;
 pub const LAST_PDN_DISCONNECTION_NOT_ALLOWED: u8 = 49;
-pub const ESM_INFORMATION_NOT_RECEIVED: u8 = 53;
+pub const IPV4_ONLY_ALLOWED: u8 = 50;
+pub const IPV6_ONLY_ALLOWED: u8 = 51;
 pub const MULTIPLE_PDN_NOT_ALLOWED: u8 = 55;
 
 /// The cause in the standard's words.
@@ -23,7 +24,9 @@ pub fn describe(cause: u8) -> &'static str {
         INVALID_IDENTITY => "invalid EPS bearer or PDU session identity",
         PTI_MISMATCH => "PTI mismatch",
         LAST_PDN_DISCONNECTION_NOT_ALLOWED => "last PDN disconnection not allowed",
-        ESM_INFORMATION_NOT_RECEIVED => "ESM information not received",
+        IPV4_ONLY_ALLOWED => "only IPv4 allowed",
+        IPV6_ONLY_ALLOWED => "only IPv6 allowed",
+        53 => "ESM information not received",
         MULTIPLE_PDN_NOT_ALLOWED => "multiple PDN connections for a given APN not allowed",
         96 => "invalid mandatory information",
         97 => "message type non-existent or not implemented",

@@ -5,9 +5,10 @@ use std::slice;
 use bytes::Bytes;
 use mayday_types::Rat;
 
-use crate::asn::{Bits, Header, Reader};
+use crate::asn::Bits;
 use crate::class::{Class, Entry, Kind, Place};
 use crate::error::Result;
+use crate::framing::{Header, Reader};
 use crate::{Rrc, RrcChannel, RrcError, constant, lte, nr};
 
 const TRANSACTION_WIDTH: u32 = 2;

@@ -8,6 +8,7 @@ use mayday_types::Rat;
 
 use crate::asn::*;
 use crate::error::Result;
+use crate::framing::{Header, Reader, encode, encode_valid};
 use crate::{RrcError, lte, nr};
 
 sequences! {
@@ -71,7 +72,7 @@ pub fn radio_access_capability(rat: Rat, capability: &[u8]) -> Result<Bytes, Rrc
         Rat::Lte => Header::default()
             .then(0, 2 + lte::capability::INFORMATION_CRITICAL_WIDTH)
             .encode(&lte::capability::Information::new(&capability)),
-        Rat::Nr => crate::asn::encode(&nr::capability::containers(&capability)),
+        Rat::Nr => encode(&nr::capability::containers(&capability)),
     };
     content
         .and_then(|content| wrap(CAPABILITY_CRITICAL_WIDTH, content))

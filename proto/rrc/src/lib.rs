@@ -10,6 +10,7 @@ mod codec;
 mod common;
 mod constant;
 mod error;
+mod framing;
 mod inter_node;
 mod lte;
 mod message;

@@ -14,7 +14,7 @@ pub use emergency::{EmergencyCategory, EmergencyNumber};
 pub use identity::{Cgi, CoreId, Guti, Imei, Imsi, Plmn, STmsi, Tai};
 pub use octets::{Key, Octets};
 pub use radio::{Algorithms, Direction, EstablishmentCause, Rat, SecurityCapabilities};
-pub use text::{InvalidValue, digits};
+pub use text::{InvalidValue, apn, digits, is_apn_label};
 
 #[doc(hidden)]
 pub mod reexport {

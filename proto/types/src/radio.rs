@@ -25,6 +25,12 @@ pub enum Rat {
     Nr,
 }
 
+impl Rat {
+    pub fn name(self) -> &'static str {
+        ["lte", "nr"][self as usize]
+    }
+}
+
 /// Uplink is away from the UE and towards the IMS, on every interface.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]

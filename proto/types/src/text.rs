@@ -76,3 +76,18 @@ macro_rules! read_from_text {
         }
     )+};
 }
+
+/// An APN or a DNN (TS 23.003 9.1).
+pub fn apn(name: &str) -> Result<(), InvalidValue> {
+    if name.len() < 100 && name.split('.').all(|label| is_apn_label(label.as_bytes())) {
+        return Ok(());
+    }
+    Err(InvalidValue(format!(
+        "the APN or DNN {name:?} must be under 100 characters, in labels of 1 to 63 ASCII \
+         characters with no space"
+    )))
+}
+
+pub fn is_apn_label(label: &[u8]) -> bool {
+    (1..=63).contains(&label.len()) && label.iter().all(|&c| c.is_ascii_graphic() && c != b'.')
+}

@@ -3,6 +3,7 @@
 mod cell;
 mod ims;
 mod network;
+mod ran;
 mod subscribers;
 mod ue;
 
@@ -12,9 +13,10 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use cell::{Cell, CellSettings, Level, RanSettings};
+pub use cell::{Cell, CellSettings, Level};
 pub use ims::{ImsSettings, NextHop, PsapAnswer, SipListen};
 pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
+pub use ran::RanSettings;
 pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
 pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicle};
 
@@ -68,6 +70,8 @@ impl Settings {
         self.network.check(&mut found);
         self.subscribers.check(&mut found);
         self.ue.check(&mut found);
+        self.core.check(&mut found);
+        ran::check_addresses(self, &mut found);
         cell::check(self, &mut found);
         found.0
     }

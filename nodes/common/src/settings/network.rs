@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use mayday_types::{Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, digits};
+use mayday_types::{Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, apn, digits};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -122,6 +122,16 @@ impl Default for CoreSettings {
             overload_threshold: 4_000,
             sctp_listen: None,
         }
+    }
+}
+
+impl CoreSettings {
+    pub(super) fn check(&self, found: &mut Mistakes) {
+        found.note("core.default_apn", apn(&self.default_apn));
+        self.apns.iter().for_each(|name| found.note("core.apns", apn(name)));
+        let back_off = self.reject.as_ref().and_then(|reject| reject.back_off);
+        let fits = back_off <= Some(Period::seconds(186 * 60));
+        found.require(fits, "core.reject.back_off", "T3346 can be at most 186min");
     }
 }
 

@@ -3,7 +3,11 @@
 //! One request at a time is outstanding on a connection. Whenever none is, [`Work::reconcile`]
 //! compares what the connection has with what it should have, and starts the next.
 
-mod procedures;
+mod close;
+mod messages;
+mod open;
+mod reconcile;
+mod request;
 mod resources;
 
 use mayday_nas::{RequestType, RequestedOptions, Session, SessionMessage};

@@ -1,5 +1,6 @@
 //! The P-CSCF: it finds the call that each message, timer and command is for.
 
+mod admission;
 mod call;
 mod callback;
 mod ended;
@@ -16,12 +17,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_common::{Command, Counter, PsapAction, Seat};
 use mayday_packet::Rtp;
-use mayday_sip::{
-    Alternative, CONTROL, Header, IMS_XML, MSD, Message, Method, PIDF, SDP, Start, Writer,
-};
+use mayday_sip::{CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Writer};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::ecscf::{self, Routing};
 use crate::flow::Flow;
 use crate::registrar::Registrar;
 use crate::rx::RxClient;
@@ -34,7 +32,6 @@ const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, INFO, OPTIONS, REGISTER";
 const LONGEST_CALL: Duration = Duration::from_secs(24 * 3600);
 /// Nothing tells when an outside caller is gone, and its call takes one of a few places.
 const LONGEST_OUTSIDE_CALL: Duration = Duration::from_secs(2 * 3600);
-const MAX_OUTSIDE_CALLS: usize = 10_000;
 const REMEMBERED_INVITES: usize = 4096;
 
 /// A hash of a caller's address and a Call-ID, so no caller can touch another's call.
@@ -153,62 +150,6 @@ impl Pcscf {
                     .header(Header::Allow, ALLOWED)
                     .header(Header::Accept, accepted);
                 flow.send(&response.finish(), cx);
-            }
-        }
-    }
-
-    /// A call that is not put through is answered with no state (RFC 3261 8.2.7).
-    fn on_invite(
-        &mut self,
-        flow: Flow,
-        key: CallKey,
-        invite: &Message<'_>,
-        uri: &str,
-        bytes: &Bytes,
-        cx: &mut Cx<'_>,
-    ) {
-        match ecscf::route(invite, uri, cx.settings) {
-            Routing::Psap(service) => {
-                let relayed = cx.settings.ims.next_hop.is_some();
-                let outside_calls = self.calls() - self.by_address.len();
-                let unready = relayed && self.next_hop.is_none();
-                // The sockets are about to open, and the caller will repeat its INVITE.
-                if unready && !flow.is_reliable() {
-                    return;
-                }
-                if unready || (flow.is_outside() && outside_calls >= MAX_OUTSIDE_CALLS) {
-                    cx.count(Counter::CallsFailed);
-                    return flow.respond(invite, 503, key.0, cx);
-                }
-                let hash = key.0 ^ u64::from(invite.cseq);
-                if std::mem::replace(&mut self.invites[hash as usize % REMEMBERED_INVITES], hash)
-                    == hash
-                {
-                    return flow.respond(invite, 482, key.0, cx);
-                }
-                // A UE that calls again has given its last call up, or has left the address.
-                if let Some(address) = flow.ue_address() {
-                    if let Some(&earlier) = self.by_address.get(&address) {
-                        self.end(earlier, cx);
-                        self.abandon_relay(earlier, cx);
-                    }
-                    self.registrar.note_caller(flow.place(), invite, &mut self.rx, cx);
-                }
-                if let Some(next_hop) = self.next_hop.filter(|_| relayed) {
-                    return self.begin_relay(key, (flow, next_hop), service, (invite, bytes), cx);
-                }
-                let call = Call::incoming(key, flow, service, invite, bytes, &mut self.rx, cx);
-                self.add(call, cx);
-            }
-            Routing::Redial(category) => {
-                let response = Writer::response(invite, flow.peer, 380, key.0)
-                    .header(Header::Contact, ("<", category.urn(), ">"))
-                    .header(Header::PAssertedIdentity, ("<sip:", flow.authority(cx), ";lr>"));
-                flow.send(&response.finish_with(IMS_XML, Alternative::emergency()), cx);
-            }
-            Routing::NotOffered => {
-                cx.count(Counter::CallsFailed);
-                flow.respond(invite, 404, key.0, cx);
             }
         }
     }

@@ -15,21 +15,11 @@ const PCSCF_IPV6: u16 = 0x0001;
 const ALLOCATION_BY_DHCP: u16 = 0x000b;
 const PCSCF_IPV4: u16 = 0x000c;
 
-fn is_label(label: &[u8]) -> bool {
-    (1..=63).contains(&label.len()) && label.iter().all(|&c| c.is_ascii_graphic() && c != b'.')
-}
-
 /// An APN or a DNN (TS 23.003 9.1).
 pub fn name(name: &str) -> Result<Value> {
-    let labels = name.split('.').map(str::as_bytes);
-    if name.len() >= 100 || !labels.clone().all(is_label) {
-        return Err(NasError::unencodable(format!(
-            "the APN or DNN {name:?} must be under 100 characters, in labels of 1 to 63 ASCII \
-             characters with no space"
-        )));
-    }
+    mayday_types::apn(name).map_err(|cause| NasError::unencodable(cause.0))?;
     let mut value = Value::new();
-    for label in labels {
+    for label in name.split('.').map(str::as_bytes) {
         value.push(label.len() as u8);
         value.extend_from_slice(label);
     }
@@ -39,7 +29,7 @@ pub fn name(name: &str) -> Result<Value> {
 pub fn read_name(value: &[u8]) -> Option<String> {
     let (mut reader, mut name) = (Reader(value), String::with_capacity(value.len()));
     loop {
-        let label = reader.length_and_value().filter(|label| is_label(label))?;
+        let label = reader.length_and_value().filter(|label| mayday_types::is_apn_label(label))?;
         name.push_str(str::from_utf8(label).ok()?);
         if reader.is_empty() {
             return Some(name);

@@ -6,6 +6,7 @@ use super::BAND;
 use crate::Rrc;
 use crate::asn::*;
 use crate::error::{Result, refuse_if};
+use crate::framing::encode_valid;
 
 pub const INFORMATION_CRITICAL_WIDTH: u32 = 4;
 

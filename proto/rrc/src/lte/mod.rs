@@ -10,9 +10,10 @@ mod reconfiguration;
 
 use bytes::Bytes;
 
-use crate::asn::{Header, Int, Reader};
+use crate::asn::Int;
 use crate::class::{Class, Kind, known, other};
 use crate::error::Result;
+use crate::framing::{Header, Reader};
 use crate::{Rrc, RrcChannel};
 
 /// The band of [`crate::carrier`].

@@ -8,6 +8,7 @@ use super::BAND;
 use crate::Rrc;
 use crate::asn::*;
 use crate::error::{Result, refuse_if};
+use crate::framing::encode_valid;
 
 type RatType = OpenEnum<4>;
 type Containers = List<RatContainer, 0, 8>;

@@ -11,6 +11,7 @@ use super::cell_group::CellGroupConfig;
 use crate::asn::*;
 use crate::common::*;
 use crate::error::{Result, needed, refuse_if};
+use crate::framing::{Reader, encode_valid};
 use crate::{ReestablishmentCause, RegisteredCore, Rrc};
 
 const CAUSES: [EstablishmentCause; 10] = {

@@ -12,9 +12,10 @@ mod report;
 
 use bytes::Bytes;
 
-use crate::asn::{Enum, Header, Int, Reader};
+use crate::asn::{Enum, Int};
 use crate::class::{Class, Kind, known, other};
 use crate::error::{Fault, Result};
+use crate::framing::{Header, Reader};
 use crate::{Rrc, RrcChannel};
 
 /// The band of [`crate::carrier`].

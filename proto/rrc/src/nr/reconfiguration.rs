@@ -8,6 +8,7 @@ use super::measurement::MeasConfig;
 use crate::asn::*;
 use crate::common::read_t304;
 use crate::error::{Result, needed, refuse_if};
+use crate::framing::{Header, Reader, encode};
 use crate::{Handover, Reconfiguration, Rrc};
 
 /// RRCReconfiguration is the first DL-DCCH message: its class is this many zero bits.
