@@ -248,6 +248,7 @@ def rounds(bench: Bench) -> Iterator[Result]:
     memory = [load.memory("resident_bytes") for load in loads]
     yield Result("UEs that failed", sum(load.report["failed"] for load in loads), 0)
     yield Result("Contexts left", sum(load.report["contexts_left"] for load in loads), 0)
+    print("  MB after each round:", *(round(it / 1e6) for it in memory))
     yield Result("Memory after the second round", memory[1] / 1e6, unit="MB")
     yield Result("The most after a later round, over that", max(memory[2:]) / memory[1], FLAT)
 

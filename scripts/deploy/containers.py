@@ -2,7 +2,7 @@
 """Builds the image, and runs the manifests and the Compose file with podman. Needs root.
 
 Nothing is pulled: the base images are made from this machine's files. Needs podman, netavark,
-aardvark-dns, iptables, catatonit and kubectl, and podman-compose and PyYAML from PyPI.
+aardvark-dns, iptables, catatonit and kubectl, and the Python packages podman-compose and PyYAML.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Renders the base and every overlay, validates them strictly, and checks how their parts fit.
 
-Needs kubectl, and kubernetes-validate and PyYAML from PyPI.
+Needs kubectl, and the Python packages kubernetes-validate and PyYAML.
 """
 
 import argparse

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks real nodes on loopback: the token, their logs, and their metrics. Needs promtool."""
+"""Checks real nodes on loopback: the token, logs, probes and metrics. Needs promtool and grpcio."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import grpc
 from bench import (
     ROLES,
     attempt,
@@ -99,6 +100,18 @@ def check_metrics(nodes: Nodes) -> None:
         check(metric(pages[role], name) > 0, f"{role}: {name} counts", pages[role])
 
 
+def check_probes(nodes: Nodes) -> None:
+    list_services = b"\x3a\x00"
+    for role in ROLES:
+        for path in ("readyz", "livez"):
+            # Any status but 200 raises.
+            check(fetch(f"http://{nodes.http[role]}/{path}") == "", f"{role}: /{path} answers")
+        with grpc.insecure_channel(nodes.grpc[role], [("grpc.enable_http_proxy", 0)]) as channel:
+            ask = channel.stream_stream("/grpc.reflection.v1.ServerReflection/ServerReflectionInfo")
+            listed = next(ask(iter([list_services]), timeout=10))
+        check(b"mayday.v1.Control" in listed, f"{role}: reflection lists its services", listed)
+
+
 def check_up(program: Path, scratch: Path) -> None:
     out, log = scratch / "up", scratch / "up.log"
     settings = ("--set", f"node.token={TOKEN}", "--set", "node.log.level=debug")
@@ -122,6 +135,7 @@ def main() -> None:
         nodes = Nodes(program, Path(name), stack)
         check_token(nodes)
         check_logs(nodes)
+        check_probes(nodes)
         check_up(program, Path(name))
         check_metrics(nodes)
 

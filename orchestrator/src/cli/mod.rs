@@ -13,6 +13,7 @@ use std::sync::atomic::AtomicBool;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
 use mayday_common::Role;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -79,10 +80,13 @@ enum Command {
         out: OutArgs,
     },
     /// Prints a JSON Schema, for an editor to complete and check files with
-    Schema { of: Document },
+    Schema {
+        #[arg(value_name = "scenario|config")]
+        of: Document,
+    },
     /// Prints a shell's completions
     #[command(after_help = "Example:\n  source <(mayday completions bash)")]
-    Completions { shell: clap_complete::Shell },
+    Completions { shell: Shell },
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -139,6 +143,18 @@ pub fn main() -> Exit {
     })
 }
 
+/// The command line with the built-in names to complete. Parsing takes files too, and so has none.
+fn completed(shell: Shell) -> clap::Command {
+    let names = |argument: clap::Arg| match argument.get_id().as_str() {
+        // Only Bash still offers files where it has names.
+        id if id == "name" || (id.starts_with("scenario") && shell == Shell::Bash) => {
+            argument.value_parser(Vec::from_iter(crate::scenario::builtin::scenario_names()))
+        }
+        _ => argument,
+    };
+    Cli::command().mut_subcommands(|command| command.mut_args(names))
+}
+
 fn execute(command: Command) -> Result<Exit, Error> {
     let text = match command {
         Command::Run(args) => return run::run(&args),
@@ -154,7 +170,7 @@ fn execute(command: Command) -> Result<Exit, Error> {
         Command::Schema { of: Document::Config } => format!("{:#}\n", crate::config::schema()),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "mayday", &mut script);
+            clap_complete::generate(shell, &mut completed(shell), "mayday", &mut script);
             String::from_utf8_lossy(&script).into_owned()
         }
     };

@@ -138,6 +138,32 @@ fn under_overload_only_ordinary_ues_fail() {
 }
 
 #[test]
+fn overload_stops_and_ues_that_waited_as_they_were_told_get_in() {
+    for (setting, declared) in [("core", true), ("ran", false)] {
+        let setting = format!("{setting}.overload_threshold=4");
+        let line = "--ues 30 --flow ordinary --rate 2000 --window 30";
+        let seen = std::rc::Rc::new(std::cell::RefCell::new(Vec::new()));
+        let (report, _) = run_with(line, &[&setting], |bench| {
+            let Network::Simulated(simulation) = bench.network else { unreachable!() };
+            let seen = seen.clone();
+            simulation.intercept(move |_, message| {
+                if let mayday_common::Route::Signalling { rat, .. } = message.envelope.route {
+                    let name =
+                        mayday_ap::Ap::decode(rat, &message.envelope.bytes).unwrap().name(rat);
+                    seen.borrow_mut().extend(name.starts_with("Overload").then_some(name));
+                }
+                true
+            });
+        });
+        assert_clean(&report, 30);
+        assert_eq!(seen.borrow().last(), declared.then_some(&"OverloadStop"));
+        // No wait time is under a second.
+        assert!(report.latency_ms.max > 1_000.0, "{}", text::summary(&report));
+        assert!(!report.generator.was_the_limit);
+    }
+}
+
+#[test]
 fn a_failed_ue_is_told_of_with_its_cause_and_last_messages() {
     let report = run("--ues 8", &["network.emergency_policy=valid-only"]);
     assert_eq!((report.verdict, report.failed, report.failed_ues.len()), (Verdict::Fail, 8, 5));

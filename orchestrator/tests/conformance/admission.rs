@@ -229,3 +229,21 @@ steps:
         play(rat, &text.replace("RELEASE", named(rat, "RRCConnectionRelease", "RRCRelease")), "");
     }
 }
+
+/// TS 23.167 annex H.
+#[test]
+fn an_ecall_in_a_cell_that_does_not_offer_it_is_an_ordinary_emergency_call() {
+    const ECALL: &str = "
+allow: [rrc, ip]
+steps: [{ do: switch-on }, { ecall: automatic }, { indication: speech-heard }]";
+    for rat in RATS {
+        for (offered, service) in [(true, "sos.ecall.automatic"), (false, "sos")] {
+            let outcome = play(rat, ECALL, &format!("cells.A.ecall={offered}"));
+            assert_eq!(
+                values(&outcome, "INVITE", "request_uri"),
+                [format!("urn:service:{service}")]
+            );
+            assert_eq!(outcome.msds.len(), usize::from(offered));
+        }
+    }
+}

@@ -7,6 +7,7 @@ mod mobility;
 mod outside;
 mod settings;
 mod tables;
+mod timers;
 
 use std::sync::LazyLock;
 

@@ -142,3 +142,48 @@ fn both_drivers_capture_the_same_messages_and_tshark_reads_them_all() {
         assert!(has("sip.Method", "INVITE") && has("frame.comment", "cell A, UE ue, step 3"));
     }
 }
+
+#[test]
+fn a_node_that_dies_ends_the_run_with_status_3_and_its_name() {
+    let desk = Desk::with(&[("long.yaml", "steps: [{ id: 1, wait: 1min }]")]);
+    let mut run = start(&desk, "run long.yaml --real-time");
+    let threads = fs::read_dir(format!("/proc/{}/task", run.id())).unwrap();
+    let children =
+        threads.filter_map(|it| fs::read_to_string(it.ok()?.path().join("children")).ok());
+    let children = children.collect::<String>();
+    let is_core = |pid: &&str| {
+        fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap().ends_with("node\0core\0")
+    };
+    let core = children.split_whitespace().find(is_core).unwrap();
+    Command::new("sh").args(["-c", &format!("kill -KILL {core}")]).status().unwrap();
+    assert_eq!(run.wait().unwrap().code(), Some(3));
+    let error = desk.json("mayday-out/report.json")["scenarios"][0]["error"].to_string();
+    assert!(error.contains("the core node"), "{error}");
+}
+
+#[test]
+fn ctrl_c_ends_a_load_test_whose_report_accounts_for_every_ue() {
+    let desk = Desk::with(&[]);
+    let mut command = desk.command("load --rate 20 --duration 1min");
+    let mut load = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let progress = BufReader::new(load.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    assert_eq!(interrupt(load), Some(130));
+    assert!(progress.contains(" offered, ") && !progress.contains('\x1b'), "{progress}");
+    let report = &desk.json("mayday-out/report.json")["load"];
+    let [offered, completed, failed] =
+        ["offered", "completed", "failed"].map(|count| report[count].as_u64().unwrap());
+    assert!(offered > 0 && offered == completed + failed, "{report}");
+}
+
+#[test]
+fn check_gives_a_capture_the_status_that_its_run_had() {
+    let desk = Desk::with(&[]);
+    for (settings, status, verdict) in
+        [("", 0, "pass"), (" --set ue.fault=normal-cause", 1, "fail")]
+    {
+        desk.run(&format!("run lte-no-usim --simulate --out run{settings}"));
+        let ended = desk.run("check run/lte-no-usim/capture.pcapng lte-no-usim");
+        assert_eq!(ended.status, Some(status), "{}{}", ended.out, ended.err);
+        assert_eq!(desk.json("mayday-out/report.json")["scenarios"][0]["verdict"], verdict);
+    }
+}
