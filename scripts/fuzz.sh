@@ -9,7 +9,7 @@ if [[ ${1:-} == *rustc ]]; then
     [[ " $* " == *" --crate-name mayday"* ]] || exec "$@"
     exec "$@" --cfg fuzzing -C opt-level=1 -C debug-assertions -C overflow-checks \
         -C passes=sancov-module -C llvm-args=-sanitizer-coverage-level=3 \
-        -C llvm-args=-sanitizer-coverage-{inline-8bit-counters,pc-table,trace-compares}
+        -Cllvm-args=-sanitizer-coverage-{inline-8bit-counters,pc-table,trace-compares}
 fi
 
 seconds=${1:?usage: $0 SECONDS [TARGET...]}
