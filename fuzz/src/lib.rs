@@ -49,6 +49,15 @@ mod tests {
     use super::*;
 
     #[test]
+    fn inputs_that_once_failed_do_no_harm() {
+        for line in include_str!("../findings.txt").lines().filter(|line| !line.starts_with('#')) {
+            let (name, input) = line.split_once(' ').unwrap();
+            let target = TARGETS.iter().find(|target| target.name == name).unwrap();
+            (target.run)(&hex::decode(input).unwrap());
+        }
+    }
+
+    #[test]
     fn each_target_has_seeds_and_takes_them() {
         for target in &TARGETS {
             let seeds = (target.seeds)();

@@ -28,6 +28,14 @@ mod tests {
         assert!(calls > outcomes.iter().map(|outcome| outcome.named_failures).sum());
     }
 
+    /// A stale bearer status, an emergency connection that is the last, and an old redirection.
+    #[test]
+    fn seeds_with_rare_races_hold() {
+        for seed in [54_520, 81_833, 90_042] {
+            assert_eq!(sweep(seed, false).fault, None, "seed {seed}");
+        }
+    }
+
     #[test]
     fn a_seed_replays_exactly() {
         let digest = |seed| sweep(seed, false).digest;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::{
-    Address, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role, Run,
-    Shard, Time, Trace, UeAction, UeId,
+    Address, Cause, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role,
+    Run, Shard, Time, UeAction, UeId,
 };
 use mayday_sim::{Impairments, Simulation};
 
@@ -102,7 +102,7 @@ impl Sweep {
             seed,
             pace: Pace::Skipping,
             start: START,
-            cause: Some(Box::default()),
+            cause: self.cause(),
         };
         self.network.begin(run).map_err(|error| error.0)?;
         for (ue, settings) in (0..).map(UeId).zip(&plan.ues) {
@@ -208,11 +208,14 @@ impl Sweep {
         Ok(())
     }
 
+    /// Only what is traced is reported, and the fuzzer is faster without.
+    fn cause(&self) -> Cause {
+        (self.wire.is_some() || self.verbose).then(Box::default)
+    }
+
     fn command(&mut self, role: Role, command: &Command) -> Result<(), String> {
-        let nodes = self.network.instances(role).into_iter();
-        let mut sent = nodes.map(|node| {
-            self.network.command(node, command.clone(), Some(Box::new(Trace::default())))
-        });
+        let (nodes, cause) = (self.network.instances(role).into_iter(), self.cause());
+        let mut sent = nodes.map(|node| self.network.command(node, command.clone(), cause.clone()));
         sent.try_for_each(|outcome| outcome.map_err(|error| error.0))
     }
 

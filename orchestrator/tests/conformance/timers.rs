@@ -35,7 +35,7 @@ fn gaps(rat: &str, settings: &str, actions: &str, lost: &'static str, repeated: 
 fn a_ue_tries_to_attach_five_times_and_then_waits_twelve_minutes() {
     for (rat, request) in [("lte", "AttachRequest"), ("nr", "RegistrationRequest")] {
         // T3410 and then T3411, or T3402.
-        let repeats = gaps(rat, "", "", "NasSecurityModeCommand", request);
+        let repeats = gaps(rat, "", "", "AuthenticationResponse", request);
         assert_eq!(repeats[..6], [25, 25, 25, 25, 15 + 720, 25]);
         // A cell that hears nothing from the core releases the UE before T3410 runs out.
         assert_eq!(gaps(rat, "", "", request, request)[..5], [20, 20, 20, 20, 10 + 720]);

@@ -125,7 +125,13 @@ impl Work<'_, '_> {
                     return self.set_up_resource(request.id, nas);
                 }
                 // TS 24.501 6.4.1.7: the UE no longer has the session that had this identity.
-                None => self.drop_pdn(request.id),
+                None => {
+                    // The same clause says so of an earlier emergency session.
+                    let earlier =
+                        self.ue.pdns.iter().find(|pdn| pdn.emergency && request.emergency);
+                    earlier.map(|pdn| pdn.id).into_iter().for_each(|id| self.drop_pdn(id));
+                    self.drop_pdn(request.id);
+                }
             },
         }
         match (self.open_pdn(request), self.ue.rat) {

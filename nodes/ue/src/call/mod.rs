@@ -77,7 +77,7 @@ impl Phone<'_, '_> {
             )));
         }
         self.ue.call = Some(Box::new(Call::new(target, Stage::Preparing)));
-        self.ue.mobility.wants_detach = false;
+        (self.ue.mobility.wants_detach, self.ue.mobility.redirected) = (false, false);
         self.ue.sessions.wishes.retain(|wish| !matches!(wish, Wish::Close(_)));
         self.start(Kind::CallSetup, SETUP_PATIENCE);
     }
@@ -85,6 +85,7 @@ impl Phone<'_, '_> {
     /// The attach is complete, which is all that a call with no target wanted.
     pub fn call_attached(&mut self) {
         if self.ue.call.take_if(|call| call.target.is_none()).is_some() {
+            self.ue.mobility.redirected = false;
             self.stop(Kind::CallSetup);
         }
     }

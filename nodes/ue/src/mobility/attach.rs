@@ -95,6 +95,9 @@ impl Phone<'_, '_> {
         if !grant.tai_list.is_empty() {
             mobility.tai_list = grant.tai_list.into_iter().collect();
         }
+        // A list without the area that it was asked for in would start updates with no end.
+        let left_out = mobility.asked_in.filter(|area| !mobility.tai_list.contains(area));
+        mobility.tai_list.extend(left_out);
         mobility.periodic_timer_s = grant.periodic_timer_s.filter(|&seconds| seconds > 0);
         (mobility.emergency_support, mobility.emergency_fallback_support) =
             (grant.emergency_support, grant.emergency_fallback_support);

@@ -46,6 +46,8 @@ pub(crate) struct Mobility {
     pub initial_message: Option<Bytes>,
 
     pub tai_list: SmallVec<[Tai; 1]>,
+    /// Where the last procedure began.
+    pub asked_in: Option<Tai>,
     pub periodic_timer_s: Option<u32>,
     /// From the network, and good only in its country.
     pub emergency_numbers: Vec<EmergencyNumber>,
@@ -109,6 +111,7 @@ impl Phone<'_, '_> {
     fn begin(&mut self, procedure: Procedure) {
         self.conclude();
         self.ue.mobility.procedure = Some(procedure);
+        self.ue.mobility.asked_in = self.serving().map(|cell| cell.tai);
         self.start(procedure.timer(), procedure.patience(self.rat()));
     }
 

@@ -235,6 +235,9 @@ impl Phone<'_, '_> {
         if closing && cause == session_cause::INVALID_IDENTITY {
             return self.close_locally();
         }
+        // The core has a connection that the UE has not. An update tells it (TS 24.301 5.5.3.2.2).
+        self.ue.mobility.update_due |= cause == session_cause::MULTIPLE_PDN_NOT_ALLOWED
+            && self.ue.sessions.emergency().is_none();
         self.session_failed(Failure::new(
             STEP,
             format!("rejected with cause {cause}, {}", session_cause::describe(cause)),
