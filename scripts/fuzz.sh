@@ -24,7 +24,12 @@ failed=0
 for target; do
     folder=target/fuzz/$target
     mkdir -p "$folder/corpus"
-    if FUZZ_TARGET=$target FUZZ_SEEDS=$folder/corpus "$fuzzer" "$folder/corpus" \
+    # A whole network's counts of branches taken would make almost every input look new.
+    case $target in
+        ue | ran | core | ims) options=(-use_counters=0 -entropic=0 -len_control=0 -max_len=100) ;;
+        *) options=() ;;
+    esac
+    if FUZZ_TARGET=$target FUZZ_SEEDS=$folder/corpus "$fuzzer" "$folder/corpus" "${options[@]}" \
         -max_total_time="$seconds" -timeout=20 -artifact_prefix="$folder/" 2>"$folder/log"; then
         echo "$target: $(grep DONE "$folder/log")"
     else
