@@ -72,6 +72,10 @@ impl Phone<'_, '_> {
 
     /// TS 24.301 5.5.2.2.1: once the request is sent the UE need not wait for anything.
     pub fn finish_switch_off(&mut self) {
+        // If the request is lost, only this silence ends a connection that has a speech bearer.
+        if self.ue.sessions.pdns.iter().any(|pdn| pdn.speech.is_some()) {
+            self.leave_link();
+        }
         self.ue.radio = Radio::Idle;
         self.power_down();
     }
