@@ -126,6 +126,11 @@ impl Simulation {
         }
     }
 
+    /// Those that `poll` and `settle` have not given, as when they failed.
+    pub fn take_reports(&mut self) -> Vec<(Address, Report)> {
+        mem::take(&mut self.output.reports)
+    }
+
     fn tell_both(&mut self, a: Address, b: Address, input: fn(Address) -> Input) {
         self.handle(a, input(b), self.run_cause(), 0);
         self.handle(b, input(a), self.run_cause(), 0);
@@ -241,7 +246,7 @@ impl Driver for Simulation {
             self.advance(deadline)?;
             self.work_until_quiet()?;
         }
-        Ok(mem::take(&mut self.output.reports))
+        Ok(self.take_reports())
     }
 
     fn poll(&mut self, deadline: Time) -> Result<Vec<(Address, Report)>, NetworkError> {
@@ -249,7 +254,7 @@ impl Driver for Simulation {
         while self.now < deadline {
             self.advance(deadline)?;
         }
-        Ok(mem::take(&mut self.output.reports))
+        Ok(self.take_reports())
     }
 
     fn status(&mut self) -> Result<Vec<(Address, Status)>, NetworkError> {

@@ -40,7 +40,7 @@ pub fn factory() -> Factory {
 
 pub fn sweep(seed: u64, verbose: bool) -> Outcome {
     let plan = Plan::new(seed);
-    let mut sweep = Sweep::new(&plan, Some(Wire::default()), verbose);
+    let mut sweep = Sweep::new(&plan, false, verbose);
     let ran = catch_unwind(AssertUnwindSafe(|| sweep.run(seed, &plan)));
     let fault = ran.unwrap_or_else(|_| Err("a node panicked".into())).err();
     Outcome { fault, digest: sweep.digest.finish(), ..sweep.outcome }
@@ -53,7 +53,7 @@ pub fn survive(
     tamper: impl FnMut(Address, &mut Outgoing) -> bool + 'static,
     verbose: bool,
 ) -> Result<(), String> {
-    let mut sweep = Sweep::new(plan, None, verbose);
+    let mut sweep = Sweep::new(plan, true, verbose);
     sweep.network.intercept(tamper);
     sweep.play(0, plan)?;
     sweep.leave(plan)
@@ -61,8 +61,9 @@ pub fn survive(
 
 struct Sweep {
     network: Simulation,
-    /// None where messages are damaged on purpose.
-    wire: Option<Wire>,
+    wire: Wire,
+    /// Messages are damaged on purpose, so what they say is not judged.
+    is_tampered: bool,
     /// What each UE has shown its user since its flow started.
     shown: Vec<Vec<Indication>>,
     digest: DefaultHasher,
@@ -72,10 +73,11 @@ struct Sweep {
 }
 
 impl Sweep {
-    fn new(plan: &Plan, wire: Option<Wire>, verbose: bool) -> Self {
+    fn new(plan: &Plan, is_tampered: bool, verbose: bool) -> Self {
         Self {
             network: Simulation::new(factory(), plan.layout),
-            wire,
+            wire: Wire::default(),
+            is_tampered,
             shown: vec![Vec::new(); plan.ues.len()],
             digest: DefaultHasher::new(),
             outcome: Outcome::default(),
@@ -210,7 +212,7 @@ impl Sweep {
 
     /// Only what is traced is reported, and the fuzzer is faster without.
     fn cause(&self) -> Cause {
-        (self.wire.is_some() || self.verbose).then(Box::default)
+        (!self.is_tampered || self.verbose).then(Box::default)
     }
 
     fn command(&mut self, role: Role, command: &Command) -> Result<(), String> {
@@ -232,20 +234,26 @@ impl Sweep {
     }
 
     fn watch_until(&mut self, deadline: Time) -> Result<(), String> {
-        let reports = self.network.poll(deadline).map_err(|error| error.0)?;
+        let polled = self.network.poll(deadline);
+        // What led to an error is shown before it.
+        let (reports, error) = match polled {
+            Ok(reports) => (reports, None),
+            Err(error) => (self.network.take_reports(), Some(error.0)),
+        };
         self.reports += reports.len();
-        if let Some(wire) = &mut self.wire {
-            reports.iter().for_each(|(_, report)| wire.learn(report));
-        }
+        reports.iter().for_each(|(_, report)| self.wire.learn(report));
         for (node, report) in reports {
             match report {
                 Report::Sighting(it) => {
                     (it.time, &it.bytes).hash(&mut self.digest);
-                    let names = self.wire.as_mut().map(|wire| wire.watch(&it)).transpose()?;
+                    let names = self
+                        .wire
+                        .watch(&it)
+                        .or_else(|flaw| self.is_tampered.then(Vec::new).ok_or(flaw))?;
                     if !self.verbose {
                         continue;
                     }
-                    let names = names.unwrap_or_default();
+
                     let (seconds, ue, cell) = (
                         (it.time - START).as_secs_f64(),
                         it.ue.map(|ue| ue.0),
@@ -266,7 +274,7 @@ impl Sweep {
                     self.shown[ue.0 as usize].push(indication);
                 }
                 Report::Warning { text, .. }
-                    if self.wire.is_some() && text.starts_with("cannot encode") =>
+                    if !self.is_tampered && text.starts_with("cannot encode") =>
                 {
                     return Err(format!("{node}: {text}"));
                 }
@@ -274,11 +282,8 @@ impl Sweep {
                 _ => {}
             }
         }
-        if self.reports > MOST_REPORTS {
-            Err("the nodes never stop talking".into())
-        } else {
-            Ok(())
-        }
+        let endless = (self.reports > MOST_REPORTS).then(|| "the nodes never stop talking".into());
+        error.or(endless).map_or(Ok(()), Err)
     }
 
     fn say(&self, line: std::fmt::Arguments<'_>) {

@@ -86,3 +86,18 @@ fn a_call_that_cannot_be_recovered_is_placed_anew() {
         in_a_call(rat, OTHER_SYSTEM, &format!("cells.B.rat={}", named(rat, "nr", "lte")));
     }
 }
+
+#[test]
+fn a_ue_that_has_emergency_bearers_asks_for_no_fallback() {
+    const SUPPORT_ENDS: &str = "
+  - { set: { core.emergency_fallback: true } }
+  - { cells: { A: suitable, B: serving } }
+  - allow: [rrc, ip]
+    steps:
+      - { expect: RegistrationComplete, cell: B }
+      - { release: B }
+      - { expect: ServiceRequest, fields: { service_type: emergency } }
+      - { indication: speech-heard }
+      - { wait: 1s }";
+    in_a_call("nr", SUPPORT_ENDS, "");
+}

@@ -146,6 +146,10 @@ impl Phone<'_, '_> {
         (self.ue.mobility.secured, self.ue.mobility.fresh_key) = (false, None);
         self.user_plane_lost();
         let why = failure.unwrap_or("the network released the connection");
+        // Emergency bearers keep a UE in their system, wherever it is sent.
+        let falls_back = self.ue.mobility.redirected
+            && self.rat() == Rat::Nr
+            && self.ue.sessions.emergency().is_none();
         match self.conclude() {
             Some(Procedure::SwitchOff) => return self.power_down(),
             Some(Procedure::Detach { .. }) => {
@@ -153,8 +157,7 @@ impl Phone<'_, '_> {
                 self.indicate(Indication::Failed(Failure::new("detach", why)));
             }
             // An emergency fallback ends with the release that redirects the UE.
-            Some(Procedure::Service)
-                if self.ue.mobility.redirected && self.rat() == Rat::Nr && failure.is_none() => {}
+            Some(Procedure::Service) if falls_back && failure.is_none() => {}
             Some(procedure) => self.attempt_failed(procedure, Failure::new(procedure.name(), why)),
             None => {}
         }
