@@ -47,8 +47,7 @@ pub fn start_nodes(
         adjust(command.args(["node", role.name()]));
         command
     };
-    let Replicas { ue, ran, core, ims } = local.replicas;
-    LocalNetwork::start(launch, mayday_runtime::Replicas { ue, ran, core, ims }, local.node.shards)
+    LocalNetwork::start(launch, local.replicas, local.node.shards)
 }
 
 pub enum Network {

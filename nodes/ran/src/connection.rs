@@ -18,6 +18,8 @@ use crate::{Cx, Timer, send_ap};
 
 /// How long a UE or the core may take to answer.
 const PROCEDURE_GUARD: Duration = Duration::from_secs(10);
+/// Longer than the IMS lets a call last. It ends only a connection whose every goodbye was lost.
+const CALL_GUARD: Duration = Duration::from_secs(25 * 3600);
 /// Longer than the T310 and T311 within which a UE may come back.
 const LOST_GUARD: Duration = Duration::from_secs(15);
 /// Requests from the core that wait for the UE to answer an earlier one.
@@ -116,11 +118,11 @@ impl Connection {
         UeIds { core_ue_id: self.core_ue_id.unwrap_or_default(), ran_ue_id: self.id }
     }
 
-    /// When the connection is given up unless something happens. A call is never inactive.
+    /// When the connection is given up unless something happens.
     pub fn deadline(&self, inactivity: Duration) -> Option<Time> {
         let patience = match self.state {
             State::Gone => return None,
-            State::Connected if self.bearers.iter().any(Bearer::is_guaranteed) => return None,
+            State::Connected if self.bearers.iter().any(Bearer::is_guaranteed) => CALL_GUARD,
             State::Connected if self.secured => inactivity,
             State::Reestablishment | State::HandoverOutcome => LOST_GUARD,
             _ => PROCEDURE_GUARD,

@@ -11,6 +11,8 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use mayday_common::{NetworkError, Role};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::process::Identity;
 use crate::{Access, Endpoints, LiveNetwork, Process, child, lock, wire};
@@ -20,8 +22,9 @@ const START_TIMEOUT: Duration = Duration::from_millis(4_500);
 const EXIT_LAG: Duration = Duration::from_millis(500);
 const TAIL_LINES: usize = 10;
 
-/// How many processes there are of each role.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// How many nodes of each role are started or simulated, when no endpoints are named.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
 pub struct Replicas {
     pub ue: u16,
     pub ran: u16,

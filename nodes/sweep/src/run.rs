@@ -173,8 +173,8 @@ impl Sweep {
         self.wait(MINUTE)?;
         (0..plan.ues.len() as u32)
             .try_for_each(|ue| self.apply(Event::Act(ue, UeAction::SwitchOff)))?;
-        // The longest that any node keeps anything is a day, for a call whose every goodbye was lost.
-        self.wait(26 * 60 * MINUTE)?;
+        // A call whose every goodbye was lost is kept for a day by the IMS, and for another by its cell.
+        self.wait(50 * 60 * MINUTE)?;
         for (node, status) in self.network.status().map_err(|error| error.0)? {
             if status.timers + status.unfinished + status.contexts.values().sum::<usize>() > 0 {
                 return Err(format!(

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 
 use mayday_common::Period;
-use mayday_runtime::{Endpoints, NodeOptions};
+use mayday_runtime::{Endpoints, NodeOptions, Replicas};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -16,22 +16,6 @@ pub struct Local {
     pub outside_ue: OutsideUe,
     /// Where Jaeger's pages are, as `http://localhost:16686`, for a link to each exported trace.
     pub jaeger_url: Option<String>,
-}
-
-/// How many nodes of each role are started or simulated, when no endpoints are named.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Replicas {
-    pub ue: u16,
-    pub ran: u16,
-    pub core: u16,
-    pub ims: u16,
-}
-
-impl Default for Replicas {
-    fn default() -> Self {
-        Self { ue: 1, ran: 1, core: 1, ims: 1 }
-    }
 }
 
 /// The radio link that `mayday run --outside-ue` serves.

@@ -15,7 +15,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
 pub use layer::Layer;
-pub use local::{Local, Replicas};
+pub use local::Local;
+pub use mayday_runtime::Replicas;
 
 use crate::input::{Mistake, Mistakes, Node, Place, Shape, read_document};
 
