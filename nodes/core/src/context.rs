@@ -42,8 +42,8 @@ pub(crate) struct Ue {
     pub attach: Option<Box<Attach>>,
     pub unanswered: Option<Unanswered>,
     pub link: Option<Link>,
-    /// Nothing has come on a connection of its since the last audit.
-    pub silent: bool,
+    /// The audits since anything last came on its connection.
+    pub silent_audits: u8,
     pub handover: Option<Box<Handover>>,
     pub idle: Option<Box<Idle>>,
     pub pdns: SmallVec<[Pdn; 1]>,
@@ -111,7 +111,7 @@ impl Ue {
             attach: None,
             unanswered: None,
             link: None,
-            silent: false,
+            silent_audits: 0,
             handover: None,
             idle: None,
             pdns: SmallVec::new(),

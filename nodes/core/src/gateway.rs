@@ -93,7 +93,7 @@ impl Work<'_, '_> {
 
     /// `None` if the packet is dropped.
     fn forward(&mut self, bearer: u8, packet: Bytes) -> Option<()> {
-        self.ue.silent = false;
+        self.ue.silent_audits = 0;
         let lte = self.ue.rat == Rat::Lte;
         let carries = |pdn: &&Pdn| {
             pdn.id == bearer || (lte && pdn.speech.as_ref().is_some_and(|it| it.id == bearer))

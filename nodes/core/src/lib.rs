@@ -27,6 +27,8 @@ pub use timer::Timer;
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
 const AUDIT_PERIOD: std::time::Duration = std::time::Duration::from_secs(3600);
+/// Longer than the IMS lets a call last.
+const AUDITS_OF_A_CALL: u8 = 25;
 
 pub struct Core {
     /// By the core's UE identity in S1AP and NGAP.
@@ -89,10 +91,11 @@ impl Core {
     fn audit(&mut self, cx: &mut Cx<'_>) {
         cx.resume(None);
         Self::plan_audit(cx);
-        let without_call =
-            |ue: &Ue| ue.link.is_some() && ue.pdns.iter().all(|pdn| pdn.call.is_none());
-        self.with_each(cx, without_call, |task| {
-            if std::mem::replace(&mut task.ue.silent, true) {
+        let is_connected = |ue: &Ue| ue.link.is_some();
+        self.with_each(cx, is_connected, |task| {
+            let in_a_call = task.ue.pdns.iter().any(|pdn| pdn.call.is_some());
+            task.ue.silent_audits += 1;
+            if task.ue.silent_audits > if in_a_call { AUDITS_OF_A_CALL } else { 1 } {
                 task.release(mayday_ap::Cause::UserInactivity);
             }
         });

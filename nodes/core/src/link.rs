@@ -198,7 +198,7 @@ impl Work<'_, '_> {
         self.command_release(Cause::RadioConnectionWithUeLost);
         self.drop_link();
         self.answered();
-        (self.ue.link, self.ue.silent) = (Some(link), false);
+        (self.ue.link, self.ue.silent_audits) = (Some(link), 0);
         if self.ue.idle.is_some() {
             self.stop(Kind::Reachable);
         }

@@ -162,7 +162,7 @@ impl Work<'_, '_> {
     }
 
     pub fn uplink_nas(&mut self, tai: Tai, pdu: &Bytes) {
-        self.ue.silent = false;
+        self.ue.silent_audits = 0;
         let rat = self.ue.rat;
         let secured = self.ue.link.is_some_and(|link| link.secured);
         let (plain, trusted) =
