@@ -218,6 +218,11 @@ impl Tree {
             let microseconds = (duration(span) / 1_000).cast_signed();
             span.attributes.push(pair("handling_us", Value::IntValue(microseconds)));
         }
+        // Jaeger warns of a span that takes no time.
+        for Entry { span, .. } in &mut self.0 {
+            let earliest = span.start_time_unix_nano.saturating_add(1_000);
+            span.end_time_unix_nano = span.end_time_unix_nano.max(earliest);
+        }
         for (parent, child) in self.downwards().into_iter().rev() {
             let Span { start_time_unix_nano: start, end_time_unix_nano: end, .. } =
                 self.0[child].span;
@@ -331,5 +336,14 @@ mod tests {
         );
         let attach = spans.iter().find(|span| span.name == "Attach").unwrap();
         assert_eq!(attach.status.as_ref().unwrap().message, "refused");
+    }
+
+    #[test]
+    fn no_span_is_shorter_than_a_microsecond() {
+        let span =
+            Span { start_time_unix_nano: 5_100, end_time_unix_nano: 5_400, ..Span::default() };
+        let mut tree = Tree(vec![Entry { span, service: 0, parent: None }]);
+        tree.enclose_children();
+        assert_eq!(duration(&tree.0[0].span), 1_000);
     }
 }
