@@ -9,7 +9,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-import grpc
+import grpc  # type: ignore[import-untyped]
 from bench import (
     ROLES,
     attempt,
