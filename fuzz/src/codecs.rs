@@ -7,13 +7,13 @@ use std::collections::BTreeSet;
 use bytes::Bytes;
 use mayday::frame::{Dissector, Protocol};
 use mayday_ap::{Ap, SourceToTarget};
-use mayday_common::Settings;
+use mayday_common::Layer;
 use mayday_nas::Nas;
 use mayday_packet::{Dhcp, Gtpu, Rtp};
 use mayday_rrc::{HandoverPreparation, Rrc, RrcChannel};
 use mayday_rx::Rx;
 use mayday_sip::{Auth, Framer, Message, Writer};
-use mayday_types::{Direction, Rat, Teid};
+use mayday_types::{Direction, Plmn, Rat, Teid};
 
 use crate::RUNS;
 
@@ -108,9 +108,10 @@ pub fn ap_seeds() -> Vec<Vec<u8>> {
 
 /// The source-to-target containers of the built-in handovers.
 fn containers() -> impl Iterator<Item = (Rat, Bytes)> {
-    seen().into_iter().filter_map(|(protocol, bytes)| {
-        let Protocol::Ap(rat) = protocol else { return None };
-        let Ok(Ap::HandoverRequired { container, .. }) = Ap::decode(rat, &bytes) else {
+    RUNS.iter().flat_map(|run| &run.frames).filter_map(|judged| {
+        let sighting = judged.frame.sighting.as_ref()?;
+        let Layer::Ap(rat) = sighting.layer else { return None };
+        let Ok(Ap::HandoverRequired { container, .. }) = Ap::decode(rat, &sighting.bytes.0) else {
             return None;
         };
         Some((rat, container))
@@ -119,15 +120,12 @@ fn containers() -> impl Iterator<Item = (Rat, Bytes)> {
 
 pub fn rx(input: &[u8]) {
     if let Ok(message) = Rx::decode(input) {
-        show(Protocol::Rx, None, &message.encode(Settings::default().network.plmn()));
+        show(Protocol::Rx, None, &message.encode(Plmn::TEST));
     }
 }
 
 pub fn rx_seeds() -> Vec<Vec<u8>> {
-    Rx::samples()
-        .iter()
-        .map(|message| message.encode(Settings::default().network.plmn()).to_vec())
-        .collect()
+    Rx::samples().iter().map(|message| message.encode(Plmn::TEST).to_vec()).collect()
 }
 
 pub fn packet(input: &[u8]) {
@@ -191,10 +189,4 @@ pub fn sip_seeds() -> Vec<Vec<u8>> {
         }
     }
     seeds
-}
-
-fn seen() -> Vec<(Protocol, Bytes)> {
-    let frames = RUNS.iter().flat_map(|run| &run.frames);
-    let sightings = frames.filter_map(|judged| judged.frame.sighting.as_ref());
-    sightings.map(|it| (Protocol::of(it.layer, it.direction), it.bytes.0.clone())).collect()
 }

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use mayday::check::{Capture, Request};
 use mayday::config::{Layers, Local};
+use mayday::output::junit;
 use mayday::output::terminal::{self, Detail};
-use mayday::output::{capture, junit};
 use mayday::scenario::builtin;
 use mayday::{Outcome, Scenario, network, run};
 use pcap_file::DataLink;
@@ -96,8 +96,7 @@ pub fn capture_seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (choice, name) in (0..).zip(JUDGED) {
         let run = RUNS.iter().find(|run| run.name == name).expect("a built-in scenario");
-        let own = capture::pcapng(run.frames.iter().map(|judged| (&judged.frame, String::new())));
-        let files = wires.iter().map(|wire| wire.capture(&[run]).to_vec()).chain(own);
+        let files = wires.iter().map(|wire| wire.capture(&[run]).to_vec()).chain(run.capture());
         seeds.extend(files.map(|file| [&[choice], &file[..]].concat()));
     }
     seeds

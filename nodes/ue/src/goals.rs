@@ -58,6 +58,10 @@ impl Phone<'_, '_> {
         self.ue.call.as_ref().is_some_and(|call| call.is_emergency())
     }
 
+    pub fn has_emergency_bearers(&self) -> bool {
+        self.ue.mobility.emergency_only || self.ue.sessions.emergency().is_some()
+    }
+
     /// Whether the cell and the network let the UE ask for anything but an emergency.
     fn has_ordinary_access(&self, cell: &HeardCell) -> bool {
         let held_back = cell.access_barred || self.ue.is_running(Kind::WaitTime);
@@ -118,8 +122,7 @@ impl Phone<'_, '_> {
 
     fn while_registered(&mut self, cell: &HeardCell) -> bool {
         let connected = self.ue.radio.connection().is_some();
-        let has_emergency_bearers =
-            self.ue.mobility.emergency_only || self.ue.sessions.emergency().is_some();
+        let has_emergency_bearers = self.has_emergency_bearers();
         if self.ue.mobility.wants_detach {
             self.detach();
             return false;

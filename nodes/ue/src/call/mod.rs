@@ -213,6 +213,12 @@ impl Phone<'_, '_> {
         }
     }
 
+    /// TS 24.301 6.5.2.1: the last PDN connection is given up by a detach, not closed.
+    fn emergency_connection_is_last(&self) -> bool {
+        let sessions = &self.ue.sessions;
+        self.rat() == Rat::Lte && sessions.pdns.len() == 1 && sessions.emergency().is_some()
+    }
+
     /// Gives back what was there only for the call.
     fn after_call(&mut self) {
         self.abandon_call();
@@ -222,8 +228,7 @@ impl Phone<'_, '_> {
             // TS 24.301 5.5.2.1: the UE may detach, to regain normal service.
             self.ue.mobility.wants_detach = settings.detach_after_call;
         } else if settings.disconnect_after_call && self.ue.sessions.emergency().is_some() {
-            // TS 24.301 6.5.2.1: the last PDN connection is given up by a detach, not closed.
-            if self.rat() == Rat::Lte && self.ue.sessions.pdns.len() == 1 {
+            if self.emergency_connection_is_last() {
                 self.ue.mobility.wants_detach = true;
             } else {
                 self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::time::Duration;
 
 use mayday_common::{CellId, Failure, Indication};
-use mayday_types::Rat;
 
 use super::{SETUP_PATIENCE, Stage};
 use crate::session::{EMERGENCY_APN, Wish};
@@ -91,11 +90,7 @@ impl Phone<'_, '_> {
 
     /// Nothing has come of this connection, so the next try has a new one, and a new P-CSCF.
     pub(super) fn renew_emergency_connection(&mut self) {
-        // TS 24.301 6.5.2.1: the last PDN connection cannot be closed.
-        let is_last = self.rat() == Rat::Lte
-            && self.ue.sessions.pdns.len() == 1
-            && self.ue.sessions.emergency().is_some();
-        if self.ue.mobility.emergency_only || is_last {
+        if self.ue.mobility.emergency_only || self.emergency_connection_is_last() {
             self.deregister();
             self.connection_failed("the IMS could not be reached");
         } else {

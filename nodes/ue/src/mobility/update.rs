@@ -102,10 +102,9 @@ impl Phone<'_, '_> {
             return self.deregister();
         };
         let emergency = self.ue.call.as_ref().is_some_and(|call| call.is_emergency());
-        let has_bearers = mobility.emergency_only || self.ue.sessions.emergency().is_some();
         let (service_type, cause) = match emergency {
             _ if mobility.paged => (ServiceType::MobileTerminated, EstablishmentCause::MtAccess),
-            true if !mobility.emergency_support && !has_bearers => {
+            true if !mobility.emergency_support && !self.has_emergency_bearers() => {
                 (ServiceType::EmergencyFallback, EstablishmentCause::MoData)
             }
             true if !self.ue.has(Fault::WrongServiceType) => {
