@@ -5,8 +5,6 @@ metadata:
   name: any
 spec:
   podManagementPolicy: Parallel
-  # A cluster's DNS may take 30 s to tell peers of a new pod. The next must not stop before that.
-  minReadySeconds: 35
   template:
     metadata:
       labels: { mayday/part: node }
@@ -37,6 +35,9 @@ spec:
             - { name: metrics, containerPort: 9464 }
           readinessProbe:
             grpc: { port: 7700, service: readiness }
+            # A cluster's DNS may take 30 s to tell peers of a new pod, and the next pod must not
+            # stop before that. Evictions ignore minReadySeconds, as do rollouts in Kubernetes 1.31.
+            initialDelaySeconds: 35
             periodSeconds: 2
             timeoutSeconds: 2
           livenessProbe:
