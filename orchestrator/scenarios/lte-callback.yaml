@@ -17,9 +17,14 @@ steps:
   - { id: 7, wait: 1min }
   - { id: 8, psap: call-back }
   - { id: 9, purpose: 1, include: $rat-paging }
-  - { id: 10, purpose: 1, expect: INVITE, direction: downlink, fields: { priority: psap-callback } }
-  - { id: 11, expect: 180 INVITE, direction: uplink }
-  - { id: 12, purpose: 1, expect: 200 INVITE, direction: uplink }
+  - parallel:
+      - when: { rat: nr }
+        steps:
+          - { id: 9A, expect: ConfigurationUpdateCommand, fields: { guti: { not: $guti }, acknowledgement_requested: true } }
+          - { id: 9B, expect: ConfigurationUpdateComplete }
+      - - { id: 10, purpose: 1, expect: INVITE, direction: downlink, fields: { priority: psap-callback } }
+        - { id: 11, expect: 180 INVITE, direction: uplink }
+        - { id: 12, purpose: 1, expect: 200 INVITE, direction: uplink }
   - { id: 13, include: $rat-speech-bearer }
   - { id: 14, expect: ACK, direction: downlink }
   - { id: 15, purpose: 1, include: speech }

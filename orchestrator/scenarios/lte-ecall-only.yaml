@@ -23,6 +23,5 @@ steps:
       - { id: 8, purpose: 2, include: ims-ecall, steps: 1-3 }
   - { id: 9, include: speech }
   - { id: 10, include: $rat-call-release }
-  - { id: 11, include: $rat-disconnect }
-  - { id: 12, include: $rat-inactivity, purpose: 3 }
-  - { id: 13, purpose: 3, forbid: rrc, direction: uplink, for: 1h }
+  - { id: 11, include: $rat-inactivity, purpose: 3 }
+  - { id: 12, purpose: 3, forbid: rrc, direction: uplink, for: 1h }

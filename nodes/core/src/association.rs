@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, UeIds};
 use mayday_common::{Address, CellId, Layer, plan};
-use mayday_types::{Direction, Rat};
+use mayday_types::{Direction, EstablishmentCause, Rat};
 
 use crate::context::{Link, Ue, Work};
 use crate::registry::{Association, send_ap};
@@ -51,8 +51,18 @@ impl Core {
                 cause: Some(Cause::MessageNotCompatibleWithReceiverState),
                 procedure: None,
             }),
-            Ap::InitialUeMessage { ran_ue_id, location, s_tmsi, nas, .. } => {
-                let link = Link { ran, cell, ran_ue_id, secured: false, has_context: false };
+            Ap::InitialUeMessage {
+                ran_ue_id, location, s_tmsi, nas, establishment_cause, ..
+            } => {
+                let for_emergency = establishment_cause == EstablishmentCause::Emergency;
+                let link = Link {
+                    ran,
+                    cell,
+                    ran_ue_id,
+                    secured: false,
+                    has_context: false,
+                    for_emergency,
+                };
                 return self.initial_message(rat, link, location.tai, s_tmsi, &nas, cx);
             }
             Ap::Reset { connections, .. } => {

@@ -19,7 +19,10 @@ use crate::{Cx, Timer};
 pub(crate) struct Ue {
     pub id: u32,
     pub rat: Rat,
+    /// Where the UE was last heard.
     pub tai: Tai,
+    /// The one area of its TAI list, where it is paged.
+    pub registered_in: Tai,
     pub imsi: Option<Imsi>,
     pub imei: Option<Imei>,
     pub authenticated: bool,
@@ -60,6 +63,8 @@ pub(crate) struct Link {
     pub secured: bool,
     /// The cell has been given the UE's context.
     pub has_context: bool,
+    /// The UE asked for it with the cause emergency.
+    pub for_emergency: bool,
 }
 
 /// What waits for an idle UE.
@@ -95,6 +100,7 @@ impl Ue {
             id,
             rat,
             tai,
+            registered_in: tai,
             imsi: None,
             imei: None,
             authenticated: false,

@@ -102,8 +102,14 @@ impl Work<'_, '_> {
             return self.ue.ids() == Some(ids);
         };
         self.command_release(Cause::SuccessfulHandover);
-        self.ue.link =
-            Some(Link { ran, cell, ran_ue_id: ids.ran_ue_id, secured: true, has_context: true });
+        self.ue.link = Some(Link {
+            ran,
+            cell,
+            ran_ue_id: ids.ran_ue_id,
+            secured: true,
+            has_context: true,
+            for_emergency: false,
+        });
         self.ue.tai = tai;
         // What was added since the request went to the source, and is asked for again.
         for pdn in &mut self.ue.pdns {

@@ -7,7 +7,7 @@ use mayday_ap::{Ap, Cause, Resource};
 use mayday_common::Counter;
 use mayday_nas::Nas;
 use mayday_security::Header;
-use mayday_types::{Algorithms, Rat, SecurityCapabilities};
+use mayday_types::{Algorithms, Rat, STmsi, SecurityCapabilities};
 
 use crate::context::{Idle, Link, Unanswered, Work};
 use crate::registry::send_ap;
@@ -106,6 +106,8 @@ impl Work<'_, '_> {
             return match request {
                 Request::EsmInformation => self.reject_attach(mayday_nas::cause::ESM_FAILURE),
                 Request::Detach => self.forget(Cause::Detach),
+                // TS 24.501 5.4.4.6: both GUTIs stay valid.
+                Request::Reallocation => {}
                 _ => self.release(Cause::NasUnspecified),
             };
         };
@@ -235,10 +237,12 @@ impl Work<'_, '_> {
         idle.pagings += 1;
         // TS 36.304 7.1: a UE with no IMSI uses 0.
         let identity_index = self.ue.imsi.map_or(0, |imsi| (imsi.value() % 1024) as u16);
-        let paging =
-            Ap::Paging { s_tmsi: guti.s_tmsi(), identity_index, tracking_areas: vec![self.ue.tai] };
+        // TS 24.301 5.4.1.6: a UE that has not confirmed its GUTI may have either.
+        let tmsi = self.ue.old_tmsi.filter(|_| idle.pagings % 2 == 1).unwrap_or(guti.tmsi);
+        let (s_tmsi, area) = (STmsi { tmsi, ..guti.s_tmsi() }, self.ue.registered_in);
+        let paging = Ap::Paging { s_tmsi, identity_index, tracking_areas: vec![area] };
         for (&cell, association) in &self.registry.cells {
-            if association.rat == self.ue.rat && association.tracking_areas.contains(&self.ue.tai) {
+            if association.rat == self.ue.rat && association.tracking_areas.contains(&area) {
                 send_ap(association.ran, cell, association.rat, &paging, self.cx);
             }
         }

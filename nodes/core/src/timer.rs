@@ -42,6 +42,8 @@ pub(crate) enum Request {
     EsmInformation,
     /// An accept with a new GUTI.
     Accept,
+    /// A new GUTI on its own.
+    Reallocation,
     Detach,
     Activation,
     Deactivation,
@@ -67,6 +69,7 @@ impl Request {
             Self::Authentication | Self::SecurityMode => ["T3460", "T3560"],
             Self::EsmInformation => ["T3489"; 2],
             Self::Accept => ["T3450", "T3550"],
+            Self::Reallocation => ["T3450", "T3555"],
             Self::Detach => ["T3422", "T3522"],
             Self::Activation => ["T3485", "T3591"],
             Self::Deactivation => ["T3495", "T3592"],

@@ -67,6 +67,8 @@ pub(crate) struct Connection {
     pub srb2: bool,
     pub bearers: SmallVec<[Bearer; 2]>,
     pub capability: Bytes,
+    /// The cells of the last measurement report that are still to be tried, the strongest last.
+    pub better_cells: Vec<u16>,
     pub last_activity: Time,
     /// The last work on it, if its core is over SCTP: what that core's next message continues.
     pub trace: mayday_common::Cause,
@@ -92,6 +94,7 @@ impl Connection {
             srb2: false,
             bearers: SmallVec::new(),
             capability: Bytes::new(),
+            better_cells: Vec::new(),
             last_activity: Time::default(),
             trace: None,
             transaction: 3,

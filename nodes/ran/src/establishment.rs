@@ -11,11 +11,12 @@ use crate::connection::{Radio, State, Work};
 use crate::{Cx, Ran};
 
 impl Ran {
+    /// A UE that asked for a re-establishment has given no `cause`.
     pub(crate) fn setup_request(
         &mut self,
         cell: CellId,
         radio: Radio,
-        cause: EstablishmentCause,
+        cause: Option<EstablishmentCause>,
         s_tmsi: Option<STmsi>,
         cx: &mut Cx<'_>,
     ) {
@@ -31,6 +32,7 @@ impl Ran {
         let Some(id) = self.add(cell) else { return };
         self.with(id, cx, |task| {
             task.conn.radio = Some(radio);
+            let cause = cause.unwrap_or(EstablishmentCause::Other);
             task.wait_for(State::SetupComplete { cause, s_tmsi });
             let transaction = task.next_transaction();
             task.send_common(&Rrc::Setup { transaction });
@@ -38,12 +40,13 @@ impl Ran {
     }
 
     /// TS 36.413 8.7.6: under overload only emergency, priority and terminating access goes on.
-    fn admits(&self, cell: CellId, cause: EstablishmentCause, cx: &Cx<'_>) -> bool {
+    fn admits(&self, cell: CellId, cause: Option<EstablishmentCause>, cx: &Cx<'_>) -> bool {
         use EstablishmentCause::{Emergency, HighPriorityAccess, MtAccess};
         let Some(cores) = self.cells.get(&cell).map(|cell| &cell.associations) else {
             return false;
         };
-        if matches!(cause, Emergency | HighPriorityAccess | MtAccess) {
+        // A UE that has lost its connection could be in a call.
+        if matches!(cause, None | Some(Emergency | HighPriorityAccess | MtAccess)) {
             return !cores.is_empty();
         }
         !self.draining
@@ -71,11 +74,13 @@ impl Work<'_, '_> {
         &mut self,
         registered: Option<RegisteredCore>,
         s_tmsi_part2: Option<u16>,
+        whole_s_tmsi: Option<STmsi>,
         nas: Bytes,
     ) {
         let State::SetupComplete { cause, s_tmsi } = self.conn.state else { return };
         let top_bits = u64::from(s_tmsi_part2.unwrap_or(0)) << 39;
-        let s_tmsi = s_tmsi.map(|part| STmsi::from_bits(top_bits | part.to_bits()));
+        let s_tmsi =
+            s_tmsi.map(|part| STmsi::from_bits(top_bits | part.to_bits())).or(whole_s_tmsi);
         let known = |core: &CoreId| {
             s_tmsi.is_some_and(|s_tmsi| s_tmsi.code == core.code)
                 || registered.is_some_and(|it| (it.group, it.code) == (core.group, core.code))

@@ -28,16 +28,22 @@ impl Work<'_, '_> {
     }
 
     pub fn measurement_report(&mut self, neighbours: &[Neighbour]) {
-        let (plan, rat) = (self.plan, self.rat());
-        let target = neighbours.iter().find_map(|neighbour| {
-            plan.iter().find(|cell| {
-                (cell.settings.rat, cell.pci) == (rat, neighbour.pci) && !cell.settings.barred
-            })
-        });
-        let Some(target) = target.filter(|target| target.id != self.conn.cell) else { return };
+        if !self.conn.bearers.is_empty() {
+            self.conn.better_cells = neighbours.iter().rev().map(|it| it.pci).collect();
+        }
+    }
+
+    /// Asks for the best cell not yet tried, once the connection is free.
+    pub fn seek_handover(&mut self) {
         if !matches!(self.conn.state, State::Connected) || self.conn.bearers.is_empty() {
             return;
         }
+        let (plan, rat, own) = (self.plan, self.rat(), self.conn.cell);
+        let target = std::iter::from_fn(|| self.conn.better_cells.pop()).find_map(|pci| {
+            let cell = plan.iter().find(|cell| (cell.settings.rat, cell.pci) == (rat, pci));
+            cell.filter(|cell| cell.id != own && !cell.settings.barred)
+        });
+        let Some(target) = target else { return };
         let preparation = HandoverPreparation { capability: self.conn.capability.clone() };
         let Ok(rrc) = preparation.encode(rat) else { return };
         let container = SourceToTarget { rrc, target: target.cgi, source: self.cell.config.cgi };
@@ -152,6 +158,8 @@ impl Work<'_, '_> {
         });
         let mut change = Reconfiguration {
             transaction: self.next_transaction(),
+            // TS 38.331 5.3.5.6.3: an NR bearer that is not listed would keep its old keys.
+            srb2: rat == Rat::Nr,
             released_drbs: left_behind.map(|drb| drb.id).collect(),
             measurement: self.measurement(),
             handover: Some(Handover {

@@ -104,6 +104,7 @@ impl Ran {
         let mut task = Work { conn, cell, plan: &self.plan, cx };
         work(&mut task);
         task.serve_queue();
+        task.seek_handover();
         task.supervise();
         if conn.core.is_some_and(plan::is_over_sctp) {
             conn.trace = cx.cause();

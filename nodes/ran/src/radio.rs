@@ -60,7 +60,7 @@ impl Ran {
                 let Some(rat) = self.cells.get(&cell).map(crate::Cell::rat) else { return };
                 match read(rat, cell, RrcChannel::UlCcch, bytes, cx) {
                     Some(Rrc::SetupRequest { s_tmsi, establishment_cause, .. }) => {
-                        self.setup_request(cell, radio, establishment_cause, s_tmsi, cx);
+                        self.setup_request(cell, radio, Some(establishment_cause), s_tmsi, cx);
                     }
                     Some(Rrc::ReestablishmentRequest { c_rnti, pci, short_mac_i, .. }) => {
                         self.reestablishment_request(cell, radio, (c_rnti, pci, short_mac_i), cx);
@@ -77,8 +77,8 @@ impl Work<'_, '_> {
         let Some(message) = self.unprotect(srb, pdu) else { return };
         self.conn.last_activity = self.cx.now;
         match message {
-            Rrc::SetupComplete { registered_core, s_tmsi_part2, nas, .. } => {
-                self.setup_complete(registered_core, s_tmsi_part2, nas);
+            Rrc::SetupComplete { registered_core, s_tmsi_part2, whole_s_tmsi, nas, .. } => {
+                self.setup_complete(registered_core, s_tmsi_part2, whole_s_tmsi, nas);
             }
             Rrc::UlInformationTransfer { nas } if self.conn.core_ue_id.is_some() => {
                 self.send_ap(&Ap::UplinkNasTransport {

@@ -6,7 +6,7 @@ use mayday_ap::Cause;
 use mayday_common::CellId;
 use mayday_rrc::{Reconfiguration, Rrc, carrier, short_mac_input};
 use mayday_security::{Pdcp, target_cell_key};
-use mayday_types::{Direction, EstablishmentCause, Rat};
+use mayday_types::{Direction, Rat};
 
 use crate::connection::{Radio, State, Work};
 use crate::{Cx, Ran};
@@ -31,10 +31,7 @@ impl Ran {
             Some(Rat::Lte) => {
                 self.answer_unconnected(cell, radio, &Rrc::ReestablishmentReject {}, cx)
             }
-            // The UE was in a connection and could be in a call, so it is not turned away.
-            Some(Rat::Nr) => {
-                self.setup_request(cell, radio, EstablishmentCause::MtAccess, None, cx)
-            }
+            Some(Rat::Nr) => self.setup_request(cell, radio, None, None, cx),
             None => {}
         }
     }
@@ -75,6 +72,7 @@ impl Work<'_, '_> {
             self.cancel_handover(Cause::HandoverCancelled);
         }
 
+        self.conn.better_cells.clear();
         self.conn.pdcp = Pdcp::new(rat, Direction::Downlink);
         self.conn
             .pdcp
@@ -100,7 +98,11 @@ impl Work<'_, '_> {
         if matches!(self.conn.state, State::ReestablishmentComplete) {
             self.wait_for(State::Connected);
             let drbs = self.conn.bearers.iter().map(|bearer| bearer.drb).collect();
-            self.reconfigure(Reconfiguration { drbs, ..Reconfiguration::default() }, None);
+            let reestablish_pdcp = self.rat() == Rat::Nr;
+            self.reconfigure(
+                Reconfiguration { drbs, reestablish_pdcp, ..Reconfiguration::default() },
+                None,
+            );
         }
     }
 }

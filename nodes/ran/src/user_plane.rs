@@ -45,7 +45,7 @@ impl Work<'_, '_> {
             .or_else(|| of_owner().find(|it| it.drb.default));
         let Some(&bearer) = bearer.filter(|_| reachable) else { return false };
         self.carried(bearer, Direction::Downlink, packet);
-        let pdu = self.conn.pdcp.protect_data(bearer.drb.id, packet);
+        let pdu = self.conn.pdcp.protect_data(bearer.drb.id, &[], packet);
         self.transmit(Channel::Drb(bearer.drb.id), pdu);
         true
     }
@@ -56,7 +56,8 @@ impl Work<'_, '_> {
         let (Some(&bearer), Some(core)) = (bearer, self.conn.core) else {
             return self.cx.count(Counter::PacketsDropped);
         };
-        match self.conn.pdcp.unprotect_data(drb, pdu) {
+        let sdap_header_len = bearer.drb.uplink_sdap_header().as_slice().len();
+        match self.conn.pdcp.unprotect_data(drb, sdap_header_len, pdu) {
             Ok(packet) => {
                 self.carried(bearer, Direction::Uplink, &packet);
                 self.cx.send(

@@ -121,6 +121,7 @@ fn unreadable_nas_gets_a_status_and_unreadable_rrc_gets_nothing() {
             establishment_cause: EstablishmentCause::MoSignalling,
         };
         let complete = Rrc::SetupComplete {
+            whole_s_tmsi: None,
             transaction: 0,
             selected_plmn: 1,
             registered_core: None,

@@ -54,7 +54,7 @@ impl Phone<'_, '_> {
         }
     }
 
-    fn has_emergency(&self) -> bool {
+    pub fn has_emergency(&self) -> bool {
         self.ue.call.as_ref().is_some_and(|call| call.is_emergency())
     }
 
@@ -62,13 +62,16 @@ impl Phone<'_, '_> {
         self.ue.mobility.emergency_only || self.ue.sessions.emergency().is_some()
     }
 
-    /// Whether the cell and the network let the UE ask for anything but an emergency.
-    fn has_ordinary_access(&self, cell: &HeardCell) -> bool {
+    /// Whether the cell lets the UE ask for anything but an emergency.
+    fn is_let_in(&self, cell: &HeardCell) -> bool {
         let held_back = cell.access_barred || self.ue.is_running(Kind::WaitTime);
         let idle = matches!(self.ue.radio, Radio::Idle);
-        self.ue.is_suitable(cell)
-            && !self.ue.is_running(Kind::BackOff)
-            && !(idle && held_back && !self.has_priority())
+        self.ue.is_suitable(cell) && !(idle && held_back && !self.has_priority())
+    }
+
+    /// Whether the network does too.
+    fn has_ordinary_access(&self, cell: &HeardCell) -> bool {
+        self.is_let_in(cell) && !self.ue.is_running(Kind::BackOff)
     }
 
     fn while_deregistered(&mut self, cell: &HeardCell) -> bool {
@@ -124,7 +127,11 @@ impl Phone<'_, '_> {
         let connected = self.ue.radio.connection().is_some();
         let has_emergency_bearers = self.has_emergency_bearers();
         if self.ue.mobility.wants_detach {
-            self.detach();
+            if connected || has_emergency_bearers || self.is_let_in(cell) {
+                self.detach();
+            } else {
+                self.detach_locally();
+            }
             return false;
         }
         let exempt = (self.has_emergency() && !self.ue.has(Fault::BarEmergency))
@@ -134,8 +141,9 @@ impl Phone<'_, '_> {
         }
 
         let outside = !self.ue.mobility.tai_list.contains(&cell.tai);
-        let needs_update =
-            (outside || self.ue.mobility.update_due) && !self.ue.has(Fault::NoTrackingAreaUpdate);
+        let out_of_date = outside || self.ue.mobility.update_due;
+        let needs_update = (out_of_date || self.ue.mobility.periodic_due)
+            && !self.ue.has(Fault::NoTrackingAreaUpdate);
         let limited = !self.ue.is_suitable(cell) && !has_emergency_bearers;
         if limited && !connected && self.has_emergency() {
             // TS 24.301 5.2.3.2.3: in limited service the way to an emergency call is a new attach.
@@ -155,7 +163,7 @@ impl Phone<'_, '_> {
             || keeps_emergency_attach
             || self.has_ordinary_access(cell);
         if needs_update && may_signal && (exempt || !self.ue.is_running(Kind::Retry)) {
-            self.update(!outside, connected || self.needs_user_plane());
+            self.update(!out_of_date, connected || self.needs_user_plane());
             return false;
         }
 

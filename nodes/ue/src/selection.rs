@@ -109,7 +109,7 @@ impl<'a> Phone<'a, '_> {
         let skipped = |cell: &HeardCell| {
             let in_range = closed
                 .is_some_and(|it| (it.start..it.start + it.range.unwrap_or(1)).contains(&cell.pci));
-            in_range && cell.rat == Rat::Lte && cell.sib1.csg_indication
+            in_range && cell.rat == Rat::Lte && serving != Some(cell.id)
         };
         let candidates = self.air.cells().filter(|cell| ue.is_acceptable(cell) && !skipped(cell));
         let best = candidates.max_by_key(|cell| rank(cell));

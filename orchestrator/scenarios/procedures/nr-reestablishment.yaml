@@ -6,5 +6,5 @@ steps:
   - { id: 1, expect: RRCReestablishmentRequest, fields: { cause: $cause, pci: $cell.pci } }
   - { id: 2, expect: RRCReestablishment }
   - { id: 3, expect: RRCReestablishmentComplete }
-  - { id: 4, expect: RRCReconfiguration, fields: { srb2: true, drbs.rlc: um } }
+  - { id: 4, expect: RRCReconfiguration, fields: { srb2: true, reestablish_pdcp: true, drbs.rlc: um } }
   - { id: 5, expect: RRCReconfigurationComplete }

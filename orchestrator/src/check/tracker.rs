@@ -220,6 +220,7 @@ impl<'a> Tracker<'a> {
             Nas::AttachAccept { grant, .. }
             | Nas::TrackingAreaUpdateAccept { grant, .. }
             | Nas::RegistrationAccept { grant, .. } => &Identity::Guti(grant.guti?),
+            Nas::ConfigurationUpdateCommand { guti, .. } => &Identity::Guti((*guti)?),
             Nas::ServiceRequest { s_tmsi, .. } => return Some(Name::Temporary(*s_tmsi)),
             _ => return None,
         };

@@ -5,6 +5,7 @@ mod drivers;
 mod failures;
 mod mobility;
 mod outside;
+mod restrictions;
 mod settings;
 mod tables;
 mod timers;

@@ -101,3 +101,68 @@ fn a_ue_that_has_emergency_bearers_asks_for_no_fallback() {
       - { wait: 1s }";
     in_a_call("nr", SUPPORT_ENDS, "");
 }
+
+#[test]
+fn a_refused_handover_is_tried_with_the_next_cell_reported() {
+    const NEXT: &str = "
+  - { cells: { A: -97, B: -85, C: -88 } }
+  - { expect: HandoverFailure, cell: B, allow: [rrc] }
+  - { expect: HandoverNotify, cell: C, allow: [rrc] }
+  - { wait: 1s, allow: [rrc] }
+  - { do: speak }
+  - { include: speech, cell: C }";
+    for rat in RATS {
+        in_a_call(rat, NEXT, "cells.B.admits_handover=false");
+    }
+}
+
+/// TS 24.301 5.5.3.2.4.
+#[test]
+fn in_a_forbidden_area_a_connected_ue_has_its_ordinary_bearer_released() {
+    const FORBIDDEN: &str = "
+  - { set: { core.reject: { cause: 12, tac: 2 } } }
+  - { cells: { A: suitable, B: serving } }
+  - { expect: RELEASE, cell: B, allow: [rrc], fields: { released_drbs: [1] } }
+  - { wait: 1s, allow: [rrc] }
+  - { do: speak }
+  - { include: speech, cell: B }";
+    for rat in RATS {
+        let release = named(
+            rat,
+            "[RRCConnectionReconfiguration, DeactivateEpsBearerContextRequest]",
+            "[RRCReconfiguration, PduSessionReleaseCommand]",
+        );
+        in_a_call(rat, &FORBIDDEN.replace("RELEASE", release), "");
+    }
+}
+
+/// TS 38.331 5.3.3.4.
+#[test]
+fn a_gnb_that_cannot_reestablish_is_given_the_whole_identity_and_claims_no_cause() {
+    const RETURN: &str = "
+  - { cells: { A: off } }
+  - { wait: 3s }
+  - { cells: { A: serving } }
+  - { expect: RRCSetupComplete, allow: [rrc], fields: { registered_core: absent, whole_s_tmsi: present } }
+  - { expect: InitialUEMessage, fields: { establishment_cause: other, s_tmsi: present } }
+  - { wait: 1s, allow: [rrc, RTP] }";
+    in_a_call("nr", RETURN, "ran.reestablishment=false");
+}
+
+/// TS 36.304 5.2.4.8: C is open, but its identity lies between those of two closed cells.
+#[test]
+fn a_ue_in_no_group_passes_over_the_range_of_sib4_while_it_has_a_cell() {
+    const RANGE: &str = "
+cells: { A: {}, B: { csg: 2, level: off }, C: { level: off }, D: { csg: 2, level: off } }
+allow: [rrc]
+steps:
+  - { do: switch-on }
+  - { wait: 1min }
+  - { cells: { A: suitable, C: serving } }
+  - { forbid: rrc, direction: uplink, for: 1min }
+  - { cells: { A: off } }
+  - { expect: TrackingAreaUpdateComplete, cell: C }
+  - { cells: { A: suitable } }
+  - { forbid: TrackingAreaUpdateRequest, for: 1min }";
+    play("lte", RANGE, "");
+}

@@ -75,6 +75,8 @@ pub enum Nas {
         /// What a security mode command replays after those two octets.
         #[serde(skip)]
         more_capabilities: Bytes,
+        /// From the 5GMM capability. With it, `capabilities` are the S1 UE network capability too.
+        s1_mode: Option<bool>,
         last_visited_tai: Option<Tai>,
         /// Bit n is PDU session n, in both.
         uplink_data_status: Option<u16>,
@@ -134,6 +136,14 @@ pub enum Nas {
     },
     NetworkDetachAccept {},
 
+    /// In EPS the GUTI REALLOCATION COMMAND, which always has a GUTI and is always acknowledged.
+    ConfigurationUpdateCommand {
+        guti: Option<Guti>,
+        tai_list: Vec<Tai>,
+        acknowledgement_requested: bool,
+        registration_requested: bool,
+    },
+    ConfigurationUpdateComplete {},
     IdentityRequest {
         identity_type: IdentityType,
     },

@@ -62,6 +62,12 @@ impl Nas {
             Self::NetworkDetachAccept { .. } => {
                 up(by_rat(rat, "DetachAccept", "DeregistrationAccept"))
             }
+            Self::ConfigurationUpdateCommand { .. } => {
+                down(by_rat(rat, "GutiReallocationCommand", "ConfigurationUpdateCommand"))
+            }
+            Self::ConfigurationUpdateComplete { .. } => {
+                up(by_rat(rat, "GutiReallocationComplete", "ConfigurationUpdateComplete"))
+            }
             Self::IdentityRequest { .. } => down("IdentityRequest"),
             Self::IdentityResponse { .. } => up("IdentityResponse"),
             Self::AuthenticationRequest { .. } => down("AuthenticationRequest"),

@@ -52,6 +52,8 @@ pub enum Rrc {
         registered_core: Option<RegisteredCore>,
         /// NR only: the top 9 bits of the 5G-S-TMSI.
         s_tmsi_part2: Option<u16>,
+        /// NR only: all of it instead, where no set-up request gave the first part.
+        whole_s_tmsi: Option<STmsi>,
         #[serde(skip)]
         nas: Bytes,
     },
@@ -166,6 +168,8 @@ pub struct Reconfiguration {
     pub srb2: bool,
     pub drbs: Vec<Drb>,
     pub released_drbs: Vec<u8>,
+    /// NR only: the bearers listed take up the keys of a re-establishment. A handover implies it.
+    pub reestablish_pdcp: bool,
     /// Asks for an event A3 report when a neighbour is this much stronger.
     pub measurement: Option<Measurement>,
     /// mobilityControlInfo with securityConfigHO, or reconfigurationWithSync with masterKeyUpdate.
@@ -174,7 +178,7 @@ pub struct Reconfiguration {
     pub nas: Vec<Bytes>,
 }
 
-/// A data radio bearer. It carries one EPS bearer, or one QoS flow with no SDAP header.
+/// A data radio bearer. It carries one EPS bearer, or one QoS flow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Drb {
     pub id: u8,
@@ -185,6 +189,13 @@ pub struct Drb {
     /// NR only: the session's default DRB.
     pub default: bool,
     pub rlc: RlcMode,
+}
+
+impl Drb {
+    /// TS 37.324 6.2.2.3: the data bit and the QFI. Only a default DRB must have it (TS 38.331 6.3.2).
+    pub fn uplink_sdap_header(&self) -> Option<u8> {
+        self.default.then(|| 0x80 | self.qfi.unwrap_or(0))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]

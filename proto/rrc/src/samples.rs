@@ -90,6 +90,7 @@ fn connection(rat: Rat) -> Vec<Rrc> {
         selected_plmn: 1 + u8::from(registered_core.is_some()),
         registered_core,
         s_tmsi_part2: (rat == Rat::Nr && registered_core.is_some()).then_some(0x101),
+        whole_s_tmsi: (rat == Rat::Nr && registered_core.is_none()).then_some(S_TMSI),
         nas: uplink_nas(rat),
     };
     vec![
@@ -150,6 +151,7 @@ fn reconfigurations(rat: Rat) -> Vec<Rrc> {
         Reconfiguration { transaction: 2, released_drbs: vec![1, 3], ..empty() },
         Reconfiguration { measurement, ..empty() },
         Reconfiguration { handover, ..empty() },
+        Reconfiguration { srb2: true, drbs: vec![speech], reestablish_pdcp: nr, ..empty() },
         Reconfiguration {
             transaction: 3,
             srb2: true,
@@ -157,7 +159,7 @@ fn reconfigurations(rat: Rat) -> Vec<Rrc> {
             released_drbs: vec![2],
             measurement,
             handover,
-            nas: Vec::new(),
+            ..empty()
         },
         empty(),
     ]

@@ -159,21 +159,28 @@ impl Pdcp {
         (pdu.len() > header_len + MAC_LEN).then(|| pdu.slice(header_len..pdu.len() - MAC_LEN))
     }
 
-    pub fn protect_data(&mut self, drb: u8, sdu: &[u8]) -> Bytes {
+    /// TS 38.323 5.8: an SDAP header is not ciphered.
+    pub fn protect_data(&mut self, drb: u8, sdap_header: &[u8], packet: &[u8]) -> Bytes {
         let bearer = RadioBearer::Data(drb);
         let input = bearer.input(self.counts_mut(bearer).send(), self.sends);
         let [_, _, high, low] = (input.count % (1 << DATA_SN_BITS)).to_be_bytes();
-        let mut pdu = [&[DATA_PDU | high, low], sdu].concat();
+        let mut pdu = [&[DATA_PDU | high, low], sdap_header, packet].concat();
         if let Some(keys) = self.ciphering_keys() {
-            let data = &mut pdu[DATA_HEADER_LEN..];
+            let data = &mut pdu[DATA_HEADER_LEN + sdap_header.len()..];
             input.cipher(keys.algorithms.ciphering, &keys.user_ciphering, data);
         }
         pdu.into()
     }
 
     /// Nothing is reordered: a PDU that a later one has overtaken is a `Replay` too.
-    pub fn unprotect_data(&mut self, drb: u8, pdu: &Bytes) -> Result<Bytes, SecurityError> {
-        if pdu.len() < DATA_HEADER_LEN || pdu[0] & DATA_PDU == 0 {
+    pub fn unprotect_data(
+        &mut self,
+        drb: u8,
+        sdap_header_len: usize,
+        pdu: &Bytes,
+    ) -> Result<Bytes, SecurityError> {
+        let headers_len = DATA_HEADER_LEN + sdap_header_len;
+        if pdu.len() < headers_len || pdu[0] & DATA_PDU == 0 {
             return Err(SecurityError::Malformed);
         }
         self.usable_algorithms()?;
@@ -185,8 +192,8 @@ impl Pdcp {
         }
         self.counts_mut(bearer).accept(estimate.ahead);
         let input = bearer.input(estimate.ahead, opposite(self.sends));
-        let mut sdu = self.deciphered(input, |keys| &keys.user_ciphering, pdu, DATA_HEADER_LEN);
-        sdu.advance(DATA_HEADER_LEN);
+        let mut sdu = self.deciphered(input, |keys| &keys.user_ciphering, pdu, headers_len);
+        sdu.advance(headers_len);
         Ok(sdu)
     }
 

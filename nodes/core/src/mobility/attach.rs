@@ -10,7 +10,7 @@ use mayday_nas::{
     AttachType, Grant, Identity, IdentityType, NO_KEY, Nas, RegistrationType, Reject, cause,
 };
 use mayday_security::{Aka, reveal};
-use mayday_types::{Guti, Rat, SecurityCapabilities};
+use mayday_types::{Rat, SecurityCapabilities};
 
 use crate::context::Work;
 use crate::session::PdnRequest;
@@ -142,21 +142,12 @@ impl Work<'_, '_> {
     /// What an accept gives the UE, with a new GUTI if asked.
     pub fn grant(&mut self, new_guti: bool) -> Grant {
         let (rat, settings) = (self.ue.rat, self.cx.settings);
-        if new_guti {
-            let tmsi = self.registry.allocate_tmsi(self.ue.id, self.cx);
-            let guti = Guti { core: self.registry.identity(rat, self.ue.tai.plmn), tmsi };
-            let before = self.ue.guti.replace(guti).map(|guti| guti.tmsi);
-            // An unconfirmed GUTI may never have reached the UE, so the one before it is kept.
-            match (self.ue.old_tmsi, before) {
-                (Some(_), Some(unconfirmed)) => self.registry.retire_tmsi(unconfirmed, None),
-                _ => self.ue.old_tmsi = before,
-            }
-        }
+        self.ue.registered_in = self.ue.tai;
         let offered = settings.network.emergency_policy != EmergencyPolicy::None;
         let falls_back =
             rat == Rat::Nr && settings.core.emergency_fallback && !self.ue.emergency_only;
         Grant {
-            guti: self.ue.guti.filter(|_| new_guti),
+            guti: new_guti.then(|| self.allocate_guti()),
             tai_list: vec![self.ue.tai],
             periodic_timer_s: u32::try_from(settings.core.periodic_update.0.as_secs())
                 .ok()

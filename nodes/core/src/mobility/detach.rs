@@ -25,7 +25,7 @@ impl Work<'_, '_> {
     pub fn subscription_withdrawn(&mut self) {
         self.ue.withdrawn = true;
         if self.ue.has_emergency_bearers() {
-            self.close_pdns(|pdn| !pdn.emergency);
+            self.close_ordinary_pdns();
         } else if self.ue.link.is_some() {
             self.detach_by_network(false);
         } else {

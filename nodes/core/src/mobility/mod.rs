@@ -4,6 +4,7 @@ mod admission;
 mod attach;
 mod authentication;
 mod detach;
+mod guti;
 mod receive;
 mod security_mode;
 mod service_request;

@@ -98,6 +98,9 @@ impl Core {
             Some((id, true)) if !starts_attach(&message) => self.with(id, cx, |task| {
                 task.adopt_link(Link { secured: true, ..link });
                 task.ue.tai = tai;
+                if tmsi == task.ue.guti.map(|guti| guti.tmsi) {
+                    task.guti_confirmed();
+                }
                 task.note_key_count();
                 let message = task.open_container(message, pdu);
                 task.dispatch(message);
@@ -245,6 +248,10 @@ impl Work<'_, '_> {
                 Nas::TrackingAreaUpdateComplete {} | Nas::RegistrationComplete {},
                 Some(Request::Accept),
             ) => self.update_complete(),
+            (Nas::ConfigurationUpdateComplete {}, Some(Request::Reallocation)) => {
+                self.answered();
+                self.guti_confirmed();
+            }
             (message, _) if self.ue.registered => self.registered_message(message),
             _ => {}
         }

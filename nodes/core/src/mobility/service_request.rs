@@ -24,7 +24,7 @@ impl Work<'_, '_> {
                 self.send_nas(&Nas::ServiceReject(reject));
                 return self.release(Cause::CsgSubscriptionExpiry);
             }
-            self.drop_ordinary_pdns();
+            self.close_ordinary_pdns();
         }
 
         let connected = self.ue.link.is_some_and(|link| link.has_context);
@@ -41,6 +41,10 @@ impl Work<'_, '_> {
                 match accept {
                     Some(accept) if connected => self.transport(accept),
                     accept => self.set_up_context(self.resources(), accept, false),
+                }
+                // TS 24.501 5.4.4.1: an identity that has been paged is replaced.
+                if service_type == Some(ServiceType::MobileTerminated) {
+                    self.reallocate_guti();
                 }
             }
         }

@@ -59,9 +59,8 @@ impl Work<'_, '_> {
         }
     }
 
-    pub fn drop_ordinary_pdns(&mut self) {
-        while let Some(id) = self.ue.pdns.iter().find(|pdn| !pdn.emergency).map(|pdn| pdn.id) {
-            self.drop_pdn(id);
-        }
+    /// Those that have no user plane go with no word.
+    pub fn close_ordinary_pdns(&mut self) {
+        self.close_pdns(|pdn| !pdn.emergency);
     }
 }

@@ -119,6 +119,11 @@ impl Lab {
     }
 }
 
+/// Patches the IE eNB-UE-S1AP-ID, whose value must be below 256.
+fn for_our_ue(row: Vec<u8>) -> Vec<u8> {
+    patch(row, &[Some(0), Some(8), Some(0), Some(2), Some(0), None], 1)
+}
+
 /// Replaces the one octet that is at `None` in the pattern.
 fn patch(mut bytes: Vec<u8>, pattern: &[Option<u8>], value: u8) -> Vec<u8> {
     let fits =
@@ -132,8 +137,6 @@ fn patch(mut bytes: Vec<u8>, pattern: &[Option<u8>], value: u8) -> Vec<u8> {
 #[ignore = "needs tshark and the real messages"]
 fn our_cell_and_ue_attach_with_a_real_mmes_messages() {
     let mut lab = Lab::new(Rat::Lte);
-    // The IE eNB-UE-S1AP-ID with a value below 256.
-    let for_our_ue = |row| patch(row, &[Some(0), Some(8), Some(0), Some(2), Some(0), None], 1);
     let ids = UeIds { core_ue_id: 7, ran_ue_id: 1 };
     lab.downlink(lab.row("magma", "S1SetupResponse"));
     lab.attach();
@@ -244,4 +247,27 @@ fn a_reset_ends_the_connections_and_overload_lets_an_emergency_through() {
     lab.send(&Ap::Reset { cause: Cause::OmIntervention, connections: vec![] });
     assert_eq!(lab.ran.machine.status().unfinished, 0);
     assert_eq!(as_tshark_reads(Rat::Lte, &lab.uplink[2..], &[]), ["ResetAcknowledge"]);
+}
+
+#[test]
+#[ignore = "needs tshark and the real messages"]
+fn a_guti_that_an_mme_reallocates_is_confirmed_and_used() {
+    let (mut lab, ids) = (Lab::new(Rat::Lte), UeIds { core_ue_id: 7, ran_ue_id: 1 });
+    lab.downlink(lab.row("magma", "S1SetupResponse"));
+    lab.attach();
+    let mut security = lab.start_null_security(ids);
+    let context = for_our_ue(lab.row("magma", "InitialContextSetupRequest"));
+    lab.downlink(patch(context, &[Some(0x52), None, Some(0xc1)], lab.pti()));
+    lab.uplink.clear();
+    let command = [0x07, 0x50, 0x0b, 0xf6, 0x00, 0xf1, 0x10, 0x00, 0x01, 0x01, 0, 0, 0, 99];
+    let nas = security.protect(Header::IntegrityCiphered, &command);
+    lab.send(&Ap::DownlinkNasTransport { ids, nas });
+    lab.feed(HOST, Input::Command(Command::Ue { ue: UE, action: UeAction::Detach }));
+    assert_eq!(
+        as_tshark_reads(Rat::Lte, &lab.uplink, &["nas_eps.emm.m_tmsi"]),
+        [
+            "UplinkNASTransport, GUTI reallocation complete",
+            "UplinkNASTransport, Detach request (EPS detach) | 99"
+        ]
+    );
 }

@@ -59,6 +59,8 @@ pub struct Pcscf {
     /// Hashes of the latest INVITEs, so that a late copy cannot bring an ended call back.
     /// It does the job of timers I and L in a fixed space, with nothing kept for any UE.
     invites: Box<[u64]>,
+    /// No other instance has UEs.
+    is_alone: bool,
     registrar: Registrar,
     rx: RxClient,
 }
@@ -73,6 +75,7 @@ impl Pcscf {
             ended: Ended::default(),
             by_address: FxHashMap::default(),
             invites: vec![0; REMEMBERED_INVITES].into(),
+            is_alone: seat.peers == 1,
             registrar: Registrar::new(seat),
             rx: RxClient::default(),
         }
@@ -208,7 +211,11 @@ impl Pcscf {
         let callers = self.calls.values().map(|call| call.flow);
         let callers = callers.chain(self.relays.values().map(|relay| relay.caller));
         let busy: FxHashSet<_> = callers.map(Flow::place).collect();
-        for place in self.registrar.emergency_places() {
+        let places = self.registrar.emergency_places();
+        if places.is_empty() && self.is_alone {
+            cx.warn("no UE has an emergency registration, so there is none to call back");
+        }
+        for place in places {
             if let Some(binding) =
                 self.registrar.registered(place).filter(|_| !busy.contains(&place))
             {

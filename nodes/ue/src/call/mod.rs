@@ -70,16 +70,40 @@ impl Phone<'_, '_> {
     }
 
     pub fn place(&mut self, target: Option<Target>) {
-        if self.ue.call.is_some() {
-            return self.indicate(Indication::Failed(Failure::new(
-                "call set-up",
-                "the UE is in a call already",
-            )));
+        if matches!(target, Some(Target::Emergency(_))) {
+            self.make_way();
+        }
+        let refusal = match target {
+            _ if self.ue.call.is_some() => Some("the UE is in a call already"),
+            // TS 24.301 5.5.4.
+            Some(Target::Number(_)) if self.ue.settings.ecall_only => {
+                Some("the USIM is for eCall only")
+            }
+            _ => None,
+        };
+        if let Some(why) = refusal {
+            return self.indicate(Indication::Failed(Failure::new("call set-up", why)));
         }
         self.ue.call = Some(Box::new(Call::new(target, Stage::Preparing)));
         (self.ue.mobility.wants_detach, self.ue.mobility.redirected) = (false, false);
         self.ue.sessions.wishes.retain(|wish| !matches!(wish, Wish::Close(_)));
         self.start(Kind::CallSetup, SETUP_PATIENCE);
+    }
+
+    /// Ends all but a live emergency call. The new call does not wait for the answer to the BYE.
+    fn make_way(&mut self) {
+        match self.ue.call.as_ref().map(|call| (&call.target, call.stage)) {
+            None
+            | Some((
+                Some(Target::Emergency(_)),
+                Stage::Preparing | Stage::Dialled | Stage::Answered,
+            )) => {}
+            Some((None, _)) => self.abandon_call(),
+            Some(_) => {
+                self.hang_up();
+                self.finish_call();
+            }
+        }
     }
 
     /// The attach is complete, which is all that a call with no target wanted.
@@ -223,11 +247,13 @@ impl Phone<'_, '_> {
     fn after_call(&mut self) {
         self.abandon_call();
         let settings = &self.ue.settings;
+        // An eCall-only UE stays attached only so that it can be called back.
+        let disconnects = settings.disconnect_after_call && !settings.ecall_only;
         self.ue.mobility.redirected = false;
         if self.ue.mobility.emergency_only {
             // TS 24.301 5.5.2.1: the UE may detach, to regain normal service.
             self.ue.mobility.wants_detach = settings.detach_after_call;
-        } else if settings.disconnect_after_call && self.ue.sessions.emergency().is_some() {
+        } else if disconnects && self.ue.sessions.emergency().is_some() {
             if self.emergency_connection_is_last() {
                 self.ue.mobility.wants_detach = true;
             } else {

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use mayday_common::settings::Fault;
 use mayday_nas::{AttachType, Grant, Identity, Nas, RegistrationType, Session};
-use mayday_types::{EstablishmentCause, Rat, SecurityCapabilities};
+use mayday_types::{EstablishmentCause, Guti, Rat, SecurityCapabilities, Tai};
 
 use super::Procedure;
 use crate::timer::Kind;
@@ -44,7 +44,8 @@ impl Phone<'_, '_> {
                 key_set,
                 identity,
                 capabilities: Some(capabilities),
-                more_capabilities: Bytes::new(),
+                more_capabilities: self.eps_algorithms(),
+                s1_mode: Some(self.has_s1_mode()),
                 last_visited_tai,
                 uplink_data_status: None,
                 active_sessions: None,
@@ -52,6 +53,17 @@ impl Phone<'_, '_> {
             },
         };
         self.send_request(request, EstablishmentCause::MoSignalling);
+    }
+
+    pub(super) fn has_s1_mode(&self) -> bool {
+        self.ue.settings.rats.contains(&Rat::Lte)
+    }
+
+    /// TS 24.501 9.11.3.54: the octets that follow the 5GS algorithms in a UE with S1 mode.
+    pub(super) fn eps_algorithms(&self) -> Bytes {
+        const ALL: [u8; 2] =
+            [SecurityCapabilities::ALL.ciphering, SecurityCapabilities::ALL.integrity];
+        Bytes::from_static(if self.has_s1_mode() { &ALL } else { &[] })
     }
 
     /// A repeated accept is answered again.
@@ -86,18 +98,12 @@ impl Phone<'_, '_> {
     }
 
     pub(super) fn take_grant(&mut self, grant: Grant) {
-        let (rat, tai) = (self.rat(), self.serving().map(|cell| cell.tai));
+        let tai = self.serving().map(|cell| cell.tai);
         self.stop(Kind::Retry);
         let mobility = &mut self.ue.mobility;
-        (mobility.attempts, mobility.update_due, mobility.initial_message) = (0, false, None);
-        mobility.parameters.guti = grant.guti.or(mobility.parameters.guti);
+        (mobility.update_due, mobility.periodic_due) = (false, false);
+        (mobility.attempts, mobility.initial_message) = (0, None);
         mobility.parameters.last_visited_tai = tai;
-        if !grant.tai_list.is_empty() {
-            mobility.tai_list = grant.tai_list.into_iter().collect();
-        }
-        // A list without the area that it was asked for in would start updates with no end.
-        let left_out = mobility.asked_in.filter(|area| !mobility.tai_list.contains(area));
-        mobility.tai_list.extend(left_out);
         mobility.periodic_timer_s = grant.periodic_timer_s.filter(|&seconds| seconds > 0);
         (mobility.emergency_support, mobility.emergency_fallback_support) =
             (grant.emergency_support, grant.emergency_fallback_support);
@@ -108,15 +114,22 @@ impl Phone<'_, '_> {
             (mobility.emergency_numbers, mobility.numbers_mcc) =
                 (grant.emergency_numbers, tai.plmn.mcc);
         }
+        self.take_identity(grant.guti, grant.tai_list);
+    }
+
+    /// What the network leaves out stays as it is.
+    pub(super) fn take_identity(&mut self, guti: Option<Guti>, tai_list: Vec<Tai>) {
+        let (rat, mobility) = (self.rat(), &mut self.ue.mobility);
+        mobility.parameters.guti = guti.or(mobility.parameters.guti);
+        if !tai_list.is_empty() {
+            mobility.tai_list = tai_list.into_iter().collect();
+        }
+        // A list without the area that it was asked for in would start updates with no end.
+        let left_out = mobility.asked_in.filter(|area| !mobility.tai_list.contains(area));
+        mobility.tai_list.extend(left_out);
         if let Some(usim) = self.ue.usim.as_mut().filter(|_| !mobility.emergency_only) {
-            usim.store(
-                rat,
-                Parameters {
-                    guti: mobility.parameters.guti,
-                    last_visited_tai: tai,
-                    security: None,
-                },
-            );
+            let Parameters { guti, last_visited_tai, .. } = mobility.parameters;
+            usim.store(rat, Parameters { guti, last_visited_tai, security: None });
         }
     }
 }

@@ -13,6 +13,12 @@ impl Phone<'_, '_> {
         self.send_detach(Procedure::Detach { resends_left: 4 });
     }
 
+    /// TS 24.301 5.5.2.2.4: for a UE that may not signal.
+    pub fn detach_locally(&mut self) {
+        self.leave_registration();
+        self.indicate(Indication::Detached);
+    }
+
     fn send_detach(&mut self, procedure: Procedure) {
         self.begin(procedure);
         let identity = self

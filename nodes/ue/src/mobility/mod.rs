@@ -57,7 +57,9 @@ pub(crate) struct Mobility {
     pub forbidden: Option<Box<Forbidden>>,
     pub attempts: u8,
 
+    /// The network's record of the UE is out of date, wherever the UE is.
     pub update_due: bool,
+    pub periodic_due: bool,
     pub paged: bool,
     pub wants_user_plane: bool,
     pub wants_detach: bool,
@@ -215,7 +217,8 @@ impl Phone<'_, '_> {
         mobility.tai_list.clear();
         (mobility.registered, mobility.emergency_only, mobility.update_due, mobility.paged) =
             (false, false, false, false);
-        (mobility.wants_detach, mobility.initial_message) = (false, None);
+        (mobility.wants_detach, mobility.periodic_due, mobility.initial_message) =
+            (false, false, None);
     }
 
     /// Deregisters, and deletes the GUTI, the last visited TAI and the keys.

@@ -87,13 +87,28 @@ impl Phone<'_, '_> {
                     .filter(|_| protected)
                     .unwrap_or_else(|| self.cx.random().u32(15 * 60..=30 * 60));
                 self.start(Kind::BackOff, Duration::from_secs(seconds.into()));
+                self.leave_for_emergency();
             }
-            _ => return self.attempt_failed(procedure, failure),
+            _ => {
+                self.leave_for_emergency();
+                return self.attempt_failed(procedure, failure);
+            }
         }
-        if procedure == Procedure::Attach {
-            self.deregister();
+        match procedure {
+            Procedure::Attach => self.deregister(),
+            // The update is still owed, even back in the old area.
+            Procedure::Update { .. } => self.ue.mobility.update_due = self.ue.mobility.registered,
+            _ => {}
         }
         self.told_no(failure);
+    }
+
+    /// TS 24.301 5.5.3.2.5A and 5.6.1.5A: a UE that is refused on its way to an emergency call
+    /// detaches locally, to attach for emergency.
+    fn leave_for_emergency(&mut self) {
+        if self.has_emergency() && !self.has_emergency_bearers() {
+            self.deregister();
+        }
     }
 
     /// An emergency call goes on, by way of an emergency attach; anything else has failed.

@@ -107,6 +107,7 @@ impl Phone<'_, '_> {
             .map(|security| security.cipher_container(&whole));
         match &mut message {
             Nas::RegistrationRequest {
+                s1_mode,
                 last_visited_tai,
                 uplink_data_status,
                 active_sessions,
@@ -114,6 +115,7 @@ impl Phone<'_, '_> {
                 ..
             } => {
                 let hidden = [
+                    s1_mode.take().is_some(),
                     last_visited_tai.take().is_some(),
                     uplink_data_status.take().is_some(),
                     active_sessions.take().is_some(),
@@ -216,6 +218,21 @@ impl Phone<'_, '_> {
             (Nas::DetachAccept {}, Some(Procedure::Detach { .. })) => self.detach_accept(),
             (Nas::NetworkDetachRequest { reattach_required, .. }, _) => {
                 self.detached_by_network(reattach_required)
+            }
+            (
+                Nas::ConfigurationUpdateCommand {
+                    guti,
+                    tai_list,
+                    acknowledgement_requested,
+                    registration_requested,
+                },
+                _,
+            ) if self.ue.mobility.registered => {
+                self.take_identity(guti, tai_list);
+                self.ue.mobility.update_due |= registration_requested;
+                if acknowledgement_requested {
+                    self.send_nas(&Nas::ConfigurationUpdateComplete {});
+                }
             }
             (Nas::Session(session), _) => self.session_message(session),
             (Nas::DlNasTransport { cause: Some(cause), .. }, _) => self.session_refused(cause),

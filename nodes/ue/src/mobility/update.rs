@@ -1,7 +1,6 @@
 //! What a registered UE starts: tracking area update (TS 24.301 5.5.3, TS 24.501 5.5.1.3) and
 //! service request (TS 24.301 5.6.1, TS 24.501 5.6.1), its own or after paging.
 
-use bytes::Bytes;
 use mayday_common::settings::Fault;
 use mayday_common::{CellId, Indication};
 use mayday_nas::{Grant, Identity, Nas, RegistrationType, ServiceType, UpdateType};
@@ -41,7 +40,8 @@ impl Phone<'_, '_> {
                 key_set,
                 identity: Identity::Guti(guti),
                 capabilities,
-                more_capabilities: Bytes::new(),
+                more_capabilities: self.eps_algorithms(),
+                s1_mode: (!periodic).then(|| self.has_s1_mode()),
                 last_visited_tai,
                 uplink_data_status: (from_idle && active != 0).then_some(active),
                 active_sessions: Some(active),
@@ -85,7 +85,7 @@ impl Phone<'_, '_> {
             self.deregister();
             self.indicate(Indication::Detached);
         } else {
-            self.ue.mobility.update_due = true;
+            self.ue.mobility.periodic_due = true;
         }
     }
 
@@ -101,7 +101,7 @@ impl Phone<'_, '_> {
         else {
             return self.deregister();
         };
-        let emergency = self.ue.call.as_ref().is_some_and(|call| call.is_emergency());
+        let emergency = self.has_emergency();
         let (service_type, cause) = match emergency {
             _ if mobility.paged => (ServiceType::MobileTerminated, EstablishmentCause::MtAccess),
             true if !mobility.emergency_support && !self.has_emergency_bearers() => {

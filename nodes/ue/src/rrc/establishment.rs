@@ -6,7 +6,7 @@ use bytes::Bytes;
 use mayday_common::Counter;
 use mayday_common::settings::Fault;
 use mayday_rrc::{RegisteredCore, Rrc};
-use mayday_types::{Algorithms, EstablishmentCause, Rat};
+use mayday_types::{Algorithms, EstablishmentCause, Rat, STmsi, Tai};
 
 use super::{Connection, Radio};
 use crate::timer::Kind;
@@ -17,6 +17,7 @@ const T300: Duration = Duration::from_secs(1);
 
 pub(crate) struct Request {
     nas: Bytes,
+    /// Whether a set-up request was sent, with all of the S-TMSI that fits there.
     gave_s_tmsi: bool,
     pub rnti: u16,
 }
@@ -36,10 +37,7 @@ impl Phone<'_, '_> {
 
     fn request_connection(&mut self, nas: Bytes, ordinary: EstablishmentCause) {
         let Some(cell) = self.serving() else { return };
-        // TS 24.301 5.3.1.1: the S-TMSI only where the UE is registered.
-        let mobility = &self.ue.mobility;
-        let at_home = mobility.registered && mobility.tai_list.contains(&cell.tai);
-        let s_tmsi = mobility.parameters.guti.filter(|_| at_home).map(|guti| guti.s_tmsi());
+        let s_tmsi = self.s_tmsi_in(cell.tai);
         let random_value = s_tmsi.is_none().then(|| self.cx.random().u64(..1 << 39));
         let establishment_cause = self.establishment_cause(ordinary);
         self.ue.radio =
@@ -49,9 +47,16 @@ impl Phone<'_, '_> {
         self.send_common(&Rrc::SetupRequest { s_tmsi, random_value, establishment_cause });
     }
 
+    /// TS 24.301 5.3.1.1: the S-TMSI is given only where the UE is registered.
+    fn s_tmsi_in(&self, area: Tai) -> Option<STmsi> {
+        let mobility = &self.ue.mobility;
+        let at_home = mobility.registered && mobility.tai_list.contains(&area);
+        mobility.parameters.guti.filter(|_| at_home).map(|guti| guti.s_tmsi())
+    }
+
     /// TS 24.301 table D.1.1.
     fn establishment_cause(&self, ordinary: EstablishmentCause) -> EstablishmentCause {
-        let emergency = self.ue.call.as_ref().is_some_and(|call| call.is_emergency());
+        let emergency = self.has_emergency();
         match ordinary {
             EstablishmentCause::MtAccess => ordinary,
             _ if emergency && self.ue.has(Fault::NormalCause) => EstablishmentCause::MoSignalling,
@@ -89,15 +94,17 @@ impl Phone<'_, '_> {
         self.stop(Kind::Periodic);
         self.ue.radio = Radio::Connected(Box::new(Connection::new(rat, cell.id, cell.pci, rnti)));
         let guti = self.ue.mobility.parameters.guti;
+        let whole_s_tmsi = self.s_tmsi_in(cell.tai).filter(|_| !gave_s_tmsi && rat == Rat::Nr);
         self.send_rrc(&Rrc::SetupComplete {
             transaction,
             selected_plmn: 1,
             registered_core: guti
-                .filter(|_| !gave_s_tmsi)
+                .filter(|_| !gave_s_tmsi && whole_s_tmsi.is_none())
                 .map(|guti| RegisteredCore::new(guti.core, cell.tai.plmn)),
             s_tmsi_part2: guti
                 .filter(|_| gave_s_tmsi && rat == Rat::Nr)
                 .map(|guti| (guti.s_tmsi().to_bits() >> 39) as u16),
+            whole_s_tmsi,
             nas,
         });
     }

@@ -185,7 +185,7 @@ impl Phone<'_, '_> {
                 }
             }
             (Channel::Drb(drb), Radio::Connected(connection)) => {
-                match connection.pdcp.unprotect_data(drb, bytes) {
+                match connection.pdcp.unprotect_data(drb, 0, bytes) {
                     Ok(packet) => self.receive_packet(drb, &packet),
                     Err(_) => self.cx.count(Counter::FailedProtection),
                 }

@@ -38,11 +38,12 @@ impl Phone<'_, '_> {
             (Rat::Nr, Some(speech)) => drb.owner == id && drb.qfi == Some(speech.id),
             (Rat::Nr, None) => drb.owner == id && drb.default,
         });
-        let Some(drb) = drb.map(|drb| drb.id) else {
+        let Some(&drb) = drb else {
             return self.cx.count(Counter::PacketsDropped);
         };
-        let pdu = connection.pdcp.protect_data(drb, &packet);
-        self.transmit(Channel::Drb(drb), pdu);
+        let pdu =
+            connection.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), &packet);
+        self.transmit(Channel::Drb(drb.id), pdu);
     }
 
     pub fn receive_packet(&mut self, drb: u8, packet: &Bytes) {

@@ -130,6 +130,14 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
 /// The messages of 5.4, and EMM STATUS.
 fn common_procedure(message: &Nas) -> Result<NasEmmMessage> {
     Ok(match message {
+        Nas::ConfigurationUpdateCommand { guti: Some(guti), tai_list: areas, .. } => {
+            let mut command = NasGutiReallocationCommand::new(NasEpsMobileIdentity::new(
+                identity::eps_guti(*guti)?,
+            ));
+            command.tai_list = tai_list(areas)?;
+            command.into()
+        }
+        Nas::ConfigurationUpdateComplete {} => NasGutiReallocationComplete::new().into(),
         Nas::IdentityRequest { identity_type } => {
             NasIdentityRequest::new(NasIdentityType2::new(match identity_type {
                 IdentityType::Imsi | IdentityType::Suci => 1,
@@ -216,8 +224,7 @@ fn update_accept(grant: &Grant, bearers: Option<u16>) -> Result<NasTrackingAreaU
     let mut accept = NasTrackingAreaUpdateAccept::new(NasEpsUpdateResult::new(TA_UPDATED));
     accept.t3412_value = t3412(grant);
     accept.guti = guti(grant)?;
-    accept.tai_list = ie::unless_empty(area::tai_list(Lte, &grant.tai_list)?)
-        .map(NasTrackingAreaIdentityList::new);
+    accept.tai_list = tai_list(&grant.tai_list)?;
     accept.eps_bearer_context_status = bearer_status(bearers);
     accept.emergency_number_list = emergency::number_list(&grant.emergency_numbers)?;
     accept.eps_network_feature_support = Some(features(grant));
@@ -248,6 +255,10 @@ fn container(message: &Session) -> Result<NasEsmMessageContainer> {
 
 fn tai(tai: Option<Tai>) -> Result<Option<NasTrackingAreaIdentity>> {
     tai.map(|tai| area::tai(Lte, tai).map(NasTrackingAreaIdentity::new)).transpose()
+}
+
+fn tai_list(areas: &[Tai]) -> Result<Option<NasTrackingAreaIdentityList>> {
+    Ok(ie::unless_empty(area::tai_list(Lte, areas)?).map(NasTrackingAreaIdentityList::new))
 }
 
 fn bearer_status(bearers: Option<u16>) -> Option<NasEpsBearerContextStatus> {

@@ -63,6 +63,13 @@ pub fn message(direction: Option<Direction>, message: Emm) -> Result<Nas> {
         Emm::DetachAccept(_) if direction == Some(Direction::Uplink) => Nas::NetworkDetachAccept {},
         Emm::DetachAccept(_) => Nas::DetachAccept {},
 
+        Emm::GutiReallocationCommand(command) => Nas::ConfigurationUpdateCommand {
+            guti: Some(mandatory("GUTI", identity::read_eps_guti(&command.guti.value))?),
+            tai_list: tai_list(&command.tai_list),
+            acknowledgement_requested: true,
+            registration_requested: false,
+        },
+        Emm::GutiReallocationComplete(_) => Nas::ConfigurationUpdateComplete {},
         Emm::IdentityRequest(request) => Nas::IdentityRequest {
             identity_type: match request.identity_type.value & 7 {
                 2 => IdentityType::Imei,
@@ -176,11 +183,10 @@ fn update_request(request: &NasTrackingAreaUpdateRequest) -> Result<Nas> {
 }
 
 fn update_accept(accept: &NasTrackingAreaUpdateAccept) -> Nas {
-    let tai_list = accept.tai_list.as_ref().and_then(|list| area::read_tai_list(Lte, &list.value));
     Nas::TrackingAreaUpdateAccept {
         grant: Grant {
             guti: accept.guti.as_ref().and_then(|guti| identity::read_eps_guti(&guti.value)),
-            tai_list: tai_list.unwrap_or_default(),
+            tai_list: tai_list(&accept.tai_list),
             periodic_timer_s: t3412(accept.t3412_value, &accept.t3412_extended_value),
             emergency_numbers: emergency::read_number_list(accept.emergency_number_list.as_ref()),
             ..features(&accept.eps_network_feature_support)
@@ -214,6 +220,10 @@ fn contained(container: &NasEsmMessageContainer) -> Result<Box<Session>> {
 
 fn tai(tai: &Option<NasTrackingAreaIdentity>) -> Option<Tai> {
     Reader(&tai.as_ref()?.value).tai(Lte)
+}
+
+fn tai_list(list: &Option<NasTrackingAreaIdentityList>) -> Vec<Tai> {
+    list.as_ref().and_then(|list| area::read_tai_list(Lte, &list.value)).unwrap_or_default()
 }
 
 fn bearers(status: &Option<NasEpsBearerContextStatus>) -> Option<u16> {

@@ -2,12 +2,14 @@
 
 use bytes::Bytes;
 use mayday_types::Rat::Nr;
+use mayday_types::{Guti, Tai};
 use oxirush_nas::nas_5gs::messages::*;
 use oxirush_nas::nas_5gs::types::*;
 
 use super::{
-    EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES, FOLLOW_ON_REQUEST, IMS_VOICE,
-    N1_SM_INFORMATION, REREGISTRATION_REQUIRED, SWITCH_OFF, THREE_GPP_ACCESS, session,
+    ACKNOWLEDGEMENT_REQUESTED, EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES,
+    FOLLOW_ON_REQUEST, IMS_VOICE, N1_SM_INFORMATION, REGISTRATION_REQUESTED,
+    REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, THREE_GPP_ACCESS, session,
 };
 use crate::error::{NasError, Result};
 use crate::ie::{self, area, emergency, identity, pdn, timer};
@@ -27,6 +29,7 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
             identity,
             capabilities,
             more_capabilities,
+            s1_mode,
             last_visited_tai,
             uplink_data_status,
             active_sessions,
@@ -46,6 +49,11 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
             );
             request.ue_security_capability = capabilities
                 .map(|own| NasUeSecurityCapability::new(ie::capabilities(own, more_capabilities)));
+            request.fgmm_capability =
+                s1_mode.map(|s1| NasFGmmCapability::new([ie::flag(s1, S1_MODE)]));
+            request.s1_ue_network_capability = capabilities
+                .filter(|_| *s1_mode == Some(true))
+                .map(|own| NasS1UeNetworkCapability::new(ie::capabilities(own, &[])));
             let tai = last_visited_tai.map(|tai| area::tai(Nr, tai)).transpose()?;
             request.last_visited_registered_tai = tai.map(NasFGsTrackingAreaIdentity::new);
             request.uplink_data_status = data_status(*uplink_data_status);
@@ -126,6 +134,21 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
 /// The messages of 5.4.
 fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
     Ok(match message {
+        Nas::ConfigurationUpdateCommand {
+            guti: new,
+            tai_list: areas,
+            acknowledgement_requested,
+            registration_requested,
+        } => {
+            let bits = ie::flag(*acknowledgement_requested, ACKNOWLEDGEMENT_REQUESTED)
+                | ie::flag(*registration_requested, REGISTRATION_REQUESTED);
+            let mut command = NasConfigurationUpdateCommand::new();
+            command.configuration_update_indication =
+                (bits != 0).then(|| NasConfigurationUpdateIndication::new(bits));
+            (command.fg_guti, command.tai_list) = (guti(*new)?, tai_list(areas)?);
+            command.into()
+        }
+        Nas::ConfigurationUpdateComplete {} => NasConfigurationUpdateComplete::new().into(),
         Nas::IdentityRequest { identity_type } => {
             NasIdentityRequest::new(NasFGsIdentityType::new(match identity_type {
                 IdentityType::Suci | IdentityType::Imsi => 1,
@@ -231,9 +254,7 @@ fn registration_accept(
         | ie::flag(grant.emergency_support, EMERGENCY_SERVICES)
         | ie::flag(grant.emergency_fallback_support, EMERGENCY_FALLBACK);
     let mut accept = NasRegistrationAccept::new(NasFGsRegistrationResult::new([result]));
-    accept.fg_guti = grant.guti.map(identity::fgs_guti).transpose()?.map(NasFGsMobileIdentity::new);
-    accept.tai_list = ie::unless_empty(area::tai_list(Nr, &grant.tai_list)?)
-        .map(NasFGsTrackingAreaIdentityList::new);
+    (accept.fg_guti, accept.tai_list) = (guti(grant.guti)?, tai_list(&grant.tai_list)?);
     accept.allowed_nssai =
         ie::unless_empty(slices.iter().flat_map(|&sst| [1, sst]).collect()).map(NasNssai::new);
     accept.fgs_network_feature_support = Some(NasFGsNetworkFeatureSupport::new([features, 0]));
@@ -249,6 +270,14 @@ fn own_identity(identity: &Identity) -> Result<NasFGsMobileIdentity> {
         Identity::NoIdentity(_) => Err(NasError::unencodable("it needs an identity")),
         _ => identity::fgs(identity).map(NasFGsMobileIdentity::new),
     }
+}
+
+fn guti(guti: Option<Guti>) -> Result<Option<NasFGsMobileIdentity>> {
+    Ok(guti.map(identity::fgs_guti).transpose()?.map(NasFGsMobileIdentity::new))
+}
+
+fn tai_list(areas: &[Tai]) -> Result<Option<NasFGsTrackingAreaIdentityList>> {
+    Ok(ie::unless_empty(area::tai_list(Nr, areas)?).map(NasFGsTrackingAreaIdentityList::new))
 }
 
 fn ksi(key_set: KeySet) -> NasKeySetIdentifier {

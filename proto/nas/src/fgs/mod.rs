@@ -21,6 +21,11 @@ const SWITCH_OFF: u8 = 0x08;
 const IMS_VOICE: u8 = 0x01;
 const EMERGENCY_SERVICES: u8 = 0x04;
 const EMERGENCY_FALLBACK: u8 = 0x10;
+/// The bit of the 5GMM capability (9.11.3.1).
+const S1_MODE: u8 = 0x01;
+/// The bits of the configuration update indication (9.11.3.18).
+const ACKNOWLEDGEMENT_REQUESTED: u8 = 0x01;
+const REGISTRATION_REQUESTED: u8 = 0x02;
 /// The payload container type (9.11.3.40).
 const N1_SM_INFORMATION: u8 = 1;
 

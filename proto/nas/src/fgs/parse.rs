@@ -2,14 +2,15 @@
 
 use bytes::Bytes;
 use mayday_types::Rat::Nr;
-use mayday_types::{Algorithms, Octets};
+use mayday_types::{Algorithms, Guti, Octets, Tai};
 use oxirush_nas::nas_5gs::Nas5gmmMessage as Fgmm;
 use oxirush_nas::nas_5gs::messages::*;
 use oxirush_nas::nas_5gs::types::*;
 
 use super::{
-    EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES, FOLLOW_ON_REQUEST, IMS_VOICE,
-    N1_SM_INFORMATION, REREGISTRATION_REQUIRED, SWITCH_OFF, session,
+    ACKNOWLEDGEMENT_REQUESTED, EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES,
+    FOLLOW_ON_REQUEST, IMS_VOICE, N1_SM_INFORMATION, REGISTRATION_REQUESTED,
+    REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, session,
 };
 use crate::error::{NasError, Result, mandatory};
 use crate::ie::{self, Reader, area, emergency, identity, pdn, timer};
@@ -50,6 +51,16 @@ pub fn message(message: Fgmm) -> Result<Nas> {
         },
         Fgmm::DeregistrationAcceptUeTerminated(_) => Nas::NetworkDetachAccept {},
 
+        Fgmm::ConfigurationUpdateCommand(command) => {
+            let bits = command.configuration_update_indication.map_or(0, |it| it.value);
+            Nas::ConfigurationUpdateCommand {
+                guti: guti(&command.fg_guti),
+                tai_list: tai_list(&command.tai_list),
+                acknowledgement_requested: bits & ACKNOWLEDGEMENT_REQUESTED != 0,
+                registration_requested: bits & REGISTRATION_REQUESTED != 0,
+            }
+        }
+        Fgmm::ConfigurationUpdateComplete(_) => Nas::ConfigurationUpdateComplete {},
         // 6 and 7 ask for a MAC address and an EUI-64, which belong to wireline access.
         Fgmm::IdentityRequest(request) if request.identity_type.value & 7 < 6 => {
             Nas::IdentityRequest {
@@ -143,6 +154,11 @@ fn registration_request(request: &NasRegistrationRequest) -> Result<Nas> {
             .and_then(|own| own.value.get(2..))
             .map(Bytes::copy_from_slice)
             .unwrap_or_default(),
+        s1_mode: request
+            .fgmm_capability
+            .as_ref()
+            .and_then(|own| own.value.first())
+            .map(|bits| bits & S1_MODE != 0),
         last_visited_tai: tai.and_then(|tai| Reader(&tai.value).tai(Nr)),
         uplink_data_status: data_status(&request.uplink_data_status),
         active_sessions: session_status(&request.pdu_session_status),
@@ -152,7 +168,6 @@ fn registration_request(request: &NasRegistrationRequest) -> Result<Nas> {
 
 fn registration_accept(accept: &NasRegistrationAccept) -> Result<Nas> {
     let result = mandatory("registration result", accept.fgs_registration_result.value.first())?;
-    let tai_list = accept.tai_list.as_ref().and_then(|list| area::read_tai_list(Nr, &list.value));
     let support = accept.fgs_network_feature_support.as_ref();
     let features = support.and_then(|support| support.value.first()).unwrap_or(&0);
     let mut slices = Reader(accept.allowed_nssai.as_ref().map_or(&[], |nssai| &nssai.value));
@@ -160,8 +175,8 @@ fn registration_accept(accept: &NasRegistrationAccept) -> Result<Nas> {
     Ok(Nas::RegistrationAccept {
         emergency_registered: result & EMERGENCY_REGISTERED != 0,
         grant: Grant {
-            guti: accept.fg_guti.as_ref().and_then(|guti| identity::read_fgs_guti(&guti.value)),
-            tai_list: tai_list.unwrap_or_default(),
+            guti: guti(&accept.fg_guti),
+            tai_list: tai_list(&accept.tai_list),
             periodic_timer_s: accept
                 .t3512_value
                 .as_ref()
@@ -211,6 +226,14 @@ fn security_mode_command(command: &NasSecurityModeCommand) -> Result<Nas> {
 
 fn fgs_identity(identity: &NasFGsMobileIdentity) -> Result<Identity> {
     mandatory("5GS mobile identity", identity::read_fgs(&identity.value))
+}
+
+fn guti(identity: &Option<NasFGsMobileIdentity>) -> Option<Guti> {
+    identity::read_fgs_guti(&identity.as_ref()?.value)
+}
+
+fn tai_list(list: &Option<NasFGsTrackingAreaIdentityList>) -> Vec<Tai> {
+    list.as_ref().and_then(|list| area::read_tai_list(Nr, &list.value)).unwrap_or_default()
 }
 
 fn contained(container: &NasPayloadContainer) -> Result<Box<Session>> {

@@ -63,7 +63,7 @@ fn an_optional_ie_that_is_unknown_repeated_or_malformed_is_passed_over() {
 fn a_message_that_is_not_modelled_keeps_its_name() {
     let other = |name: &str| Ok(Nas::Other { name: name.into() });
     assert_eq!(decode(Lte, "0761"), other("EmmInformation"));
-    assert_eq!(decode(Nr, "7e0054"), other("ConfigurationUpdateCommand"));
+    assert_eq!(decode(Nr, "7e006501"), other("Notification"));
 }
 
 #[test]

@@ -65,6 +65,8 @@ const EPS: &[Expected] = &[
     ("AuthenticationFailure", 1, ".emm.cause=21 gsm_a.dtap.auts.mac_s=4444444444444444"),
     ("NasSecurityModeCommand", 0, ".emm.toc=1 .emm.toi=2 .emm.imeisv_req=1"),
     ("NasSecurityModeComplete", 0, "gsm_a.imeisv=0010100000000801"),
+    ("GutiReallocationCommand", 0, ".emm.m_tmsi=3221225473 .emm.tai_tac=258"),
+    ("GutiReallocationComplete", 0, ".nas_msg_emm_type=0x51"),
     ("IdentityRequest", 1, ".emm.id_type2=2"),
     ("IdentityResponse", 1, "gsm_a.imei=001010000000080"),
     ("IdentityResponse", 3, "gsm_a.ie.mobileid.type=0"),
@@ -114,7 +116,7 @@ const FGS: &[Expected] = &[
         3,
         ".mm.5gs_reg_type=2 e212.guami.mnc=426 .amf_region_id=202 .amf_set_id=1 .amf_pointer=1 \
          .5g_tmsi=3221225473 e212.5gstai.mnc=426 .tac=258 .ul_data_sts_psi_5_b5=1 \
-         .pdu_ses_sts_psi_9_b1=1",
+         .pdu_ses_sts_psi_9_b1=1 .mm.s1_mode_b0=1 nas_eps.emm.128eea2=1",
     ),
     ("RegistrationRequest", 4, ".mm.message_type=0x41,0x41 .tac=258"),
     ("RegistrationRequest", 5, ".mm.5gs_reg_type=3 .mm.for=0"),
@@ -134,6 +136,9 @@ const FGS: &[Expected] = &[
     ("AuthenticationRequest", 0, ".mm.abba_contents=0000 gsm_a.dtap.autn.amf=8282"),
     ("NasSecurityModeCommand", 0, ".mm.nas_sec_algo_enc=1 .mm.nas_sec_algo_ip=2"),
     ("NasSecurityModeComplete", 1, ".mm.imeisv=0010100000000801"),
+    ("ConfigurationUpdateCommand", 0, ".mm.conf_upd_ind.red=1 .mm.conf_upd_ind.ack=0 .5g_tmsi="),
+    ("ConfigurationUpdateCommand", 1, ".mm.conf_upd_ind.ack=1 .5g_tmsi=3221225473 .tac=258"),
+    ("ConfigurationUpdateComplete", 0, ".mm.message_type=0x55"),
     ("IdentityRequest", 1, ".mm.type_id=3"),
     (
         "UlNasTransport",

@@ -249,6 +249,7 @@ impl SetupComplete {
             selected_plmn: self.selected_plmn_identity.0 as u8,
             registered_core: self.registered_mme.map(RegisteredMme::read).transpose()?,
             s_tmsi_part2: None,
+            whole_s_tmsi: None,
             nas: self.dedicated_info_nas.0,
         })
     }

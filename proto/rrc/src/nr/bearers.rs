@@ -13,7 +13,11 @@ pub type DrbIdentity = Int<1, 32>;
 pub const SRB1: SrbIdentity = Int(1);
 const SRB2: SrbIdentity = Int(2);
 const PDCP_SN_12_BITS: Option<Enum<2>> = Some(Enum(0));
-const NO_SDAP_HEADER: Enum<2> = Enum(1);
+
+/// The values are present and absent.
+const fn sdap_header(present: bool) -> Enum<2> {
+    Enum(!present as u8)
+}
 
 sequences! {
     #[derive(Default)]
@@ -103,6 +107,11 @@ pub fn srbs(content: &Reconfiguration) -> impl Iterator<Item = SrbIdentity> {
     content.handover.map(|_| SRB1).into_iter().chain(content.srb2.then_some(SRB2))
 }
 
+/// reestablishPDCP and reestablishRLC, which every bearer needs when the keys change.
+pub fn reestablishes(content: &Reconfiguration) -> Option<True> {
+    (content.handover.is_some() || content.reestablish_pdcp).then_some(())
+}
+
 impl RadioBearerConfig {
     pub fn srb1() -> Self {
         Self {
@@ -118,7 +127,7 @@ impl RadioBearerConfig {
     }
 
     pub fn new(content: &Reconfiguration) -> Result<Self> {
-        let reestablish = content.handover.map(|_| ());
+        let reestablish = reestablishes(content);
         let srbs = srbs(content).map(|id| Ok(SrbToAddMod::new(id, reestablish)));
         let drbs = content.drbs.iter().map(|drb| DrbToAddMod::new(drb, reestablish));
         let released = content.released_drbs.iter().map(|&id| Int::of("a released DRB", id));
@@ -142,13 +151,15 @@ impl RadioBearerConfig {
     }
 
     pub fn read(self, cell_group: &CellGroupConfig) -> Result<Reconfiguration> {
-        let mut srb2 = false;
+        let (mut srb2, mut reestablish_pdcp) = (false, false);
         for srb in items(self.srb_to_add_mod_list) {
             refuse_if(srb.srb_identity.0 == 3, "SRB3")?;
             srb2 |= srb.srb_identity == SRB2;
+            reestablish_pdcp |= srb.srb_identity == SRB2 && srb.reestablish_pdcp.is_some();
         }
         Ok(Reconfiguration {
             srb2,
+            reestablish_pdcp,
             drbs: items(self.drb_to_add_mod_list)
                 .map(|drb| drb.read(cell_group))
                 .collect::<Result<_>>()?,
@@ -177,8 +188,8 @@ impl DrbToAddMod {
             extensions: None,
             cn_association: Some(CnAssociation::Sdap(SdapConfig {
                 pdu_session: Int(drb.owner.into()),
-                sdap_header_dl: NO_SDAP_HEADER,
-                sdap_header_ul: NO_SDAP_HEADER,
+                sdap_header_dl: sdap_header(false),
+                sdap_header_ul: sdap_header(drb.default),
                 default_drb: drb.default,
                 mapped_qos_flows_to_add: drb
                     .qfi
@@ -209,8 +220,9 @@ impl DrbToAddMod {
     fn read(self, cell_group: &CellGroupConfig) -> Result<Drb> {
         let CnAssociation::Sdap(sdap) = needed(self.cn_association, "cn_association")?;
         refuse_if(
-            [sdap.sdap_header_dl, sdap.sdap_header_ul] != [NO_SDAP_HEADER; 2],
-            "an SDAP header",
+            [sdap.sdap_header_dl, sdap.sdap_header_ul]
+                != [false, sdap.default_drb].map(sdap_header),
+            "an SDAP header other than the uplink one of a default DRB",
         )?;
         if let Some(pdcp) = self.pdcp_config.and_then(|pdcp| pdcp.drb) {
             let sizes = [pdcp.pdcp_sn_size_ul, pdcp.pdcp_sn_size_dl];

@@ -1,6 +1,6 @@
 //! The master cell group: RLC bearers, and the target cell of a handover (TS 38.331 5.3.5.5).
 
-use super::bearers::{DrbIdentity, SRB1, SrbIdentity, srbs};
+use super::bearers::{DrbIdentity, SRB1, SrbIdentity, reestablishes, srbs};
 use super::common_config::ServingCellConfigCommon;
 use crate::asn::*;
 use crate::common::t304;
@@ -134,7 +134,7 @@ impl CellGroupConfig {
     }
 
     pub fn new(content: &Reconfiguration) -> Result<Self> {
-        let reestablish = content.handover.map(|_| ());
+        let reestablish = reestablishes(content);
         let srbs = srbs(content).map(|id| Ok(RlcBearerConfig::srb(id, reestablish)));
         let drbs = content.drbs.iter().map(|drb| RlcBearerConfig::drb(drb, reestablish));
         let released = content.released_drbs.iter().copied().map(logical_channel);

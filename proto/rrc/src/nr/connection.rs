@@ -255,6 +255,7 @@ impl SetupComplete {
         selected_plmn: u8,
         core: Option<RegisteredCore>,
         s_tmsi_part2: Option<u16>,
+        whole_s_tmsi: Option<STmsi>,
         nas: &Bytes,
     ) -> Result<Self> {
         let part2 = s_tmsi_part2.map(|bits| Bits::of("s_tmsi_part2", bits)).transpose()?;
@@ -264,21 +265,26 @@ impl SetupComplete {
             guami_type: core.map(|_| Enum(0)), // native
             s_nssai_list: None,
             dedicated_nas_message: Octets(nas.clone()),
-            ng_5g_s_tmsi_value: part2.map(STmsiValue::Part2),
+            ng_5g_s_tmsi_value: whole_s_tmsi
+                .map(|whole| STmsiValue::Whole(Bits(whole.to_bits())))
+                .or(part2.map(STmsiValue::Part2)),
             late_non_critical_extension: None,
             non_critical_extension: None,
         })
     }
 
     pub fn read(self, transaction: u8) -> Result<Rrc> {
+        let (s_tmsi_part2, whole_s_tmsi) = match self.ng_5g_s_tmsi_value {
+            Some(STmsiValue::Part2(bits)) => (Some(bits.0 as u16), None),
+            Some(STmsiValue::Whole(bits)) => (None, Some(STmsi::from_bits(bits.0))),
+            None => (None, None),
+        };
         Ok(Rrc::SetupComplete {
             transaction,
             selected_plmn: self.selected_plmn_identity.0 as u8,
             registered_core: self.registered_amf.map(RegisteredAmf::read).transpose()?,
-            s_tmsi_part2: self.ng_5g_s_tmsi_value.map(|value| match value {
-                STmsiValue::Whole(bits) => (bits.0 >> S_TMSI_PART1_BITS) as u16,
-                STmsiValue::Part2(bits) => bits.0 as u16,
-            }),
+            s_tmsi_part2,
+            whole_s_tmsi,
             nas: self.dedicated_nas_message.0,
         })
     }

@@ -135,8 +135,20 @@ pub fn encode(header: Header, message: &Rrc) -> Result<Bytes> {
         }
         Rrc::Setup { .. } => header.encode(&Setup::new()),
         Rrc::Reject { wait_time } => header.encode(&Reject::new(*wait_time)),
-        Rrc::SetupComplete { selected_plmn, registered_core, s_tmsi_part2, nas, .. } => header
-            .encode(&SetupComplete::new(*selected_plmn, *registered_core, *s_tmsi_part2, nas)?),
+        Rrc::SetupComplete {
+            selected_plmn,
+            registered_core,
+            s_tmsi_part2,
+            whole_s_tmsi,
+            nas,
+            ..
+        } => header.encode(&SetupComplete::new(
+            *selected_plmn,
+            *registered_core,
+            *s_tmsi_part2,
+            *whole_s_tmsi,
+            nas,
+        )?),
         Rrc::DlInformationTransfer { nas, .. } | Rrc::UlInformationTransfer { nas } => {
             header.encode(&InformationTransfer::new(nas))
         }

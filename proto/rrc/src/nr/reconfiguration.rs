@@ -82,12 +82,14 @@ impl ReconfigurationIes {
                 &bearers,
             )?),
         };
+        let content = bearers.read(&cell_group)?;
         Ok(Rrc::Reconfiguration(Reconfiguration {
             transaction,
+            reestablish_pdcp: content.reestablish_pdcp && handover.is_none(),
             measurement: self.meas_config.map(MeasConfig::read).transpose()?,
             handover,
             nas: items(v1530.dedicated_nas_message_list).map(|pdu| pdu.0).collect(),
-            ..bearers.read(&cell_group)?
+            ..content
         }))
     }
 }

@@ -142,8 +142,17 @@ fn check_reconfiguration(tree: &Tree, content: &Reconfiguration) {
         tree.has("drb-Identity", drbs().chain(drbs()).map(|drb| drb.id));
         tree.has("mappedQoS-FlowsToAdd", drbs().map(|drb| [drb.qfi]));
         tree.has("defaultDRB", drbs().map(|drb| drb.default));
+        let bearers =
+            usize::from(handover.is_some()) + usize::from(content.srb2) + content.drbs.len();
+        let rekeyed = if handover.is_some() || content.reestablish_pdcp { bearers } else { 0 };
+        assert_eq!(
+            ["reestablishPDCP", "reestablishRLC"].map(|it| tree.all(it).len()),
+            [rekeyed; 2]
+        );
         for direction in ["UL", "DL"] {
-            tree.has(&format!("sdap-Header{direction}"), drbs().map(|_| "absent"));
+            let has_header = |drb: &Drb| drb.default && direction == "UL";
+            let header = |drb| if has_header(drb) { "present" } else { "absent" };
+            tree.has(&format!("sdap-Header{direction}"), drbs().map(header));
             tree.has(&format!("pdcp-SN-Size{direction}"), drbs().map(|_| "len12bits"));
         }
     }
@@ -186,7 +195,14 @@ fn check(tree: &Tree, sample: &Rrc) {
         }
         Rrc::Setup { .. } => tree.has("srb-Identity", tree.pick(vec![1], vec![1, 1])),
         Rrc::Reject { wait_time } => tree.has("waitTime", [wait_time]),
-        Rrc::SetupComplete { selected_plmn, registered_core: core, s_tmsi_part2, .. } => {
+        Rrc::SetupComplete {
+            selected_plmn,
+            registered_core: core,
+            s_tmsi_part2,
+            whole_s_tmsi,
+            ..
+        } => {
+            tree.has("ng-5G-S-TMSI", whole_s_tmsi.map(|it| it.to_bits()));
             tree.has("selectedPLMN-Identity", [selected_plmn]);
             tree.has_plmns(core.and_then(|core| core.plmn).as_slice());
             tree.has("ng-5G-S-TMSI-Part2", *s_tmsi_part2);

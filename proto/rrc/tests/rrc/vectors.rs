@@ -47,7 +47,7 @@ fn samples_keep_the_bytes_that_pycrate_confirmed() {
         (
             Nr,
             "RRCReconfiguration",
-            "06aaf4110b6817801013af0368170038978701600b448550000e000345b7040900000020\
+            "06aaf4110b6816801013af0368170038978701600b448550000e000345b7040900000020\
              448000827000000240090246406c00604bc7008f295680c82cf443cb11f52097d0802109\
              8c5f79036c90420788c0340140",
         ),
@@ -67,6 +67,7 @@ fn what_another_ue_adds_to_a_setup_complete_is_passed_over() {
     // With gummei-Type-r10.
     let core = RegisteredCore { plmn: "310-041".parse().ok(), group: 32769, code: 1 };
     let expected = |registered_core, s_tmsi_part2, nas| Rrc::SetupComplete {
+        whole_s_tmsi: None,
         transaction: 1,
         selected_plmn: 1,
         registered_core,

@@ -102,8 +102,18 @@ fn pdcp_pdus_match() {
         cell.reestablish(key(expected.ran_key), AES);
         let signalling = std::iter::repeat_with(|| cell.protect_signalling(2, MESSAGE)).nth(33);
         assert_eq!(hex::encode(signalling.unwrap()), expected.srb2);
-        let data = std::iter::repeat_with(|| cell.protect_data(3, MESSAGE)).nth(4097);
+        let data = std::iter::repeat_with(|| cell.protect_data(3, &[], MESSAGE)).nth(4097);
         assert_eq!(hex::encode(data.unwrap()), expected.drb3);
         assert_eq!(format!("{:04x}", cell.short_mac_i(MESSAGE)), expected.short_mac_i);
     }
+}
+
+#[test]
+fn an_sdap_header_stays_clear_and_uses_no_keystream() {
+    let expected = EXPECTED.iter().find(|it| it.rat == Rat::Nr).unwrap();
+    let mut cell = Pdcp::new(Rat::Nr, Downlink);
+    cell.reestablish(key(expected.ran_key), AES);
+    let data = std::iter::repeat_with(|| cell.protect_data(3, &[0x82], MESSAGE)).nth(4097);
+    let (header, ciphered) = expected.drb3.split_at(4);
+    assert_eq!(hex::encode(data.unwrap()), format!("{header}82{ciphered}"));
 }

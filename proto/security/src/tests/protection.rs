@@ -134,13 +134,13 @@ fn pdcp_tolerates_loss_and_refuses_duplicates_with_every_algorithm() {
         let [mut ue, mut cell] = pdcp(rat, algorithms);
         for count in 0..4200 {
             let (signalling, data) =
-                (ue.protect_signalling(1, MESSAGE), ue.protect_data(1, MESSAGE));
+                (ue.protect_signalling(1, MESSAGE), ue.protect_data(1, &[], MESSAGE));
             if count % 15 == 0 {
                 assert_eq!(data.ends_with(MESSAGE), algorithms.ciphering == 0);
                 assert_eq!(cell.unprotect_signalling(1, &signalling).unwrap(), MESSAGE);
                 assert_eq!(cell.unprotect_signalling(1, &signalling), Err(Replay));
-                assert_eq!(cell.unprotect_data(1, &data).unwrap(), MESSAGE);
-                assert_eq!(cell.unprotect_data(1, &data), Err(Replay));
+                assert_eq!(cell.unprotect_data(1, 0, &data).unwrap(), MESSAGE);
+                assert_eq!(cell.unprotect_data(1, 0, &data), Err(Replay));
             }
         }
     }
@@ -149,9 +149,9 @@ fn pdcp_tolerates_loss_and_refuses_duplicates_with_every_algorithm() {
 #[test]
 fn a_released_or_reestablished_bearer_counts_from_zero() {
     let [mut ue, _] = pdcp(Rat::Nr, AES);
-    let (signalling, data) = (ue.protect_signalling(1, MESSAGE), ue.protect_data(1, MESSAGE));
+    let (signalling, data) = (ue.protect_signalling(1, MESSAGE), ue.protect_data(1, &[], MESSAGE));
     ue.release_drb(1);
-    assert_eq!(ue.protect_data(1, MESSAGE), data);
+    assert_eq!(ue.protect_data(1, &[], MESSAGE), data);
     assert_ne!(ue.protect_signalling(1, MESSAGE), signalling);
     ue.reestablish(KEY, AES);
     assert_eq!(ue.protect_signalling(1, MESSAGE), signalling);
@@ -174,7 +174,7 @@ fn random_octets_are_refused() {
             let parts = [
                 unchecked_payload(rat, &pdu),
                 Pdcp::peek_signalling(rat, &pdu),
-                cell.unprotect_data(1, &pdu).ok(),
+                cell.unprotect_data(1, 0, &pdu).ok(),
             ];
             assert!(parts.iter().flatten().all(|part| part.len() <= pdu.len()));
         }
