@@ -17,6 +17,11 @@ use crate::input::Place;
 /// Why settings that name outside equipment cannot be simulated.
 pub const NO_SOCKETS: &str = "a simulation has no sockets, and the settings name outside equipment";
 
+/// Outside equipment remembers Call-IDs from one run to the next, so each gets a seed of its own.
+pub fn default_seed(has_outside_peers: bool) -> u64 {
+    if has_outside_peers { fastrand::u32(..).into() } else { 1 }
+}
+
 /// Makes the node of each role.
 pub fn factory() -> Factory {
     Arc::new(|seat, spans| match seat.address.role {

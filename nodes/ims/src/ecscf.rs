@@ -57,7 +57,7 @@ pub fn route(invite: &Message<'_>, request_uri: &str, settings: &Settings) -> Ro
     if let Some(service) = Service::of(request_uri).or_else(|| Service::of(invite.to().uri)) {
         return Routing::Psap(service);
     }
-    let Some(number) = Address::parse(request_uri).user() else {
+    let Some(number) = Address::of_uri(request_uri).user() else {
         return Routing::NotOffered;
     };
     let mut listed =

@@ -40,6 +40,14 @@ impl Hop {
     }
 }
 
+/// The IMEI of an instance, or the IMSI of an identity derived from one (TS 23.003 13.8 and 13.4B).
+fn identity_in(uri: &str) -> Option<Name> {
+    match uri.strip_prefix("urn:gsma:imei:") {
+        Some(imei) => imei.parse().ok().map(Name::Imei),
+        None => uri.strip_prefix("sip:")?.split_once('@')?.0.parse().ok().map(Name::Imsi),
+    }
+}
+
 impl Tracker<'_> {
     pub fn packet(&mut self, order: usize, time: Time, message: Message) -> Option<()> {
         let bearer = message.tunnel.and_then(|InTunnel { address, teid, qfi }| {
@@ -119,7 +127,11 @@ impl Tracker<'_> {
         to: Option<&str>,
     ) -> Hop {
         let find = |end: SocketAddr, uris: &[Option<&str>]| {
-            let names = uris.iter().flatten().map(|&uri| Name::Sip(uri.into()));
+            let names = uris
+                .iter()
+                .flatten()
+                .flat_map(|&uri| [Some(Name::Sip(uri.into())), identity_in(uri)])
+                .flatten();
             let mut names = std::iter::once(Name::Address(end.ip())).chain(names);
             names.find_map(|name| self.names.get(&name).copied())
         };

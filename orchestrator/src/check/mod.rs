@@ -106,6 +106,7 @@ impl Capture {
                 ));
             }
             count(foreign.len(), "packets of an unknown link type");
+            count(transport.gaps(), "gaps in SIP over TCP, where the capture lacks a segment");
             count(tracker.unreadable, "S1AP or NGAP messages that cannot be decoded");
             tracker.into_trails()
         };

@@ -76,6 +76,10 @@ impl Transport {
         self.ip(packet, None, found);
     }
 
+    pub fn gaps(&self) -> usize {
+        self.streams.values().map(Stream::gaps).sum()
+    }
+
     fn ip(
         &mut self,
         packet: &Bytes,
@@ -107,8 +111,18 @@ impl Transport {
             }
             IpNumber::TCP => {
                 let segment = TcpSlice::from_slice(&payload).ok()?;
+                let mut add = |source, destination, bytes| {
+                    found.push(Message { source, destination, tunnel, kind: Kind::Sip, bytes })
+                };
+                if let Some(back) =
+                    self.streams.get_mut(&(destination, source)).filter(|_| segment.ack())
+                {
+                    back.acknowledged(segment.acknowledgment_number(), |bytes| {
+                        add(destination, source, bytes)
+                    });
+                }
                 let stream = self.streams.entry((source, destination)).or_default();
-                stream.read(&segment, |bytes| add(Kind::Sip, bytes));
+                stream.read(&segment, |bytes| add(source, destination, bytes));
             }
             IpNumber::UDP => {
                 let bytes = payload.slice_ref(payload.get(8..word(4)?.into())?);

@@ -11,7 +11,7 @@ use serde_json::json;
 use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::Layers;
 use crate::input::{Mistakes, Place};
-use crate::network::{NO_SOCKETS, Network};
+use crate::network::{NO_SOCKETS, Network, default_seed};
 use crate::output::terminal::{self, Detail, print, print_error};
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
 use crate::run::{Options, OutsideUe, name_scenario};
@@ -35,9 +35,9 @@ pub struct RunArgs {
     /// Run all nodes in this process, in virtual time
     #[arg(long)]
     simulate: bool,
-    /// Decides every random value, so that a run can be repeated
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    seed: u64,
+    /// Decides every random value, so that a run can be repeated [default: 1, or a random one with outside equipment]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Skip no wait
     #[arg(long, conflicts_with = "simulate")]
     real_time: bool,
@@ -65,13 +65,15 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
     let layers = args.config.layers()?;
     let fitting = Fitting { steps: args.only.as_deref(), ..Fitting::default() };
     let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers, fitting)?);
-    if args.simulate && scenarios.iter().any(|scenario| scenario.settings.has_outside_peers()) {
+    let has_outside_peers = scenarios.iter().any(|scenario| scenario.settings.has_outside_peers());
+    let seed = args.seed.unwrap_or_else(|| default_seed(has_outside_peers));
+    if args.simulate && has_outside_peers {
         return Err(Place::argument("--simulate").mistake(NO_SOCKETS).into());
     }
     let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
     let collector = Collector::new();
-    let options = Options {
-        seed: args.seed,
+    let mut options = Options {
+        seed,
         pace: if args.real_time { Pace::RealTime } else { Pace::Skipping },
         collector: Some(collector.clone()),
         interrupted: catch_interrupts(),
@@ -100,6 +102,7 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
                 Some(ue) => crate::run::run(scenario, &mut ue.among(network.driver()), &options),
                 None => crate::run::run(scenario, network.driver(), &options),
             };
+            options.seed = options.seed.wrapping_add(scenario.settings.has_outside_peers().into());
             let (ended, mut spans) = (network.driver().end(), network.take_spans(&collector));
             name_scenario(&mut spans);
             let shown = show(&outcome, detail, spans, &folder, export.as_ref());
@@ -117,10 +120,10 @@ pub fn run(args: &RunArgs) -> Result<Exit, Error> {
         let left = scenarios[outcomes.len()..].iter();
         outcomes.extend(left.map(|scenario| Outcome::not_run(scenario, error.to_string())));
     }
-    let report = json!({ "version": REPORT_VERSION, "seed": args.seed, "scenarios": outcomes });
+    let report = json!({ "version": REPORT_VERSION, "seed": seed, "scenarios": outcomes });
     folder.write_json(REPORT_JSON, &report)?;
     folder.write(JUNIT_XML, junit::xml(&outcomes))?;
-    let about = html::about(args.simulate, args.seed);
+    let about = html::about(args.simulate, seed);
     folder.write(REPORT_HTML, html::scenarios(&outcomes, &about))?;
     export.map(Export::finish);
     if detail == Detail::Brief && outcomes.last().is_some_and(|last| last.verdict == Verdict::Pass)

@@ -62,3 +62,16 @@ fn a_merge_key_fills_in_what_a_map_lacks() {
     let value = |key| file.get("b").unwrap().get(key).unwrap().text().unwrap();
     assert_eq!((value("x"), value("y")), ("1", "3"));
 }
+
+#[test]
+fn a_toml_value_needs_no_quotes() {
+    for value in ["01", "a-b", "subs.csv", "psap.test:5060", "46 5b 5c", "127.0.0.1", r"..\a\ü b"]
+    {
+        let text = format!("a = {value}  # a, b\n[t]\nb = {{ c = {value} }}\nd = [\n{value},\n]");
+        let file = read("f.toml", text.as_bytes()).unwrap();
+        let inner = file.get("t").unwrap().get("b").unwrap().get("c").unwrap();
+        assert_eq!([file.get("a").unwrap().text(), inner.text()], [Ok(value), Ok(value)]);
+    }
+    assert!(refusal("f.toml", "[a.b]\nc = 1\n[a.b]\n").starts_with("f.toml:3: "));
+    assert!(refusal("f.toml", "a = 1 b = 2").starts_with("f.toml:1: "));
+}

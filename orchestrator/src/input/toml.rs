@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 use super::{Entry, MAX_DEPTH, Mistake, Node, Place, Value};
 
 pub fn parse_toml(text: &str, source: &Place) -> Result<Node, Mistake> {
-    let text = quote_bare_words(text);
+    let text = quote_bare_values(text);
     let line_starts = text.match_indices('\n').map(|(at, _)| at + 1).collect();
     let reader = Reader { text: &text, line_starts, source };
     // The error's own `Display` would quote the line, and a key on it.
@@ -18,24 +18,28 @@ pub fn parse_toml(text: &str, source: &Place) -> Result<Node, Mistake> {
     Ok(Node { place: source.clone(), value: reader.map(table.get_ref(), 0)? })
 }
 
-/// TOML refuses `mnc = 01`, and a key or a word with no quotes. Their meaning is plain.
-fn quote_bare_words(text: &str) -> String {
-    let is_bare = |octet: &&u8| octet.is_ascii_alphanumeric() || b"_-".contains(octet);
+/// TOML refuses `mnc = 01`, and a key, a word or a path with no quotes. Their meaning is plain.
+fn quote_bare_values(text: &str) -> String {
+    let is_bare = |octet: &&u8| !b"=,[]{}#\"'\n".contains(octet);
     let (_, errors) = DeTable::parse_recoverable(text);
     let starts: BTreeSet<_> = errors.iter().filter_map(|e| Some(e.span()?.start)).collect();
-    let (mut quoted, mut copied) = (String::new(), 0);
+    let (mut quoted, mut copied, mut seen) = (String::new(), 0, 0);
     for at in starts.into_iter().filter(|&at| text.is_char_boundary(at)) {
-        if at < copied {
+        if at < seen {
             continue;
         }
-        let start = at - text.as_bytes()[copied..at].iter().rev().take_while(is_bare).count();
-        let end = at + text.as_bytes()[at..].iter().take_while(is_bare).count();
-        let follows = text[end..].trim_start_matches([' ', '\t']).chars().next();
-        let is_value = text[..start].trim_end().ends_with(['=', '[', ','])
-            && follows.is_none_or(|next| ",]}#\n".contains(next));
-        if start < end && is_value {
-            quoted.extend([&text[copied..start], "\"", &text[start..end], "\""]);
-            copied = end;
+        let start = at - text.as_bytes()[seen..at].iter().rev().take_while(is_bare).count();
+        seen = at + text.as_bytes()[at..].iter().take_while(is_bare).count();
+        let (before, value) = (text[..start].trim_end(), text[start..seen].trim());
+        let is_value = match before.strip_suffix('[') {
+            // Not a table's header.
+            Some(before) => before.trim_end().ends_with(['=', '[', ',']),
+            None => before.ends_with(['=', ',']),
+        };
+        let follows = text[seen..].chars().next();
+        if is_value && !value.is_empty() && follows.is_none_or(|next| ",]}#\n".contains(next)) {
+            quoted.extend([&text[copied..start], "'", value, "'"]);
+            copied = seen;
         }
     }
     quoted + &text[copied..]

@@ -14,7 +14,7 @@ use super::{Bench, LoadReport, Options, Plan, Size, limits, search, text};
 use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
 use crate::config::{Local, Replicas};
 use crate::input::Place;
-use crate::network::{NO_SOCKETS, Network};
+use crate::network::{NO_SOCKETS, Network, default_seed};
 use crate::output::terminal::print;
 use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html};
 use crate::{Error, Exit, Verdict};
@@ -105,8 +105,10 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         }
         Network::Live(live, children) => live.tolerate_losses(children.is_none()),
     }
+    let seed = options.seed.unwrap_or_else(|| default_seed(settings.has_outside_peers()));
     let mut bench = Bench {
         network: &mut network,
+        seed,
         settings,
         memory,
         collector,
@@ -139,10 +141,10 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     }
     folder.write_json(
         REPORT_JSON,
-        &json!({ "version": REPORT_VERSION, "seed": options.seed, "load": report }),
+        &json!({ "version": REPORT_VERSION, "seed": seed, "load": report }),
     )?;
     folder.write(JUNIT_XML, text::junit(&report))?;
-    let about = html::about(args.simulate, options.seed);
+    let about = html::about(args.simulate, seed);
     folder.write(REPORT_HTML, html::load(&report, &text::events(&report), &about))?;
     print(&format!(
         "{}{links}The report is {}\n",

@@ -18,6 +18,7 @@ struct Host {
     ended: [u64; 4],
     last: Progress,
     heard: Time,
+    written_off: bool,
 }
 
 pub struct Ledger {
@@ -39,6 +40,7 @@ impl Ledger {
             ended: [0; 4],
             last: Progress { awaited: u32::MAX, ..Progress::default() },
             heard: now,
+            written_off: false,
         };
         let mut streams = shares.iter().flat_map(|share| &share.streams);
         Self {
@@ -66,6 +68,11 @@ impl Ledger {
 
     pub fn is_done(&self) -> bool {
         self.working().next().is_none()
+    }
+
+    /// If so, a test with a duration has ended early, however few of its UEs have failed.
+    pub fn has_lost_every_host(&self) -> bool {
+        self.hosts.values().all(|host| host.written_off)
     }
 
     pub fn all_have_arrived(&self) -> bool {
@@ -112,7 +119,7 @@ impl Ledger {
         let Some(host) = self.hosts.get_mut(&address).filter(|host| !host.last.done) else {
             return;
         };
-        host.last.done = true;
+        (host.last.done, host.written_off) = (true, true);
         let mut tally = Tally::default();
         for stream in &host.share.streams {
             let (flow, offered) = (stream.flow, host.offered[stream.flow as usize]);

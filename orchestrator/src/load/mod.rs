@@ -34,6 +34,8 @@ use crate::network::Network;
 struct Bench<'a> {
     network: &'a mut Network,
     settings: Arc<Settings>,
+    /// That of the next test.
+    seed: u64,
     /// The free memory, if the network is on this machine.
     memory: Option<u64>,
     collector: Collector,
@@ -50,6 +52,7 @@ impl Bench<'_> {
         let plan =
             Plan::new(options, &self.settings, Size { hosts, rans, cores, memory: self.memory })?;
         let report = round::run(self, options, &plan);
+        self.seed = self.seed.wrapping_add(1);
         self.progress.clear();
         self.sample.settings = plan.settings;
         Ok(report)

@@ -75,9 +75,9 @@ pub struct Options {
     /// Trace and capture this many UEs, spread over the test
     #[arg(long, value_name = "N", value_parser = count(MOST_SAMPLES))]
     pub sample: Option<u32>,
-    /// Decides every random value
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
+    /// Decides every random value [default: 1, or a random one with outside equipment]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

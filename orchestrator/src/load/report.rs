@@ -171,6 +171,8 @@ pub struct SampleReport {
 pub struct Search {
     /// The highest that held the thresholds. The rest of the report is that trial's.
     pub rate: Option<f64>,
+    /// Why the next higher rate could not be tried, if it was that and no threshold that stopped it.
+    pub limited_by: Option<String>,
     pub trials: Vec<Trial>,
 }
 
@@ -225,6 +227,8 @@ impl LoadReport {
             in_a_call_again: tally.outage.taken.count(),
             interruption_ms: Percentiles::of(&tally.outage.taken),
         });
+        let error =
+            error.or_else(|| ledger.has_lost_every_host().then(|| "every UE host was lost".into()));
         let mut report = Self {
             verdict: Verdict::Pass,
             error,

@@ -92,7 +92,7 @@ impl Round<'_, '_> {
         if let Network::Live(live, _) = self.bench.network {
             live.interrupt_on(Arc::clone(&self.bench.interrupted));
         }
-        let (settings, seed) = (Arc::clone(&self.plan.settings), self.options.seed);
+        let (settings, seed) = (Arc::clone(&self.plan.settings), self.bench.seed);
         self.bench.network.driver().begin(Run {
             settings,
             seed,

@@ -35,7 +35,7 @@ pub fn find_rate(
     let (mut bounds, mut trials) = (Bounds::default(), Vec::new());
     let mut rate = first.rate.unwrap_or(FIRST_RATE);
     let mut latest = Some(run(first)?);
-    let mut shown: Option<LoadReport> = None;
+    let (mut shown, mut error, mut limited_by) = (None::<LoadReport>, None, None);
     loop {
         let verdict = latest.as_ref().map_or(Verdict::Fail, |report| report.verdict);
         if let Some(report) = latest {
@@ -49,7 +49,11 @@ pub fn find_rate(
             };
             show(&trial);
             trials.push(trial);
-            if verdict != Verdict::Fail || bounds.holds.is_none() {
+            error.clone_from(&report.error);
+            if verdict == Verdict::Fail {
+                limited_by = None;
+            }
+            if verdict == Verdict::Pass || bounds.holds.is_none() {
                 shown = Some(report);
             }
         }
@@ -57,10 +61,13 @@ pub fn find_rate(
             Some(next) => rate = next,
             None => break,
         }
-        latest = run(&Options { rate: Some(rate), ..first.clone() }).ok();
+        let trial = run(&Options { rate: Some(rate), ..first.clone() });
+        latest = trial.map_err(|mistake| limited_by = Some(mistake.to_string())).ok();
     }
     let report = shown.expect("the first trial has a report");
-    Ok(LoadReport { search: Some(Search { rate: bounds.holds, trials }), ..report })
+    let verdict = if error.is_some() { Verdict::Error } else { report.verdict };
+    let search = Some(Search { rate: bounds.holds, limited_by, trials });
+    Ok(LoadReport { verdict, error, search, ..report })
 }
 
 #[derive(Default)]

@@ -26,11 +26,7 @@ fn parse(line: &str) -> Result<Options, clap::Error> {
     Line::try_parse_from(["load"].into_iter().chain(line.split(' '))).map(|line| line.options)
 }
 
-fn run_with(
-    line: &str,
-    settings: &[&str],
-    prepare: impl FnOnce(&mut Bench<'_>),
-) -> (LoadReport, Sample) {
+fn on_bench<T>(settings: &[&str], work: impl FnOnce(&mut Bench<'_>) -> T) -> (T, Sample) {
     let (layers, collector) = (Layers::from_assignments(settings).unwrap(), Collector::new());
     let mut network = Network::simulated(&layers.local().unwrap(), &collector);
     if let Network::Simulated(simulation) = &mut network {
@@ -40,17 +36,28 @@ fn run_with(
     let mut bench = Bench {
         network: &mut network,
         settings: layers.settings().unwrap(),
+        seed: 1,
         memory: None,
         collector,
         interrupted: Arc::default(),
         progress: Default::default(),
         sample: Default::default(),
     };
-    prepare(&mut bench);
-    let report = bench.run(&parse(line).unwrap()).unwrap();
+    (work(&mut bench), bench.sample)
+}
+
+fn run_with(
+    line: &str,
+    settings: &[&str],
+    prepare: impl FnOnce(&mut Bench<'_>),
+) -> (LoadReport, Sample) {
+    let (report, sample) = on_bench(settings, |bench| {
+        prepare(bench);
+        bench.run(&parse(line).unwrap()).unwrap()
+    });
     assert_eq!(report.offered, report.completed + report.failed, "{line}");
     assert_eq!(report.failed, report.causes.values().sum::<u64>(), "{line}");
-    (report, bench.sample)
+    (report, sample)
 }
 
 fn run(line: &str, settings: &[&str]) -> LoadReport {
@@ -282,6 +289,71 @@ fn the_ues_of_a_lost_host_are_all_accounted_for() {
         (attach.offered, attach.completed, attach.failed, ledger.is_done()),
         (100, 20, 80, true)
     );
+}
+
+/// The report of a timed test whose one host has told this, and is then lost or not.
+fn report_of(tally: Tally, is_lost: bool) -> LoadReport {
+    let options = parse("--duration 10min --max-failures 1%").unwrap();
+    let plan = Plan::new(&options, &Settings::default(), ONE_OF_EACH).unwrap();
+    let host = Address { role: Role::Ue, instance: 0 };
+    let mut ledger = Ledger::new(&[host], &plan.shares, Time(0));
+    ledger.hear(host, Progress { tally, done: !is_lost, ..Progress::default() }, Time(1));
+    ledger.write_off(host, "lost", true);
+    LoadReport::new(&options, &plan, ledger, None, None)
+}
+
+#[test]
+fn a_test_that_loses_every_host_does_not_pass_on_the_ues_before_that() {
+    let verdicts = [false, true].map(|is_lost| {
+        let mut tally = Tally::default();
+        (tally.flows[0].offered, tally.flows[0].completed) = (1000, 999);
+        report_of(tally, is_lost).verdict
+    });
+    assert_eq!(verdicts, [Verdict::Pass, Verdict::Error]);
+}
+
+#[test]
+fn a_generator_that_starts_ues_late_is_named_as_the_limit() {
+    let is_named = [9, 11].map(|late_ms| {
+        let mut tally = Tally::default();
+        tally.start_lag.record(Duration::from_millis(late_ms));
+        text::summary(&report_of(tally, false)).contains("The generator was the limit")
+    });
+    assert_eq!(is_named, [false, true]);
+}
+
+/// `before_trial` is given each trial's number.
+fn search(line: &str, settings: &[&str], before_trial: fn(&Bench<'_>, u64)) -> LoadReport {
+    let first = search::first_trial(&parse(&format!("--find-rate --duration 1s {line}")).unwrap());
+    let find = |bench: &mut Bench<'_>| {
+        let run = |trial: &Options| {
+            before_trial(bench, bench.seed);
+            bench.run(trial)
+        };
+        search::find_rate(&first, run, |_| {}).unwrap()
+    };
+    on_bench(settings, find).0
+}
+
+#[test]
+fn a_search_tells_a_threshold_from_a_lack_of_room() {
+    let slow = search("--rate 40 --window 1", &[], |_, _| {});
+    let found = slow.search.unwrap();
+    assert!(found.rate == slow.setup.rate && found.limited_by.is_none(), "{found:?}");
+    assert!(found.trials.iter().any(|trial| trial.verdict == Verdict::Fail));
+
+    let few = search("--rate 4", &["ue.imei=99999999999990"], |_, _| {});
+    assert_eq!((few.verdict, few.completed), (Verdict::Pass, 10));
+    assert!(text::summary(&few).contains("there are 10 IMEIs"), "{}", text::summary(&few));
+}
+
+#[test]
+fn an_interrupted_search_reports_its_best_trial() {
+    let report = search("--rate 4", &[], |bench, trial| {
+        bench.interrupted.store(trial == 3, Ordering::Relaxed)
+    });
+    assert_eq!((report.verdict, report.completed), (Verdict::Error, 8));
+    assert_eq!(report.search.unwrap().rate, Some(8.0));
 }
 
 #[test]

@@ -107,6 +107,10 @@ pub fn events(report: &LoadReport) -> Vec<String> {
         Some(rate) => format!("The highest rate that held the thresholds is {rate:.0} a second"),
         None => "No rate held the thresholds".into(),
     }));
+    let limit = report.search.as_ref().and_then(|search| search.limited_by.as_ref());
+    lines.extend(limit.map(|limit| {
+        format!("The network may hold more, but no higher rate could be tried: {limit}")
+    }));
     lines
 }
 

@@ -187,3 +187,41 @@ fn check_gives_a_capture_the_status_that_its_run_had() {
         assert_eq!(desk.json("mayday-out/report.json")["scenarios"][0]["verdict"], verdict);
     }
 }
+
+#[test]
+fn a_load_test_whose_settings_a_running_node_refuses_exits_3() {
+    let (desk, taken) = (Desk::with(&[]), std::net::UdpSocket::bind("127.0.0.1:0").unwrap());
+    let up = start(&desk, "up");
+    let listen = format!("ims.sip_listen={}", taken.local_addr().unwrap());
+    let load = "load --rate 10 --duration 2s --config mayday-out/network.toml --out load";
+    let ended = desk.run(&format!("{load} --set {listen}"));
+    assert_eq!((interrupt(up), ended.status), (Some(0), Some(3)), "{}", ended.out);
+    assert!(ended.err.contains("cannot serve the run: ims.sip_listen"), "{}", ended.err);
+}
+
+/// RFC 3261 8.1.1.4: a PSAP would take a repeated Call-ID for a retransmission.
+#[test]
+fn an_outside_psap_sees_a_new_call_id_in_each_run_unless_the_seed_is_given() {
+    const DIAL: &str = "
+config: { ue.usim: none }
+allow: [rrc, ip]
+steps: [{ do: switch-on }, { dial: 112 }, { expect: INVITE }, { wait: 1s }]";
+    let desk = Desk::with(&[("dial.yaml", DIAL)]);
+    let call_ids = |arguments: &str| {
+        let psap = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+        let next_hop = psap.local_addr().unwrap();
+        let ended = desk.run(&format!("run {arguments} --set ims.next_hop={next_hop}"));
+        assert_eq!(ended.status, Some(0), "{}{}", ended.out, ended.err);
+        psap.set_nonblocking(true).unwrap();
+        let mut buffer = [0; 4096];
+        let next = || {
+            let length = psap.recv(&mut buffer).ok()?;
+            Some(mayday_sip::Message::parse(&buffer[..length]).unwrap().call_id.to_owned())
+        };
+        std::collections::BTreeSet::from_iter(std::iter::from_fn(next))
+    };
+    let first = call_ids("dial.yaml dial.yaml");
+    let seed = desk.json("mayday-out/report.json")["seed"].clone();
+    assert!(first.len() == 2 && first.is_disjoint(&call_ids("dial.yaml")), "{first:?}");
+    assert_eq!(call_ids(&format!("dial.yaml dial.yaml --seed {seed}")), first);
+}

@@ -88,6 +88,11 @@ impl<'a> Address<'a> {
         Self { name, uri: uri.trim_ascii(), parameters }
     }
 
+    /// A Request-URI, whose parameters are all its own. Brackets around it are forgiven.
+    pub fn of_uri(text: &'a str) -> Self {
+        Self { name: "", uri: text.trim_matches(['<', '>']), parameters: "" }
+    }
+
     /// A parameter of the header, not of the URI.
     pub fn parameter(&self, name: &str) -> Option<&'a str> {
         item(self.parameters, b';', name)

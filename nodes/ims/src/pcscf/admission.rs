@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use mayday_common::Counter;
-use mayday_sip::{Alternative, Header, IMS_XML, Message, Writer};
+use mayday_sip::{Alternative, Header, IMS_XML, Message, TIMEOUT, Writer};
 
 use super::call::Call;
 use super::{CallKey, Pcscf, REMEMBERED_INVITES};
@@ -37,11 +37,11 @@ impl Pcscf {
                     return flow.respond(invite, 503, key.0, cx);
                 }
                 let hash = key.0 ^ u64::from(invite.cseq);
-                if std::mem::replace(&mut self.invites[hash as usize % REMEMBERED_INVITES], hash)
-                    == hash
-                {
+                let last = &mut self.invites[hash as usize % REMEMBERED_INVITES];
+                if last.0 == hash && cx.now < last.1 + TIMEOUT {
                     return flow.respond(invite, 482, key.0, cx);
                 }
+                *last = (hash, cx.now);
                 // A UE that calls again has given its last call up, or has left the address.
                 if let Some(address) = flow.ue_address() {
                     if let Some(&earlier) = self.by_address.get(&address) {

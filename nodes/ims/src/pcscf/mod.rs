@@ -15,7 +15,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Command, Counter, PsapAction, Seat};
+use mayday_common::{Command, Counter, PsapAction, Seat, Time};
 use mayday_packet::Rtp;
 use mayday_sip::{CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Writer};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -56,9 +56,9 @@ pub struct Pcscf {
     ended: Ended,
     /// An emulated UE's address has one call. This is how speech finds it.
     by_address: FxHashMap<IpAddr, CallKey>,
-    /// Hashes of the latest INVITEs, so that a late copy cannot bring an ended call back.
+    /// Hashes of the latest INVITEs and when each came, so that a late copy cannot bring an ended call back.
     /// It does the job of timers I and L in a fixed space, with nothing kept for any UE.
-    invites: Box<[u64]>,
+    invites: Box<[(u64, Time)]>,
     /// No other instance has UEs.
     is_alone: bool,
     registrar: Registrar,
@@ -74,7 +74,7 @@ impl Pcscf {
             next_hop: None,
             ended: Ended::default(),
             by_address: FxHashMap::default(),
-            invites: vec![0; REMEMBERED_INVITES].into(),
+            invites: vec![Default::default(); REMEMBERED_INVITES].into(),
             is_alone: seat.peers == 1,
             registrar: Registrar::new(seat),
             rx: RxClient::default(),

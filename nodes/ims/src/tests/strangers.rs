@@ -101,3 +101,28 @@ fn stray_and_broken_messages_are_answered_and_disturb_no_call() {
     assert_eq!(bench.hang_up(), [Ended]);
     bench.assert_nothing_left();
 }
+
+#[test]
+fn an_emergency_number_gets_380_in_each_form_of_uri() {
+    for uri in [
+        "tel:112",
+        "tel:112;phone-context=a.invalid",
+        "sip:112@a.invalid;user=phone",
+        "sip:112;phone-context=a.invalid@a.invalid;user=phone",
+    ] {
+        let answer = Bench::anonymous(Settings::default()).inject(STRANGER, &invite(uri));
+        assert_eq!(answer, "380 INVITE", "{uri}");
+    }
+}
+
+#[test]
+fn a_copy_of_an_invite_brings_no_call_back_until_its_transaction_is_over() {
+    let mut bench = Bench::anonymous(Settings::default());
+    let call = invite("urn:service:sos");
+    bench.inject(STRANGER, &call);
+    bench.inject(STRANGER, &request("BYE", "sip:psap", "<urn:service:sos>;tag=2", "a/b", ""));
+    bench.wait(1.0);
+    assert_eq!(bench.inject(STRANGER, &call), "482 INVITE");
+    bench.wait(40.0);
+    assert!(bench.inject(STRANGER, &call).starts_with("100 INVITE"));
+}

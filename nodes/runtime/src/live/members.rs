@@ -160,6 +160,14 @@ impl Members {
                     self.lose(process, ending.unwrap_or(cause));
                 }
             }
+            Event::Refused(address, cause) => {
+                if let Some(process) = self.at(address) {
+                    self.failure.get_or_insert(NetworkError(format!(
+                        "{process} cannot serve the run: {cause}"
+                    )));
+                    self.lose(process, cause);
+                }
+            }
         }
     }
 

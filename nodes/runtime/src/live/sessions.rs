@@ -38,6 +38,8 @@ pub enum Event {
     Opened(Session),
     Update(SocketAddr, update::Kind),
     Closed(SocketAddr, String),
+    /// Closed by a node that cannot serve the run. It would say the same again.
+    Refused(SocketAddr, String),
 }
 
 pub struct Sessions {
@@ -150,17 +152,20 @@ impl Sessions {
     }
 
     async fn listen(self: Arc<Self>, address: SocketAddr, mut updates: Streaming<Update>) {
-        let cause = loop {
+        let last = loop {
             match updates.message().await {
                 Ok(Some(Update { kind: Some(kind) })) => {
                     _ = self.events.send(Event::Update(address, kind));
                 }
                 Ok(Some(_)) => {}
-                Ok(None) => break "it closed the connection".to_owned(),
-                Err(status) => break root_cause(&status),
+                Ok(None) => break Event::Closed(address, "it closed the connection".into()),
+                Err(status) if is_refusal(&status) => {
+                    break Event::Refused(address, root_cause(&status));
+                }
+                Err(status) => break Event::Closed(address, root_cause(&status)),
             }
         };
-        _ = self.events.send(Event::Closed(address, cause));
+        _ = self.events.send(last);
         lock(&self.taken).remove(&address);
     }
 }
@@ -168,4 +173,8 @@ impl Sessions {
 /// Whether nothing answered, as opposed to a node that said no.
 fn is_absence(status: &Status) -> bool {
     matches!(status.code(), Code::Unavailable | Code::DeadlineExceeded)
+}
+
+fn is_refusal(status: &Status) -> bool {
+    matches!(status.code(), Code::FailedPrecondition | Code::InvalidArgument)
 }

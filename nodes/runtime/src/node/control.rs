@@ -58,7 +58,7 @@ async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Res
             Some(order::Kind::Begin(begin)) => {
                 hub.begin(stage(begin, serial, updates)?);
                 // The orchestrator's next order, and so its `begin`, waits for this.
-                sctp::set_up(hub).await.map_err(Status::unavailable)?;
+                sctp::set_up(hub).await.map_err(Status::failed_precondition)?;
             }
             Some(order::Kind::Instruct(order)) => {
                 let shard = shard_of(hub.identity, order.instance)?;

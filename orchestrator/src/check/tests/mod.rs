@@ -180,6 +180,50 @@ fn sip_alone_is_judged_over_udp_and_over_tcp_in_any_order_of_segments() {
     }
 }
 
+/// The SIP of a run, with whether each message is uplink.
+fn sip_of(run: &Outcome) -> impl Iterator<Item = (bool, &[u8])> {
+    run.frames.iter().filter_map(|judged| match &judged.frame.content.datagram {
+        Some((Protocol::Sip, sip)) => {
+            Some((judged.frame.direction == Some(Direction::Uplink), &sip.payload[..]))
+        }
+        _ => None,
+    })
+}
+
+#[test]
+fn a_missing_tcp_segment_is_counted_and_costs_only_its_own_message() {
+    const OTHER: &[u8] = b"OPTIONS sip:a SIP/2.0\r\nl: 0\r\n\r\n";
+    let run = simulate("lte-no-usim", &[]).unwrap();
+    let (mut packets, mut next) = (Vec::new(), [u32::MAX - 99; 2]);
+    for (is_up, message) in [(true, OTHER); 2].into_iter().chain(sip_of(&run)) {
+        let way = usize::from(is_up);
+        let [from, to] = [1 - way, way].map(|host| [192, 0, 2, 1 + host as u8]);
+        let tcp = PacketBuilder::ipv4(from, to, 9).tcp(5060, 5060, next[way], 999);
+        let mut packet = Vec::new();
+        tcp.ack(next[1 - way]).write(&mut packet, message).unwrap();
+        next[way] = next[way].wrapping_add(message.len() as u32);
+        packets.push(packet);
+    }
+    packets.remove(1);
+    let capture = Wire::PLAIN.file((0..).zip(packets).collect());
+    let outcome = passes(&capture, "lte-no-usim", &[]);
+    assert_eq!(verdicts(&outcome, ["11/P2-6/1", "13/3"]), [Verdict::Pass; 2]);
+    let warnings = Capture::parse(&capture, &Settings::default()).unwrap().warnings;
+    assert!(warnings.concat().ends_with("lacks a segment: 1"), "{warnings:?}");
+}
+
+#[test]
+fn sip_outside_a_tunnel_finds_its_ue_when_nas_gave_no_whole_address() {
+    for (name, address) in
+        [("lte-no-usim", "ue.pdn_type=ipv6"), ("lte-normal-service", "ue.dhcp=true")]
+    {
+        let wire = Wire { has_plain_sip: true, has_tunnels: false, ..Wire::PLAIN };
+        let capture = Capture::parse(&on_wire(wire, name, &[address]), &Settings::default());
+        let views = Vec::from_iter(capture.unwrap().trails.iter().map(|trail| trail.view.sip));
+        assert_eq!(views, [true], "{name}");
+    }
+}
+
 #[test]
 fn a_capture_with_nothing_to_judge_is_no_pass() {
     let outcomes = check(&Wire::PLAIN.file(Vec::new()), "lte-no-usim", &[]);

@@ -22,11 +22,18 @@ pub struct Wire {
     /// SCTP messages come in bundled fragments, one of them twice; IPv4 packets in fragments too.
     pub is_rough: bool,
     pub has_tunnels: bool,
+    /// As beyond the gateway.
+    pub has_plain_sip: bool,
 }
 
 impl Wire {
-    pub const PLAIN: Self =
-        Self { link: DataLink::ETHERNET, is_ipv6: false, is_rough: false, has_tunnels: true };
+    pub const PLAIN: Self = Self {
+        link: DataLink::ETHERNET,
+        is_ipv6: false,
+        is_rough: false,
+        has_tunnels: true,
+        has_plain_sip: false,
+    };
 
     /// The runs' messages in turn, each run between hosts of its own.
     pub fn capture(self, runs: &[&Outcome]) -> Bytes {
@@ -103,6 +110,10 @@ impl Wire {
                     let IpAddr::V4(to) = tunnel.address else { panic!("{tunnel:?}") };
                     let [from, end] = [from, to].map(|host| SocketAddr::from((host, GTPU_PORT)));
                     (IpNumber::UDP, to, vec![udp_packet(from, end, &gtpu).unwrap()[20..].to_vec()])
+                }
+                Layer::Ip { qci: 5, .. } if self.has_plain_sip => {
+                    packets.push((stamp, bytes.to_vec()));
+                    continue;
                 }
                 _ => continue,
             };
