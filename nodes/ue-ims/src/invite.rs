@@ -161,6 +161,8 @@ impl Call {
         let control = parts.find(CONTROL).and_then(|part| Control::parse(part.body).ok());
         let received = control.is_some_and(|control| control.received == Some(true));
         let (note, retry) = match status {
+            // Placing it again at once could go on for ever.
+            380 if matches!(self.target, Some(Target::Emergency(_))) => ("", true),
             380 if emergency && !self.hung_up => {
                 let urn = response.contact().map_or("", |contact| contact.uri);
                 let mut categories = (0..7).map(|bit| EmergencyCategory::from_bits(1 << bit));

@@ -129,7 +129,7 @@ impl Phone<'_, '_> {
         if self.ue.mobility.wants_detach {
             if connected || has_emergency_bearers || self.is_let_in(cell) {
                 self.detach();
-            } else {
+            } else if !self.ue.is_running(Kind::WaitTime) {
                 self.detach_locally();
             }
             return false;

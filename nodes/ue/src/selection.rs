@@ -101,7 +101,7 @@ impl<'a> Phone<'a, '_> {
         // TS 36.304 5.2.4.8: a UE in no group need not read the cells that SIB4 marks as closed,
         // as long as it has a suitable cell to read SIB4 from.
         let closed = self.serving().filter(|cell| {
-            ue.settings.allowed_csg.is_empty() && ue.hears(cell) && ue.is_suitable(cell)
+            ue.settings.allowed_csg.is_empty() && ue.is_acceptable(cell) && ue.is_suitable(cell)
         });
         let closed = closed
             .and_then(|cell| cell.csg_pci_range)

@@ -35,6 +35,8 @@ pub(crate) struct Ue {
     pub sessions: Sessions,
     pub call: Option<Box<Call>>,
     pub client: Option<Box<Client>>,
+    /// That of its other connection to the IMS. It is in no call, but may be called back.
+    pub other_client: Option<Box<Client>>,
     /// Where its trace has got to, if it is traced.
     pub trace: Cause,
     pub trail: Trail,
@@ -65,6 +67,7 @@ impl Ue {
             sessions: Sessions::default(),
             call: None,
             client: None,
+            other_client: None,
             trace: None,
             trail: Trail::default(),
             errand: None,

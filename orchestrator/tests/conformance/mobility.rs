@@ -164,5 +164,7 @@ steps:
   - { expect: TrackingAreaUpdateComplete, cell: C }
   - { cells: { A: suitable } }
   - { forbid: TrackingAreaUpdateRequest, for: 1min }";
-    play("lte", RANGE, "");
+    for loss in ["cells: { A: off }", "set: { cells.A.barred: true }"] {
+        play("lte", &RANGE.replace("cells: { A: off }", loss), "");
+    }
 }

@@ -72,7 +72,7 @@ fn a_ue_that_backs_off_is_paged_where_it_was_last_accepted() {
 fn a_ue_that_may_not_signal_detaches_locally() {
     const DETACH: &str = "
   - { do: detach }
-  - { indication: detached }
+  - { indication: failed, fields: { step: detach, cause: { contains: locally } } }
   - { forbid: rrc, direction: uplink, for: 1min }";
     for rat in RATS {
         for restriction in
@@ -153,4 +153,64 @@ fn each_paging_of_a_5g_ue_uses_a_new_identity() {
     let paged = values(&outcome, "Paging", "identities");
     assert_eq!((paged.len(), count(&outcome, "answered")), (2, 3));
     assert_ne!(paged[0], paged[1]);
+}
+
+#[test]
+fn a_call_back_is_taken_after_a_test_call_and_during_the_wait_to_redial() {
+    const AFTER_A_TEST: &str = "
+  - { dial: 112 }
+  - { wait: 1s }
+  - { psap: hang-up }
+  - { do: test-ecall }
+  - { wait: 1s }
+  - { do: hang-up }";
+    const AFTER_BUSY: &str = "
+  - { set: { ims.psap: busy } }
+  - { dial: 112 }
+  - { expect: 486 INVITE }
+  - { set: { ims.psap: ~ } }";
+    const CALL_BACK: &str = "
+  - { psap: call-back }
+  - { expect: 200 INVITE, direction: uplink }
+  - { wait: 5min }
+  - { psap: hang-up }
+  - { expect: 200 BYE, direction: uplink }";
+    for rat in RATS {
+        for before in [AFTER_A_TEST, AFTER_BUSY] {
+            let steps = format!("{before}{CALL_BACK}");
+            assert_eq!(
+                count(&registered(rat, &steps, "ue.disconnect_after_call=false"), "failed"),
+                0
+            );
+        }
+    }
+}
+
+#[test]
+fn an_ordinary_call_whose_bye_was_lost_does_not_outlast_the_emergency_call() {
+    const FADE: &str = "
+  - { do: test-ecall }
+  - { wait: 1s }
+  - { cells: { A: off } }
+  - { dial: 112 }
+  - { cells: { A: serving } }
+  - { wait: 1min }
+  - { do: hang-up }
+  - { expect: RELEASE, within: 1min }";
+    for rat in RATS {
+        let release = named(rat, "RRCConnectionRelease", "RRCRelease");
+        assert_eq!(count(&registered(rat, &FADE.replace("RELEASE", release), ""), "answered"), 2);
+    }
+}
+
+#[test]
+fn congestion_gives_an_emergency_no_way_into_a_closed_group() {
+    const INTRUDE: &str = "
+  - { cells: { A: off, B: serving } }
+  - { expect: UPDATEReject, fields: { cause: 22 } }
+  - { dial: 112 }
+  - { expect: UPDATEReject, fields: { cause: 25 } }
+  - { indication: speech-heard }";
+    let settings = "cells.B.csg=2 ue.fault=ignore-csg core.reject.cause=22 core.reject.tac=2";
+    registered("lte", INTRUDE, settings);
 }

@@ -23,8 +23,10 @@ impl Work<'_, '_> {
     }
 
     /// Why the UE may not have normal service where it is.
-    pub fn location_refusal(&self) -> Option<u8> {
+    pub fn location_refusal(&self, for_emergency: bool) -> Option<u8> {
+        // TS 24.301 5.3.9: congestion holds no emergency back.
         self.area_refusal(self.ue.tai.tac)
+            .filter(|&cause| !(for_emergency && cause == cause::CONGESTION))
             .or(self.is_in_foreign_csg().then_some(cause::NOT_AUTHORIZED_FOR_CSG))
     }
 

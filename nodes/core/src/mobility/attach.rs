@@ -127,7 +127,7 @@ impl Work<'_, '_> {
     pub fn admit(&mut self) {
         let exempt = self.ue.emergency_only
             && self.cx.settings.network.emergency_policy != EmergencyPolicy::ValidOnly;
-        if let Some(cause) = self.location_refusal().filter(|_| !exempt) {
+        if let Some(cause) = self.location_refusal(self.ue.emergency_only).filter(|_| !exempt) {
             return self.reject_attach(cause);
         }
         if let Some(owner) = self.ue.owner() {

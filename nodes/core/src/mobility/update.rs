@@ -13,12 +13,9 @@ impl Work<'_, '_> {
         self.keep_only(active);
         let detached =
             (self.ue.withdrawn || self.has_no_bearer()).then_some(cause::IMPLICITLY_DETACHED);
-        // TS 24.301 5.3.9: congestion holds no emergency back.
         let emergency =
             self.ue.has_emergency_bearers() || self.ue.link.is_some_and(|link| link.for_emergency);
-        let refusal =
-            self.location_refusal().filter(|&cause| !(emergency && cause == cause::CONGESTION));
-        if let Some(cause) = detached.or(refusal) {
+        if let Some(cause) = detached.or(self.location_refusal(emergency)) {
             // TS 24.301 5.5.3.2.4: emergency bearers outlast any restriction.
             if !self.ue.has_emergency_bearers() {
                 return self.reject_update(cause);

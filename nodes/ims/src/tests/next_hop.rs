@@ -188,3 +188,14 @@ fn a_request_that_can_go_no_further_is_refused() {
     bench.arrive(elsewhere, looped);
     bench.sent_to(elsewhere, ["482 INVITE"]);
 }
+
+#[test]
+fn a_380_to_an_emergency_call_is_a_failure_and_no_new_call() {
+    let (mut bench, psap) = with_psap(false, Bench::anonymous);
+    bench.dial(ECALL);
+    let [invite] = bench.sent_to(psap, ["INVITE"]);
+    let refusal = Writer::response(&Message::parse(&invite).unwrap(), psap.local, 380, TAG);
+    let body = mayday_sip::Alternative::emergency();
+    bench.arrive(psap, refusal.finish_with(mayday_sip::IMS_XML, body));
+    assert!(matches!(bench.wait(0.2)[..], [ImsEvent::Failed { retry: true, .. }]));
+}

@@ -34,7 +34,7 @@ impl<'a, 'cx> Phone<'a, 'cx> {
         (local, pcscf): (IpAddr, IpAddr),
         emergency: bool,
     ) {
-        if self.ue.client.as_ref().is_none_or(|client| client.pdn != pdn) {
+        if !self.turn_to_client(pdn) {
             // TS 36.508 4.5A.5: a UE attached for emergency calls without registering.
             let usim = self.ue.valid_usim().filter(|_| !self.ue.mobility.emergency_only);
             let subscriber = usim.map(|usim| (usim.imsi, usim.home));
@@ -45,8 +45,19 @@ impl<'a, 'cx> Phone<'a, 'cx> {
                 imei: self.ue.imei,
                 subscriber,
             });
-            self.ue.client = Some(Box::new(Client { pdn, ims }));
+            let before = self.ue.client.replace(Box::new(Client { pdn, ims }));
+            self.ue.other_client = before.or(self.ue.other_client.take());
         }
+    }
+
+    /// Whether that connection has a client, which is then the one in use.
+    fn turn_to_client(&mut self, pdn: u8) -> bool {
+        let is_on = |client: &Option<Box<Client>>| client.as_ref().is_some_and(|it| it.pdn == pdn);
+        let ue = &mut *self.ue;
+        if is_on(&ue.other_client) && ue.client.as_ref().is_none_or(|it| !it.ims.is_in_call()) {
+            std::mem::swap(&mut ue.client, &mut ue.other_client);
+        }
+        is_on(&ue.client)
     }
 
     pub fn with_client(&mut self, work: impl FnOnce(&mut ImsClient, &mut Around<'_, 'a, 'cx>)) {
@@ -59,7 +70,7 @@ impl<'a, 'cx> Phone<'a, 'cx> {
     }
 
     pub fn receive_datagram(&mut self, pdn: u8, datagram: Datagram) {
-        if self.ue.client.as_ref().is_some_and(|client| client.pdn == pdn) {
+        if self.turn_to_client(pdn) {
             self.ue.trail.note_sip(Direction::Downlink, &datagram.payload);
             self.with_client(|client, host| client.receive(datagram, host));
         }

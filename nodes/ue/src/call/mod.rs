@@ -184,6 +184,7 @@ impl Phone<'_, '_> {
         match event {
             ImsEvent::Registered => self.indicate(Indication::ImsRegistered),
             ImsEvent::Called => {
+                self.stop_call_timers();
                 self.ue.call = Some(Box::new(Call::new(
                     Some(Target::Emergency(EmergencyCategory::General)),
                     Stage::Dialled,
@@ -259,6 +260,10 @@ impl Phone<'_, '_> {
             } else {
                 self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
             }
+        }
+        // An ordinary call that made way for this one is still up if its one BYE was lost.
+        if self.ue.sessions.pdns.iter().any(|pdn| pdn.is_named(IMS_APN) && pdn.speech.is_some()) {
+            self.ue.sessions.wishes.push(Wish::Close(IMS_APN.to_owned()));
         }
         if settings.ecall_only {
             self.start(Kind::EcallInactivity, settings.ecall_inactivity.0);

@@ -15,6 +15,10 @@ impl Phone<'_, '_> {
     pub fn abandon_call(&mut self) {
         self.ue.call = None;
         self.with_client(|client, host| client.abort(host));
+        self.stop_call_timers();
+    }
+
+    pub(super) fn stop_call_timers(&mut self) {
         for kind in [Kind::CallSetup, Kind::Redial, Kind::BearerRelease] {
             self.stop(kind);
         }
@@ -100,6 +104,7 @@ impl Phone<'_, '_> {
 
     /// The PDN connection `id` has been released.
     pub fn connection_gone(&mut self, id: u8) {
+        self.ue.other_client.take_if(|client| client.pdn == id);
         if self.ue.client.as_ref().is_some_and(|client| client.pdn == id) {
             self.start_over(Failure::new("call", "its PDN connection was released"));
             self.with_client(|client, host| client.abort(host));

@@ -1,6 +1,6 @@
 //! Detach (TS 24.301 5.5.2) and deregistration (TS 24.501 5.5.2), from either end.
 
-use mayday_common::Indication;
+use mayday_common::{Failure, Indication};
 use mayday_nas::{DetachType, Identity, Nas};
 use mayday_types::EstablishmentCause;
 
@@ -16,7 +16,8 @@ impl Phone<'_, '_> {
     /// TS 24.301 5.5.2.2.4: for a UE that may not signal.
     pub fn detach_locally(&mut self) {
         self.leave_registration();
-        self.indicate(Indication::Detached);
+        let why = "the cell lets the UE signal nothing, so it detached locally";
+        self.indicate(Indication::Failed(Failure::new("detach", why)));
     }
 
     fn send_detach(&mut self, procedure: Procedure) {
