@@ -18,7 +18,18 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from bench import REPOSITORY, attempt, check, fetch, fetch_json, isolate, metric, run, wait_for
+from bench import (
+    REPOSITORY,
+    ROLES,
+    attempt,
+    check,
+    fetch,
+    fetch_json,
+    isolate,
+    metric,
+    run,
+    wait_for,
+)
 from manifests import K8S, Manifest, of_kind, render, selects
 
 NETWORK = "mayday-check"
@@ -110,6 +121,15 @@ def address(container: str) -> str:
     return run("podman", "inspect", "--format", each, container).strip()
 
 
+def wait_until_ready(nodes: list[str]) -> None:
+    """podman 4.3's bridge can change its MAC address as containers join it.
+
+    The earlier ones then reach no DNS until their ARP entry has expired, which takes under a minute.
+    """
+    pages = [f"http://{node}:9464/metrics" for node in nodes]
+    wait_for("readiness", lambda: all(metric(fetch(it), "mayday_ready") for it in pages), 90)
+
+
 class Play:
     """Does what a cluster's controllers would, as podman knows no StatefulSet, Job or Service.
 
@@ -150,8 +170,7 @@ class Play:
             for ordinal in range(workload["spec"].get("replicas", 1)):
                 container = self.start(workload, f"{workload['metadata']['name']}-{ordinal}")
                 nodes += [address(container)] if workload["kind"] == "StatefulSet" else []
-        pages = [f"http://{node}:9464/metrics" for node in nodes]
-        wait_for("readiness", lambda: all(metric(fetch(it), "mayday_ready") for it in pages))
+        wait_until_ready(nodes)
         check(nodes, f"{len(nodes)} node pods are ready")
 
     def job(self, name: str, args: list[str] | None = None) -> str:
@@ -194,6 +213,7 @@ def check_compose(image: str) -> None:
     check(attempt(*compose, "config").returncode != 0, "it does not start without a token")
     env = {"TOKEN": TOKEN, "IMAGE": image}
     run(*compose, "up", "--detach", "--no-build", env=env)
+    wait_until_ready([address(f"mayday_{role}_1") for role in ROLES])
     said = run(*compose, "--profile=orchestrator", "run", "--rm", "-T", "mayday", env=env)
     passed = re.search(r"(\d+) of \1 passed", said)
     check(passed, f"all scenarios: {passed and passed[0]}", said[-3000:])
