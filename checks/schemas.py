@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import yaml
 from jsonschema.protocols import Validator
@@ -33,17 +34,17 @@ def validator(kind: str) -> Validator:
     return dialect(schema)
 
 
-def as_json(text: str) -> object:
+def as_json(text: str) -> Any:
     """Editors read YAML 1.2, in which `on` and `off` are words, and every key is text."""
     words = re.sub(r"(?<=[{ ])(on|off)(?=[:,]| ?}|$)", r"'\1'", text, flags=re.MULTILINE)
     return json.loads(json.dumps(yaml.safe_load(words)))
 
 
-def require_valid(schema: Validator, documents: dict[str, object]) -> None:
+def require_valid(schema: Validator, documents: dict[str, Any]) -> None:
     errors = [
         f"{name}: {error.json_path}: {error.message[:200]}"
         for name, document in documents.items()
-        for error in schema.iter_errors(json.loads(json.dumps(document)))
+        for error in schema.iter_errors(document)
     ]
     assert documents and not errors, "\n".join(errors)
 

@@ -247,10 +247,9 @@ impl Work<'_, '_> {
             (
                 Nas::TrackingAreaUpdateComplete {} | Nas::RegistrationComplete {},
                 Some(Request::Accept),
-            ) => self.update_complete(),
-            (Nas::ConfigurationUpdateComplete {}, Some(Request::Reallocation)) => {
-                self.answered();
-                self.guti_confirmed();
+            )
+            | (Nas::ConfigurationUpdateComplete {}, Some(Request::Reallocation)) => {
+                self.update_complete()
             }
             (message, _) if self.ue.registered => self.registered_message(message),
             _ => {}

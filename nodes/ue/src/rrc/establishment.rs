@@ -17,7 +17,6 @@ const T300: Duration = Duration::from_secs(1);
 
 pub(crate) struct Request {
     nas: Bytes,
-    /// Whether a set-up request was sent, with all of the S-TMSI that fits there.
     gave_s_tmsi: bool,
     pub rnti: u16,
 }
