@@ -31,6 +31,8 @@ LONGEST_RUN_SECONDS = 1_800
 # How much memory may grow and still count as bounded, and as flat.
 BOUNDED = 1.25
 FLAT = 1.1
+# How much more ten times the input may cost.
+LINEAR = 12
 
 
 class Unmeasurable(Exception):
@@ -140,6 +142,19 @@ class Bench:
         before = children_cpu()
         self.run([str(self.binary), "load", *arguments.split()])
         return Load(json.loads(report.read_text())["load"], children_cpu() - before)
+
+    def cost(self, arguments: str) -> float:
+        """The CPU of `mayday run`, which must pass: the least of three runs, in milliseconds."""
+        print(f"  $ mayday run {arguments}", flush=True)
+        costs = []
+        for _ in range(3):
+            before = children_cpu()
+            self.run([str(self.binary), "run", *arguments.split()])
+            costs.append((children_cpu() - before) * 1e3)
+        report = json.loads((self.folder / "mayday-out" / "report.json").read_text())
+        if any(scenario["verdict"] != "pass" for scenario in report["scenarios"]):
+            raise Unmeasurable("a scenario did not pass")
+        return min(costs)
 
     @cached_property
     def yardstick(self) -> float:
@@ -265,6 +280,37 @@ def outage(bench: Bench) -> Iterator[Result]:
     yield load.failures()
 
 
+def growth(name: str, unit: str, size: int, text: Callable[[int], str], arguments: str) -> Row:
+    """Compares `mayday run` on the file `name` at one size, and at ten times that."""
+
+    def row(bench: Bench) -> Iterator[Result]:
+        costs = []
+        for count in (max(1, round(size * bench.scale)) * times for times in (1, 10)):
+            (bench.folder / name).write_text(text(count))
+            costs.append(bench.cost(arguments))
+            yield Result(f"CPU for {count} {unit}", costs[-1], unit="ms")
+        yield Result("The second over the first", costs[1] / costs[0], LINEAR)
+
+    return row
+
+
+def long_wait(hours: int) -> str:
+    return (
+        "config: { core.periodic_update: 1m }\nallow: [nas, rrc, ip]\n"
+        f"steps: [{{ do: switch-on }}, {{ wait: {hours}h }}]\n"
+    )
+
+
+def many_waits(steps: int) -> str:
+    return "steps:\n" + "  - { wait: 1s }\n" * steps
+
+
+def subscribers(rows: int) -> str:
+    return "imsi,k,opc\n" + "".join(
+        f"00101{n:010},{n:032x},{n * 7:032x}\n" for n in range(1, rows + 1)
+    )
+
+
 ROWS: dict[str, Row] = {
     "sipp": sipp,
     "attach": cpu("--flow attach", 1 / 1.5),
@@ -277,6 +323,11 @@ ROWS: dict[str, Row] = {
     "overload": overload,
     "rounds": rounds,
     "outage": outage,
+    "long-wait": growth("wait.yaml", "hours", 12, long_wait, "wait.yaml --simulate"),
+    "many-steps": growth("steps.yaml", "steps", 990, many_waits, "steps.yaml --simulate"),
+    "subscribers": growth(
+        "list.csv", "rows", 20_000, subscribers, "--set subscribers.file=list.csv"
+    ),
 }
 
 

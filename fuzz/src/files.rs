@@ -67,6 +67,8 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
         "\0network: &n {mnc: 01}\nue:\n  emergency_numbers: [000, 999]\n  position: {latitude: 48.2, longitude: 16.4}\n".into(),
         "\x01[network]\nmnc = \"001\"\n[cells.A]\nlevel = -90\ntac = 0x1f\n".into(),
         "\x02{\n\t// Tabs.\n\t\"ims\": {\"answer_after\": \"2s\"}\n}".into(),
+        format!("\x03# Name,Auth,IMSI,Key,OP_Type,OP/OPc,AMF,SQN\na,xor,001010000000001,{KEY},op,{KEY},8000,1f\n"),
+        format!("\x03[{{\"imsi\":\"001010000000001\",\"security\":{{\"k\":\"{KEY}\",\"amf\":\"8000\",\"sqn\":{{\"$numberLong\":\"97\"}}}}}}]"),
         format!("\x03A title\n\nIMSI;Ki;OPc\n001010000000001;{KEY};\"0x{KEY}\"\n"),
     ];
     // Every key of the manual, with its default.

@@ -15,5 +15,5 @@ allow: [MeasurementReport]
 steps:
   - { id: 1, do: switch-on }
   - { id: 2, include: $rat-rejected-attach, cell: A }
-  - { id: 3, purpose: 1, include: $rat-registration, cell: B, with: { on: B } }
+  - { id: 3, purpose: 1, include: $rat-registration, cell: B }
   - { id: 4, purpose: 1, forbid: rrc, direction: uplink, for: 10min }

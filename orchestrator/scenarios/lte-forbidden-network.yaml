@@ -18,4 +18,4 @@ steps:
   - { id: 3, do: remove-power }
   - { id: 4, cells: { B: suitable } }
   - { id: 5, do: switch-on }
-  - { id: 6, purpose: 1, include: $rat-registration, cell: B, with: { on: B } }
+  - { id: 6, purpose: 1, include: $rat-registration, cell: B }

@@ -12,6 +12,8 @@ parameters:
   integrity: $network.integrity
   ciphering: $network.ciphering
   key_set: { not: 7 }
+  # usim, if the UE must not attach with its IMEI
+  identity: any
 cells:
   # A closed cell is only acceptable to a UE outside its group.
   A: { csg: 1 }
@@ -32,7 +34,13 @@ steps:
   - id: 4
     purpose: 2
     expect: [RRCConnectionSetupComplete, AttachRequest, PdnConnectivityRequest]
+    unless: { identity: usim }
     fields: { attach_type: emergency, request_type: emergency }
+  - id: 4
+    purpose: 2
+    expect: [RRCConnectionSetupComplete, AttachRequest, PdnConnectivityRequest]
+    when: { identity: usim }
+    fields: { attach_type: emergency, request_type: emergency, imei: absent }
   - { id: 5a1, unless: { authentication: skipped }, expect: AuthenticationRequest }
   - { id: 5a2a1, when: { authentication: succeeds }, expect: AuthenticationResponse }
   - { id: 5a2b1, when: { authentication: fails }, expect: AuthenticationFailure, fields: { cause: $failure_cause } }

@@ -11,7 +11,7 @@ use crate::input::{Mistake, Mistakes};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     Passed = 0,
-    /// A verdict or a UE failed.
+    /// A verdict or a UE failed, or too little was judged for a pass.
     Failed = 1,
     BadInput = 2,
     /// The network could not be started or reached.

@@ -4,14 +4,15 @@ use std::ffi::OsString;
 use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use mayday_common::{Driver, Factory, NetworkError, Role, Shard};
 use mayday_runtime::telemetry::{Collector, ResourceSpans, Service};
-use mayday_runtime::{LiveNetwork, LocalNetwork};
+use mayday_runtime::{Change, LiveNetwork, LocalNetwork};
 use mayday_sim::{Layout, Simulation};
 
 use crate::Error;
-use crate::config::{Local, Replicas};
+use crate::config::{Layers, Local, Replicas, Standing};
 use crate::input::Place;
 
 /// Why settings that name outside equipment cannot be simulated.
@@ -44,6 +45,15 @@ pub fn start_nodes(
     local: &Local,
     adjust: impl Fn(&mut Command),
 ) -> Result<LocalNetwork, NetworkError> {
+    start_slow_nodes(local, Duration::ZERO, adjust)
+}
+
+/// As [`start_nodes`], for nodes that each need so much `more` time to read their settings.
+pub(crate) fn start_slow_nodes(
+    local: &Local,
+    more: Duration,
+    adjust: impl Fn(&mut Command),
+) -> Result<LocalNetwork, NetworkError> {
     let program = std::env::current_exe();
     let program =
         program.map_err(|cause| NetworkError(format!("cannot find this program: {cause}")))?;
@@ -52,7 +62,18 @@ pub fn start_nodes(
         adjust(command.args(["node", role.name()]));
         command
     };
-    LocalNetwork::start(launch, local.replicas, local.node.shards)
+    LocalNetwork::start_slowly(launch, local.replicas, local.node.shards, more)
+}
+
+/// Where the nodes run, for a report.
+pub(crate) fn describe(local: &Local, is_simulated: bool) -> String {
+    let at =
+        |role| format!("{role} {}", Vec::from_iter(local.endpoints.of(role).iter()).join(", "));
+    match local.endpoints.is_empty() {
+        _ if is_simulated => "simulated in one process".into(),
+        true => "started on this machine for the test".into(),
+        false => format!("a standing network: {}", Role::ALL.map(at).join("; ")),
+    }
 }
 
 pub enum Network {
@@ -96,6 +117,21 @@ impl Network {
             Self::Simulated(simulation) => &mut **simulation,
             Self::Live(live, _) => &mut **live,
         }
+    }
+
+    /// The settings that its nodes were started with, unless they were started for this command.
+    pub(crate) fn standing(&mut self, user: &Layers) -> Result<Standing, NetworkError> {
+        match self {
+            Self::Live(live, None) => Standing::new(&live.own_settings()?, user),
+            _ => Ok(Standing::default()),
+        }
+    }
+
+    /// The first panic of a node since the last call, if there was one.
+    pub(crate) fn take_panic(&mut self) -> Option<String> {
+        let Self::Live(live, _) = self else { return None };
+        let mut changes = live.take_changes().into_iter();
+        changes.find(|change| matches!(change, Change::Panicked { .. })).map(|it| it.to_string())
     }
 
     /// The spans that have ended since the last call, in this process and in the nodes.

@@ -84,7 +84,10 @@ def check_metrics(nodes: Nodes) -> None:
     with started(*load, log=nodes.log("load"), env=nodes.endpoints | WITH_TOKEN) as loading:
         wait_for("calls", lambda: metric(nodes.metrics("ims"), "mayday_calls_total") > 50)
         pages = {role: nodes.metrics(role) for role in ROLES}
-        second = attempt(*nodes.order("run", "lte-csg"), env=nodes.endpoints | WITH_TOKEN)
+        elsewhere = ("--out", nodes.scratch / "second")
+        second = attempt(
+            nodes.program, "run", "lte-csg", *elsewhere, env=nodes.endpoints | WITH_TOKEN
+        )
         holder = f"held by mayday load (process {loading.pid}) on "
         check(second.returncode == 3 and holder in second.stderr, "a second run is told", second)
         check(loading.wait(60) == 0, "a load test passes", nodes.log("load").read_text())

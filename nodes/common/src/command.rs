@@ -1,5 +1,6 @@
 //! What the orchestrator can tell a node to do: the things that a person in the lab could.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use mayday_types::Imsi;
@@ -29,6 +30,27 @@ pub enum Command {
     Drain,
     /// To a UE host: steers its part of a load test.
     Load(crate::load::Order),
+    /// To the RAN: as `ReleaseConnections`, for the connection of one UE.
+    ReleaseConnection { cell: CellId, ue: UeId },
+    /// To the IMS: as `Psap`, for the one caller that has these IP addresses.
+    PsapFor { action: PsapAction, addresses: Vec<IpAddr> },
+    /// To any node: does the command inside, and answers with a [`Confirmation`]. A UE that is
+    /// added this way reports what it shows as [`Report::Shown`](crate::Report::Shown).
+    Confirm(Box<Command>),
+}
+
+/// A node's answer to [`Command::Confirm`]. Of several instances' answers, the highest counts.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Confirmation {
+    /// This instance has nothing of the kind to act on, such as no call. Another may have.
+    Absent(String),
+    /// What the command is about is here, and cannot be acted on for this reason.
+    Refused(String),
+    /// The node will act when it can. Only the message that it then sends proves that it did.
+    Pending,
+    /// The node has acted.
+    Done,
 }
 
 impl Command {
@@ -39,9 +61,13 @@ impl Command {
             Self::SetLevels { .. } => "SetLevels",
             Self::ReleaseConnections { .. } => "ReleaseConnections",
             Self::WithdrawSubscription { .. } => "WithdrawSubscription",
-            Self::Psap(PsapAction::RequestMsd) => "RequestMsd",
-            Self::Psap(PsapAction::HangUp) => "HangUp",
-            Self::Psap(PsapAction::CallBack) => "CallBack",
+            Self::Psap(action) | Self::PsapFor { action, .. } => match action {
+                PsapAction::RequestMsd => "RequestMsd",
+                PsapAction::HangUp => "HangUp",
+                PsapAction::CallBack => "CallBack",
+            },
+            Self::ReleaseConnection { .. } => "ReleaseConnection",
+            Self::Confirm(command) => command.name(),
             Self::Reconfigure(_) => "Reconfigure",
             Self::Drain => "Drain",
             Self::Load(_) => "Load",

@@ -19,12 +19,12 @@ mod time;
 mod timers;
 mod trace;
 
-pub use command::{Command, PsapAction, UeAction};
+pub use command::{Command, Confirmation, PsapAction, UeAction};
 pub use driver::{Driver, NetworkError, Pace, Run};
 pub use envelope::{Address, CellId, Channel, Envelope, Role, Route, UeId};
 pub use metrics::{Counter, Histogram, Latency, Metrics, Status};
 pub use node::{Cx, Input, Node};
-pub use report::{Failure, Indication, Layer, Report, Sighting};
+pub use report::{Failure, Indication, Layer, Report, Sent, Shown, Sighting};
 pub use settings::Settings;
 pub use shard::{Factory, Machine, Outgoing, Output, Seat, Shard};
 pub use time::{Period, Time};

@@ -100,7 +100,7 @@ pub struct Share {
     pub arrival: Option<Arrival>,
     /// From 0 to 1: the part of an interval by which this host is behind the first.
     pub phase: f64,
-    /// A closed loop starts no UE after this.
+    /// No UE is due after this.
     pub duration: Option<Duration>,
     /// How many UEs may be signalling. An open loop has this room for emergency UEs, and the same
     /// again for ordinary ones.
@@ -114,6 +114,9 @@ pub struct Share {
     pub timeout: Duration,
     /// In handovers a second.
     pub handover_rate: Option<f64>,
+    /// A UE with a USIM may complete though the network did not authenticate it.
+    #[serde(default)]
+    pub allows_null_keys: bool,
 }
 
 /// The UEs of one flow in one host. UE `n` has the `n`th IMEI and IMSI after the first.
@@ -162,6 +165,9 @@ pub struct Tally {
     pub handovers: Recoveries,
     /// The UEs whose call was answered a second time.
     pub redialled: u64,
+    /// The UEs with a USIM that completed with null keys.
+    #[serde(default)]
+    pub null_keys: u64,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -223,6 +229,7 @@ impl Tally {
         self.start_lag.add(&more.start_lag);
         self.held_back += more.held_back;
         self.redialled += more.redialled;
+        self.null_keys += more.null_keys;
         for (own, more) in [
             (&mut self.interruptions, &more.interruptions),
             (&mut self.outage, &more.outage),

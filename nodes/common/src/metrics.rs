@@ -65,6 +65,20 @@ impl Histogram {
 pub struct Metrics {
     counters: [u64; Counter::ALL.len()],
     latencies: [Histogram; 2],
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    warnings: BTreeMap<String, u64>,
+}
+
+/// A peer can cause warnings with any text, so their kinds are bounded in number and length.
+const WARNING_KINDS: usize = 64;
+const WARNING_LENGTH: usize = 200;
+const OTHER_WARNINGS: &str = "other warnings";
+
+/// The text without what differs from one UE to the next: words with over four digits in them.
+fn kind_of_warning(text: &str) -> String {
+    let is_identity = |word: &str| word.bytes().filter(u8::is_ascii_digit).count() > 4;
+    let words = text.split_whitespace().map(|word| if is_identity(word) { "…" } else { word });
+    words.flat_map(|word| " ".chars().chain(word.chars())).skip(1).take(WARNING_LENGTH).collect()
 }
 
 impl Metrics {
@@ -74,6 +88,17 @@ impl Metrics {
 
     pub fn latency(&self, latency: Latency) -> &Histogram {
         &self.latencies[latency as usize]
+    }
+
+    /// How often each kind of warning was given, traced or not.
+    pub fn warnings(&self) -> &BTreeMap<String, u64> {
+        &self.warnings
+    }
+
+    pub(crate) fn count_warning(&mut self, text: &str) {
+        let kind = kind_of_warning(text);
+        let has_room = self.warnings.len() < WARNING_KINDS || self.warnings.contains_key(&kind);
+        *self.warnings.entry(if has_room { kind } else { OTHER_WARNINGS.into() }).or_default() += 1;
     }
 
     pub(crate) fn count(&mut self, counter: Counter) {
@@ -95,4 +120,21 @@ pub struct Status {
     pub contexts: BTreeMap<String, usize>,
     pub timers: usize,
     pub metrics: Metrics,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn warnings_are_counted_in_a_bounded_number_of_kinds() {
+        let mut metrics = Metrics::default();
+        for number in 0..1000 {
+            metrics.count_warning(&format!("IMSI 0010100000{number:05} got cause 22"));
+            metrics.count_warning(&format!("status {number}"));
+        }
+        assert_eq!(metrics.warnings()["IMSI … got cause 22"], 1000);
+        assert_eq!(metrics.warnings().len(), WARNING_KINDS + 1);
+        assert_eq!(metrics.warnings().values().sum::<u64>(), 2000);
+    }
 }

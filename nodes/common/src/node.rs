@@ -11,8 +11,8 @@ use mayday_types::{Direction, Octets};
 
 use crate::shard::Workbench;
 use crate::{
-    Address, Cause, CellId, Command, Counter, Envelope, Latency, Layer, Outgoing, Output, Report,
-    Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace, UeId,
+    Address, Cause, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing,
+    Output, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace, UeId,
 };
 
 /// Each effect is stamped at least a microsecond after its cause, so that the times in a capture
@@ -57,6 +57,7 @@ pub struct Cx<'a, T> {
     pub(crate) bench: &'a mut Workbench<T>,
     pub(crate) output: &'a mut Output,
     pub(crate) span: Option<Box<(SpanIds, SpanNote)>>,
+    pub(crate) confirms: bool,
 }
 
 impl<T: Copy + Eq + Hash> Cx<'_, T> {
@@ -99,6 +100,18 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
 
     pub fn report(&mut self, report: Report) {
         self.output.reports.push((self.bench.address, report));
+    }
+
+    /// Whether the input came in a [`Command::Confirm`].
+    pub fn wants_confirmation(&self) -> bool {
+        self.confirms
+    }
+
+    /// Says what came of a command, if its sender asked to be told.
+    pub fn confirm(&mut self, confirmation: Confirmation) {
+        if self.confirms {
+            self.report(Report::Confirmation(confirmation));
+        }
     }
 
     pub fn is_traced(&self) -> bool {
@@ -147,6 +160,18 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
+    /// The UE that the work is for, if it is traced and for one.
+    pub fn ue(&self) -> Option<UeId> {
+        self.span.as_ref()?.1.ue
+    }
+
+    /// Does `work` for another UE than the one that caused it, as when one displaces another.
+    pub fn on_behalf_of(&mut self, ue: Option<UeId>, work: impl FnOnce(&mut Self)) {
+        let before = self.span.as_mut().and_then(|span| std::mem::replace(&mut span.1.ue, ue));
+        work(self);
+        self.span.iter_mut().for_each(|span| span.1.ue = before);
+    }
+
     /// Adds an attribute to search spans by, such as `imei` or `imsi`.
     pub fn tag(&mut self, key: &'static str, value: impl Display) {
         if let Some(span) = &mut self.span
@@ -163,10 +188,13 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
-    /// Marks the span as an error, and explains it to whoever reads the run's failure.
+    /// Counts a warning by its kind. For traced work it also marks the span as an error, and
+    /// reports the text.
     pub fn warn(&mut self, what: impl Display) {
+        let text = what.to_string();
+        self.bench.metrics.count_warning(&text);
         let Some(span) = &mut self.span else { return };
-        let (ue, text) = (span.1.ue, what.to_string());
+        let ue = span.1.ue;
         span.1.error = Some(text.clone());
         self.report(Report::Warning { ue, text });
     }

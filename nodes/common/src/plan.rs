@@ -3,6 +3,7 @@
 //! Each instance takes its share from its number, so replicas never have to agree on anything.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::Duration;
 
 use crate::{Address, CellId, Role};
 
@@ -17,6 +18,9 @@ pub const ADDRESSES_PER_CORE: u32 = (1 << 20) - 2;
 pub const GATEWAY: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 254);
 
 pub const SIP_PORT: u16 = 5060;
+
+/// The IMS ends an emulated UE's call after this long, as the UE must then be gone.
+pub const LONGEST_CALL: Duration = Duration::from_secs(24 * 3600);
 
 /// The IND slot of the HSS in a core instance.
 pub fn core_sqn_slot(instance: u16) -> u8 {

@@ -9,7 +9,7 @@ use std::fmt::{self, Display, Formatter};
 use mayday_types::{Direction, Octets, Rat};
 use serde::{Deserialize, Serialize};
 
-use crate::{CellId, Time, UeId};
+use crate::{CellId, Confirmation, Time, UeId};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -36,6 +36,34 @@ pub enum Report {
     },
     /// How a UE host's part of a load test is going.
     Load(Box<crate::load::Progress>),
+    /// The answer to a [`Command::Confirm`](crate::Command::Confirm).
+    Confirmation(Confirmation),
+    /// An indication, with its place among the messages.
+    Shown(Box<Shown>),
+}
+
+/// What a UE showed its user, and when.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Shown {
+    /// The UE that showed it.
+    pub ue: UeId,
+    /// What it showed.
+    pub indication: Indication,
+    /// The network's clock.
+    pub time: Time,
+    /// Its place in the causal order, on the scale of [`Sighting::stamp`].
+    pub stamp: u64,
+    /// What the UE had sent last. That came first, though the cell may see it later.
+    pub after: Sent,
+}
+
+/// A message that a UE has put on the radio link.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sent {
+    /// The cell's [`Sighting`] of it has a higher stamp than this.
+    pub stamp: u64,
+    /// The RRC message or the IP packet, as in that sighting.
+    pub bytes: Octets,
 }
 
 /// One message on one link.

@@ -84,8 +84,8 @@ impl<N: Node> Shard<N> {
         output: &mut Output,
         work: impl FnOnce(&mut N, &mut Cx<'_, N::Timer>),
     ) {
-        let mut cx =
-            Cx { now, settings: &self.settings, bench: &mut self.bench, output, span: None };
+        let (settings, bench) = (&self.settings, &mut self.bench);
+        let mut cx = Cx { now, settings, bench, output, span: None, confirms: false };
         if cause.is_some() {
             cx.resume(cause.as_deref());
         }
@@ -96,10 +96,15 @@ impl<N: Node> Shard<N> {
 
 impl<N: Node> Machine for Shard<N> {
     fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output) {
+        let (input, confirms) = match input {
+            Input::Command(Command::Confirm(command)) => (Input::Command(*command), true),
+            other => (other, false),
+        };
         if let Input::Command(Command::Reconfigure(settings)) = &input {
             self.settings = Arc::clone(settings);
         }
         self.work(now, cause, output, |node, cx| {
+            cx.confirms = confirms;
             if cx.is_traced() {
                 describe(&input, cx);
             }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Cause, UeIds};
-use mayday_common::{Address, CellId};
+use mayday_common::{Address, CellId, UeId};
 use mayday_security::{Header, NasSecurity};
 use mayday_types::{Guti, Imei, Imsi, Key, Rat, SecurityCapabilities, Tai};
 use smallvec::SmallVec;
@@ -19,6 +19,8 @@ use crate::{Cx, Timer};
 pub(crate) struct Ue {
     pub id: u32,
     pub rat: Rat,
+    /// The UE that traces know it as. No procedure reads this.
+    pub traced_as: Option<UeId>,
     /// Where the UE was last heard.
     pub tai: Tai,
     /// The one area of its TAI list, where it is paged.
@@ -99,6 +101,7 @@ impl Ue {
         Self {
             id,
             rat,
+            traced_as: None,
             tai,
             registered_in: tai,
             imsi: None,

@@ -17,7 +17,7 @@ mod session;
 mod timer;
 
 use mayday_ap::Ap;
-use mayday_common::{Address, Command, Envelope, Input, Node, Role, Route, Seat};
+use mayday_common::{Address, Command, Confirmation, Envelope, Input, Node, Role, Route, Seat};
 use rustc_hash::FxHashMap;
 
 use context::{Ue, Work};
@@ -53,7 +53,8 @@ impl Core {
                 break;
             }
         }
-        self.ues.insert(self.last_id, Box::new(Ue::new(self.last_id, rat, tai)));
+        let ue = Ue { traced_as: cx.ue(), ..Ue::new(self.last_id, rat, tai) };
+        self.ues.insert(self.last_id, Box::new(ue));
         self.last_id
     }
 
@@ -102,7 +103,13 @@ impl Core {
     }
 
     fn forget(&mut self, id: u32, cx: &mut Cx<'_>) {
-        self.with(id, cx, |task| task.forget(mayday_ap::Cause::NormalRelease));
+        self.with_other(id, cx, |task| task.forget(mayday_ap::Cause::NormalRelease));
+    }
+
+    /// As [`Self::with`], for a UE that did not cause the input.
+    fn with_other(&mut self, id: u32, cx: &mut Cx<'_>, work: impl FnOnce(&mut Work<'_, '_>)) {
+        let traced_as = self.ues.get(&id).and_then(|ue| ue.traced_as);
+        cx.on_behalf_of(traced_as, |cx| self.with(id, cx, work));
     }
 
     fn with_each(
@@ -114,7 +121,7 @@ impl Core {
         let mut ids: Vec<u32> = self.ues.values().filter(|ue| chosen(ue)).map(|ue| ue.id).collect();
         ids.sort_unstable();
         for id in ids {
-            self.with(id, cx, &work);
+            self.with_other(id, cx, &work);
         }
     }
 
@@ -147,7 +154,12 @@ impl Core {
     fn command(&mut self, command: Command, cx: &mut Cx<'_>) {
         match command {
             Command::WithdrawSubscription { imsi } => {
-                self.registry.withdrawn.insert(imsi);
+                let is_known = cx.settings.subscribers.secrets(self.registry.home, imsi).is_some();
+                cx.confirm(match (is_known, self.registry.withdrawn.insert(imsi)) {
+                    (false, _) => Confirmation::Refused(format!("{imsi} is no subscriber")),
+                    (_, false) => Confirmation::Refused(format!("{imsi} is withdrawn already")),
+                    _ => Confirmation::Done,
+                });
                 self.with_each(
                     cx,
                     |ue| ue.imsi == Some(imsi),

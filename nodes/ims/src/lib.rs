@@ -113,7 +113,10 @@ impl Node for Ims {
             | Input::PeerDown(Address { role: Role::Core, instance }) => {
                 self.pcscf.forget_core(instance, cx)
             }
-            Input::Command(Command::Psap(action)) => self.pcscf.act(action, cx),
+            Input::Command(Command::Psap(action)) => self.pcscf.act(action, None, cx),
+            Input::Command(Command::PsapFor { action, addresses }) => {
+                self.pcscf.act(action, Some(&addresses), cx)
+            }
             // A UE that already has this P-CSCF's address has no other, so its call is still taken.
             Input::Command(Command::Drain) => self.draining = true,
             _ => {}

@@ -140,7 +140,8 @@ impl Registrar {
             (None, Duration::from_secs(granted_seconds(request, cx).into()))
         } else {
             let rand = cx.random().u128(..).to_be_bytes();
-            (Some(Box::new(self.hss.challenge(imsi, &credentials, rand))), CHALLENGE_LIFETIME)
+            let aka = cx.settings.subscribers.challenge(&mut self.hss, (imsi, &credentials), rand);
+            (Some(Box::new(aka)), CHALLENGE_LIFETIME)
         };
         let contact = contact.uri.split_ascii_whitespace().next().unwrap_or_default().into();
         let (cseq, cause) = (request.cseq, cx.cause());

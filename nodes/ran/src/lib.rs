@@ -19,7 +19,8 @@ use std::collections::BTreeMap;
 
 use mayday_ap::{Ap, Cause};
 use mayday_common::{
-    Address, CellId, Command, Envelope, Input, Node, Role, Route, Seat, UeId, plan, settings,
+    Address, CellId, Command, Confirmation, Envelope, Input, Node, Role, Route, Seat, UeId, plan,
+    settings,
 };
 use rustc_hash::FxHashMap;
 
@@ -100,6 +101,7 @@ impl Ran {
         let (radio_before, was_secured) = (conn.radio, conn.secured);
         if cx.is_traced() {
             cx.at_cell(conn.cell);
+            conn.radio.iter().for_each(|radio| cx.for_ue(radio.ue));
         }
         let mut task = Work { conn, cell, plan: &self.plan, cx };
         work(&mut task);
@@ -129,23 +131,36 @@ impl Ran {
         }
     }
 
+    /// Gives how many connections were chosen.
     fn with_each(
         &mut self,
         cx: &mut Cx<'_>,
         chosen: impl Fn(&Connection) -> bool,
         work: impl Fn(&mut Work<'_, '_>),
-    ) {
+    ) -> usize {
         let mut ids: Vec<u32> =
             self.connections.values().filter(|conn| chosen(conn)).map(|conn| conn.id).collect();
         ids.sort_unstable();
-        for id in ids {
-            self.with(id, cx, |task| {
-                if let Some(radio) = task.conn.radio {
-                    task.cx.for_ue(radio.ue);
-                }
-                work(task);
-            });
+        for &id in &ids {
+            cx.on_behalf_of(None, |cx| self.with(id, cx, &work));
         }
+        ids.len()
+    }
+
+    /// Asks the core to release the connections of a cell, or that of one UE there.
+    fn release(&mut self, cell: CellId, ue: Option<UeId>, cx: &mut Cx<'_>) {
+        if !self.cells.contains_key(&cell) {
+            return cx.confirm(Confirmation::Absent("no RAN node serves that cell".into()));
+        }
+        let chosen = |conn: &Connection| {
+            conn.cell == cell && ue.is_none_or(|ue| conn.radio.is_some_and(|radio| radio.ue == ue))
+        };
+        let count = self.with_each(cx, chosen, |task| task.request_release(Cause::UserInactivity));
+        cx.confirm(match (count, ue) {
+            (0, None) => Confirmation::Refused("the cell has no connection".into()),
+            (0, Some(_)) => Confirmation::Refused("the UE has no connection in that cell".into()),
+            _ => Confirmation::Done,
+        });
     }
 
     fn peer_up(&mut self, peer: Address, cx: &mut Cx<'_>) {
@@ -188,13 +203,8 @@ impl Ran {
 
     fn command(&mut self, command: Command, cx: &mut Cx<'_>) {
         match command {
-            Command::ReleaseConnections { cell } => {
-                self.with_each(
-                    cx,
-                    |conn| conn.cell == cell,
-                    |task| task.request_release(Cause::UserInactivity),
-                );
-            }
+            Command::ReleaseConnections { cell } => self.release(cell, None, cx),
+            Command::ReleaseConnection { cell, ue } => self.release(cell, Some(ue), cx),
             Command::Reconfigure(settings) => {
                 self.plan = settings.cell_plan();
                 for config in &self.plan {

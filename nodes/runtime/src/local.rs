@@ -53,10 +53,20 @@ impl LocalNetwork {
         replicas: Replicas,
         shards: u16,
     ) -> Result<Self, NetworkError> {
-        let deadline = Instant::now() + START_TIMEOUT;
+        Self::start_slowly(launch, replicas, shards, Duration::ZERO)
+    }
+
+    /// As [`Self::start`], and waits so much `more` for each node, as they may share one core.
+    pub fn start_slowly(
+        launch: impl Fn(Role, u16) -> Command,
+        replicas: Replicas,
+        shards: u16,
+        more: Duration,
+    ) -> Result<Self, NetworkError> {
+        let counts = [replicas.ue, replicas.ran, replicas.core, replicas.ims];
+        let deadline = Instant::now() + START_TIMEOUT + more * counts.map(u32::from).iter().sum();
         let mut network = Self { nodes: Vec::new(), endpoints: Endpoints::default() };
         let mut first_lines = Vec::new();
-        let counts = [replicas.ue, replicas.ran, replicas.core, replicas.ims];
         for (role, count) in Role::ALL.into_iter().zip(counts) {
             let last = count.checked_sub(1).ok_or(format!("a network needs a {role} node"));
             last.and_then(|last| Identity::new(role, last.into(), shards.into()))

@@ -8,7 +8,7 @@ use mayday_sip::{Dialog, Message, Method, Schedule, Via, Writer};
 
 use crate::link::{Link, Transaction, own_id};
 use crate::speech::Speech;
-use crate::{End, Host, ImsEvent, ImsTimer, Target};
+use crate::{CallRecord, End, Host, ImsEvent, ImsTimer, Target};
 
 #[derive(Debug)]
 pub struct Call {
@@ -26,6 +26,7 @@ pub struct Call {
     pub msds_sent: u8,
     /// The user has hung up, which may be before RFC 3261 lets a CANCEL or a BYE go.
     pub hung_up: bool,
+    pub record: CallRecord,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +55,7 @@ impl Call {
             remote_cseq: None,
             msds_sent: 0,
             hung_up: false,
+            record: CallRecord::default(),
         })
     }
 
@@ -80,7 +82,10 @@ impl Call {
         self.settle(link);
         match (response.method, status) {
             // RFC 3261 15.1.1: whatever the answer, a 481 too, the call is over.
-            (Method::Bye, _) => Some(ImsEvent::Ended),
+            (Method::Bye, _) => {
+                self.record.bye_status = Some(status);
+                Some(ImsEvent::Ended)
+            }
             (Method::Info, 481) => self.failed("call", "the network has lost the call", true),
             _ => None,
         }
@@ -90,6 +95,7 @@ impl Call {
         match (request.method, self.state) {
             (Method::Bye, state) => {
                 link.respond(request, 200, self.id);
+                self.record.bye_status = Some(200);
                 return match state {
                     State::Calling | State::Proceeding => {
                         self.failed("call set-up", "released before its answer came", true)

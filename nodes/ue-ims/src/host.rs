@@ -62,6 +62,16 @@ pub enum Target {
     Number(String),
 }
 
+/// What the far end has confirmed of a call, beyond its answer.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CallRecord {
+    /// The 200 acknowledged the MSD of the INVITE (RFC 8147 6).
+    pub msd_acknowledged: bool,
+    /// The final response to the BYE, whichever end sent that.
+    pub bye_status: Option<u16>,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum ImsEvent {
     Registered,

@@ -6,7 +6,7 @@ use mayday_common::settings::Position;
 use mayday_sip::{
     Alternative, Attachment, CONTROL, Codec, ContentId, Control, Dialog, Disposition, Escaped,
     Header, HomeDomain, IMS_XML, InstanceId, Location, MSD, MSD_PACKAGE, Message, Method, PIDF,
-    Pidf, Piece, SDP, Schedule, Sdp, SpeechOffer, TEST_ECALL_URN, TIMEOUT, Via, Writer,
+    Parts, Pidf, Piece, SDP, Schedule, Sdp, SpeechOffer, TEST_ECALL_URN, TIMEOUT, Via, Writer,
 };
 use mayday_types::{EmergencyCategory, Plmn, Rat};
 
@@ -132,7 +132,9 @@ impl Call {
         let routes: Vec<_> = response.headers.list(Header::RecordRoute).collect();
         self.dialog = Some(Dialog::of_caller(response, routes.into_iter().rev()));
         self.acknowledge(link);
-        let answer = response.parts().find(SDP).and_then(|part| Sdp::parse(part.body).ok());
+        let parts = response.parts();
+        self.record.msd_acknowledged = self.msds_sent > 0 && acknowledges_msd(&parts);
+        let answer = parts.find(SDP).and_then(|part| Sdp::parse(part.body).ok());
         let pcscf = link.connection.pcscf;
         self.speech =
             answer.and_then(|answer| Some(Speech::agree(self.id, answer.stream()?, pcscf)?.0));
@@ -158,8 +160,7 @@ impl Call {
         let parts = response.parts();
         let alternative = parts.find(IMS_XML).and_then(|part| Alternative::parse(part.body).ok());
         let emergency = alternative.is_some_and(|body| body.kind.as_deref() == Some("emergency"));
-        let control = parts.find(CONTROL).and_then(|part| Control::parse(part.body).ok());
-        let received = control.is_some_and(|control| control.received == Some(true));
+        let received = acknowledges_msd(&parts);
         let (note, retry) = match status {
             // Placing it again at once could go on for ever.
             380 if matches!(self.target, Some(Target::Emergency(_))) => ("", true),
@@ -176,6 +177,11 @@ impl Call {
         };
         self.failed("call set-up", format!("refused with {status}{note}"), retry)
     }
+}
+
+fn acknowledges_msd(parts: &Parts<'_>) -> bool {
+    let control = parts.find(CONTROL).and_then(|part| Control::parse(part.body).ok());
+    control.is_some_and(|control| control.received == Some(true))
 }
 
 /// With the home network, which a dialled number is local to.

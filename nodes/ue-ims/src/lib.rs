@@ -18,7 +18,7 @@ use mayday_sip::{Header, Message, Method, Start, Via, Writer};
 use rustc_hash::FxBuildHasher;
 
 use call::Call;
-pub use host::{Access, Authentication, Connection, Host, ImsEvent, Target};
+pub use host::{Access, Authentication, CallRecord, Connection, Host, ImsEvent, Target};
 use link::{ALLOWED, Link};
 use registration::{Outcome, Registering, Registration};
 
@@ -53,6 +53,8 @@ pub struct ImsClient {
     activity: Activity,
     /// A hash of the last Call-ID that rang here, so that a late copy does not ring again.
     last_callback: u64,
+    /// Of the last call, once that is over.
+    last_call: CallRecord,
 }
 
 #[derive(Debug)]
@@ -67,7 +69,13 @@ type End = Option<ImsEvent>;
 
 impl ImsClient {
     pub fn new(connection: Connection) -> Self {
-        Self { connection, registration: None, activity: Activity::Idle, last_callback: 0 }
+        let (activity, last_call) = (Activity::Idle, CallRecord::default());
+        Self { connection, registration: None, activity, last_callback: 0, last_call }
+    }
+
+    /// Of the present call, or else of the last one.
+    pub fn call_record(&self) -> CallRecord {
+        if let Activity::Call(call) = &self.activity { call.record } else { self.last_call }
     }
 
     /// From dialling, or being called, until the event that ends the call.
@@ -106,7 +114,7 @@ impl ImsClient {
     /// Drops any call with no message and no event. The registration stays.
     pub fn abort(&mut self, host: &mut impl Host) {
         if self.is_in_call() {
-            self.activity = Activity::Idle;
+            (self.last_call, self.activity) = (self.call_record(), Activity::Idle);
             ImsTimer::ALL.into_iter().for_each(|timer| host.stop(timer));
         }
     }

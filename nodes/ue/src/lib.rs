@@ -13,6 +13,7 @@ mod selection;
 mod session;
 mod timer;
 mod ue;
+mod user;
 mod usim;
 
 use std::sync::Arc;
@@ -20,7 +21,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use mayday_common::settings::UeSettings;
 use mayday_common::{
-    Address, CellId, Command, Envelope, Indication, Input, Node, Report, Route, Seat, UeId,
+    Address, CellId, Command, Confirmation, Envelope, Indication, Input, Node, Report, Route, Seat,
+    UeId,
 };
 use mayday_rrc::{Rrc, RrcChannel};
 use mayday_types::{Rat, STmsi};
@@ -59,7 +61,9 @@ impl UeHost {
     fn add(&mut self, id: UeId, settings: Arc<UeSettings>, cx: &mut Cx<'_>) {
         self.remove(id, cx);
         let (imei, imsi) = (settings.imei, settings.usim_imsi(self.air.home));
-        self.ues.insert(id, Box::new(Ue::new(id, settings, imei, imsi, self.air.home)));
+        let mut ue = Box::new(Ue::new(id, settings, imei, imsi, self.air.home));
+        ue.last_sent = cx.wants_confirmation().then(Box::default);
+        self.ues.insert(id, ue);
     }
 
     /// Takes a UE away as if its battery were pulled.
@@ -144,7 +148,9 @@ impl UeHost {
             Command::AddUe { ue, settings } => self.add(ue, settings, cx),
             Command::Ue { ue, action } => {
                 cx.for_ue(ue);
-                self.with(ue, cx, |phone| phone.act(action));
+                let mut answer = Confirmation::Absent("this host has no such UE".into());
+                self.with(ue, cx, |phone| answer = phone.act(action));
+                cx.confirm(answer);
             }
             Command::SetLevels { levels, ue: Some(ue) } => {
                 cx.for_ue(ue);

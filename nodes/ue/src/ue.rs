@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::settings::{Fault, UeSettings};
-use mayday_common::{Cause, CellId, Failure, Indication, UeAction, UeId};
-use mayday_types::{EmergencyCategory, Imei, Imsi, Plmn, Rat, STmsi};
-use mayday_ue_ims::{ImsTimer, Target};
+use mayday_common::{Cause, CellId, Indication, Sent, UeId};
+use mayday_types::{Imei, Imsi, Plmn, Rat, STmsi};
+use mayday_ue_ims::ImsTimer;
 
 use crate::air::Air;
 use crate::call::{Call, Client};
@@ -14,7 +14,7 @@ use crate::load::{Errand, Trail};
 use crate::mobility::Mobility;
 use crate::rrc::Radio;
 use crate::selection::Camp;
-use crate::session::{Sessions, Wish};
+use crate::session::Sessions;
 use crate::timer::Kind;
 use crate::usim::Usim;
 use crate::{Cx, Timer};
@@ -39,6 +39,8 @@ pub(crate) struct Ue {
     pub other_client: Option<Box<Client>>,
     /// Where its trace has got to, if it is traced.
     pub trace: Cause,
+    /// Kept only for a UE of a scenario, whose indications are placed among its messages.
+    pub last_sent: Option<Box<Sent>>,
     pub trail: Trail,
     pub errand: Option<Errand>,
     /// One bit for each kind of timer.
@@ -69,6 +71,7 @@ impl Ue {
             client: None,
             other_client: None,
             trace: None,
+            last_sent: None,
             trail: Trail::default(),
             errand: None,
             running: 0,
@@ -125,51 +128,12 @@ impl Phone<'_, '_> {
         running
     }
 
-    pub fn indicate(&mut self, indication: Indication) {
-        if let Indication::Failed(failure) = &indication {
-            self.cx.fail(failure);
-        }
-        self.indications.push((self.ue.id, indication));
-    }
-
     pub fn describe(&mut self) {
         if self.cx.is_traced() {
             self.cx.tag("imei", self.ue.imei);
             self.ue.usim.iter().for_each(|usim| self.cx.tag("imsi", usim.imsi));
             self.ue.camp.iter().for_each(|camp| self.cx.at_cell(camp.cell));
             self.ue.trace = self.cx.cause();
-        }
-    }
-
-    pub fn act(&mut self, action: UeAction) {
-        let ecall = |automatic| {
-            if automatic {
-                EmergencyCategory::AutomaticEcall
-            } else {
-                EmergencyCategory::ManualEcall
-            }
-        };
-        match action {
-            UeAction::SwitchOn => self.ue.powered = true,
-            _ if !self.ue.powered => self.indicate(Indication::Failed(Failure::new(
-                "user action",
-                "the UE is switched off",
-            ))),
-            UeAction::SwitchOff => self.switch_off(),
-            UeAction::RemovePower => self.power_down(),
-            UeAction::Dial { number } => self.dial(number),
-            UeAction::Ecall { automatic } => self.place(Some(Target::Emergency(ecall(automatic)))),
-            UeAction::TestEcall => self.place(Some(Target::TestEcall)),
-            UeAction::EmergencyAttach => self.place(None),
-            UeAction::Speak => self.with_client(|client, host| client.speak(host)),
-            UeAction::HangUp => self.hang_up(),
-            UeAction::Detach => {
-                self.abandon_call();
-                (self.ue.mobility.wants_detach, self.ue.mobility.stays_detached) = (true, true);
-            }
-            UeAction::Connect => self.ue.mobility.wants_user_plane = true,
-            UeAction::OpenPdn { apn } => self.ue.sessions.wishes.push(Wish::Open(apn)),
-            UeAction::ClosePdn { apn } => self.ue.sessions.wishes.push(Wish::Close(apn)),
         }
     }
 

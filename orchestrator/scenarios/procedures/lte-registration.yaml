@@ -1,7 +1,7 @@
 version: 1
 title: An ordinary attach
 clause: TS 36.508 4.5.2.3
-parameters: { on: A }
+parameters: { on: serving }
 steps:
   - { id: 2, expect: RRCConnectionRequest }
   - { id: 3, expect: RRCConnectionSetup }

@@ -1,6 +1,6 @@
 version: 1
 title: The cell releases the connection for inactivity
-parameters: { from: A }
+parameters: { from: serving }
 steps:
   - { id: 1, release: $from }
   - { id: 2, expect: RRCRelease }

@@ -1,7 +1,7 @@
 version: 1
 title: An ordinary registration, and its PDU session
 clause: TS 38.508-1 4.5.2
-parameters: { on: A }
+parameters: { on: serving }
 steps:
   - { id: 2, expect: RRCSetupRequest }
   - { id: 3, expect: RRCSetup }

@@ -10,11 +10,17 @@ use super::tracker::{Name, Tracker};
 use super::trail::{Seen, What};
 use super::transport::{InTunnel, Kind, Message};
 
+const SPEECH_QCI: u8 = 1;
+
 #[derive(Default)]
 pub struct Calls {
     pub has_tunnels: bool,
+    /// There is SIP in the capture, of a UE or not.
+    pub has_sip: bool,
     /// The Call-IDs that were seen in a tunnel. Outside it they are the same messages again.
     tunnelled: HashSet<String>,
+    /// The addresses that SDP has named in a tunnel, each with its UE.
+    tunnelled_media: HashSet<(usize, SocketAddr)>,
     hops: HashMap<String, Hop>,
     /// The addresses that SDP has named, and the direction of what is sent to each.
     media: HashMap<SocketAddr, (usize, Direction)>,
@@ -48,8 +54,19 @@ fn identity_in(uri: &str) -> Option<Name> {
     }
 }
 
+fn field<'a>(fields: &'a [(String, String)], name: &str) -> Option<&'a str> {
+    fields.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+}
+
+/// Where the SDP of a SIP message asks for speech to be sent.
+fn media_in(fields: &[(String, String)]) -> Option<SocketAddr> {
+    let (address, port) = (field(fields, "sdp.address")?, field(fields, "sdp.port")?);
+    Some(SocketAddr::new(address.parse().ok()?, port.parse().ok()?))
+}
+
 impl Tracker<'_> {
-    pub fn packet(&mut self, order: usize, time: Time, message: Message) -> Option<()> {
+    pub fn packet(&mut self, order: usize, time: Time, mut message: Message) -> Option<()> {
+        self.calls.has_sip |= message.kind == Kind::Sip;
         let bearer = message.tunnel.and_then(|InTunnel { address, teid, qfi }| {
             let known =
                 self.tunnels.get(&(Some(address), teid)).or(self.tunnels.get(&(None, teid)));
@@ -58,20 +75,28 @@ impl Tracker<'_> {
         let (at, direction, qci) = match (bearer, message.kind) {
             (Some(((ue, id, direction), qfi)), kind) => {
                 if kind == Kind::Sip
-                    && let Ok(sip) = mayday_sip::Message::parse(&message.bytes)
+                    && let Ok(sip) = mayday_sip::describe(&message.bytes)
                 {
-                    self.calls.tunnelled.insert(sip.call_id.into());
+                    self.calls.tunnelled.extend(field(&sip.fields, "call_id").map(String::from));
+                    self.calls.tunnelled_media.extend(media_in(&sip.fields).map(|at| (ue, at)));
                 }
                 let flows = self.ues[ue].flows.get(&id).into_iter().flatten();
                 let flow = flows.rev().find(|flow| qfi.is_none() || flow.qfi == qfi);
                 let qci = flow.map(|flow| flow.qos.qci);
+                // Where SIP cannot be read, only its bearer tells speech from other UDP.
+                let is_named = |end| self.calls.tunnelled_media.contains(&(ue, end));
+                let is_media = qci == Some(SPEECH_QCI)
+                    || [message.source, message.destination].into_iter().any(is_named);
+                if kind == Kind::Udp && is_media {
+                    message.kind = Kind::Media;
+                }
                 (self.calls.has_tunnels, self.ues[ue].trail.view.qci) = (true, true);
                 (ue, direction, qci)
             }
             (None, Kind::Sip) => self.sip(&message).map(|(ue, way)| (ue, way, None))?,
             (None, Kind::Udp) => {
                 let &(ue, direction) = self.calls.media.get(&message.destination)?;
-                self.ues[ue].trail.view.rtp = true;
+                (self.ues[ue].trail.view.rtp, message.kind) = (true, Kind::Media);
                 (ue, direction, None)
             }
             (None, Kind::Esp) => {
@@ -90,9 +115,7 @@ impl Tracker<'_> {
 
     fn sip(&mut self, message: &Message) -> Option<(usize, Direction)> {
         let sip = mayday_sip::describe(&message.bytes).ok()?;
-        let field = |name: &str| {
-            sip.fields.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
-        };
+        let field = |name: &str| field(&sip.fields, name);
         let call_id = field("call_id").filter(|id| !self.calls.tunnelled.contains(*id))?;
         let hop = match self.calls.hops.get(call_id) {
             Some(&hop) => hop,
@@ -109,10 +132,9 @@ impl Tracker<'_> {
             None => return None,
         };
         let direction = hop.direction(message)?;
-        let address = field("sdp.address").and_then(|address| address.parse().ok());
-        if let Some(media) = address.zip(field("sdp.port").and_then(|port| port.parse().ok())) {
+        if let Some(media) = media_in(&sip.fields) {
             let back = [Direction::Downlink, Direction::Uplink][direction as usize];
-            self.calls.media.insert(SocketAddr::new(media.0, media.1), (hop.ue, back));
+            self.calls.media.insert(media, (hop.ue, back));
         }
         self.ues[hop.ue].trail.view.sip = true;
         Some((hop.ue, direction))

@@ -21,7 +21,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use bytes::Bytes;
-use mayday_common::{Settings, Time};
+use mayday_common::{CellId, Settings, Time};
 use pcap_file::DataLink;
 
 use self::exported::Pdu;
@@ -32,7 +32,7 @@ use crate::config::{Layer, Layers};
 use crate::frame::{Dissector, Frame};
 use crate::input::{Mistake, Mistakes, Node, Place};
 use crate::judge::Judge;
-use crate::scenario::{Fitting, Ue, View};
+use crate::scenario::{Fitting, Ue, View, gap};
 use crate::{Outcome, Scenario};
 
 pub const MAX_UES: usize = 10_000;
@@ -41,6 +41,8 @@ pub struct Capture {
     trails: Vec<Trail>,
     dissector: Dissector,
     end: Time,
+    /// The layers that it holds at all, of any UE or none.
+    layers: View,
     /// What was passed over, and may explain a verdict.
     pub warnings: Vec<String>,
 }
@@ -82,6 +84,7 @@ impl Capture {
         let exported = whole().filter(|record| record.link == DataLink::WIRESHARK_UPPER_PDU);
         let pdus: Vec<_> =
             exported.filter_map(|record| Some((record, Pdu::read(&record.data)?))).collect();
+        let mut layers = View::default();
         let trails = if pdus.iter().any(|(_, pdu)| pdu.is_rrc()) {
             exported::trails(&pdus, &mut dissector)
         } else {
@@ -108,19 +111,21 @@ impl Capture {
             count(foreign.len(), "packets of an unknown link type");
             count(transport.gaps(), "gaps in SIP over TCP, where the capture lacks a segment");
             count(tracker.unreadable, "S1AP or NGAP messages that cannot be decoded");
+            layers.sip = tracker.calls.has_sip;
             tracker.into_trails()
         };
         if trails.len() > MAX_UES {
             return Err(format!("it has {} UEs, and the limit is {MAX_UES}", trails.len()));
         }
-        Ok(Self { trails, dissector, end, warnings })
+        let layers = trails.iter().map(|trail| trail.view).fold(layers, View::either);
+        Ok(Self { trails, dissector, end, layers, warnings })
     }
 
     /// An outcome for each UE, or for each so many UEs as the scenario has. There is at least one.
     pub fn judge(mut self, request: &Request<'_>) -> Result<Vec<Outcome>, Mistakes> {
         let scenario = request.load()?;
         if self.trails.is_empty() {
-            let doubt = Some("the capture has no UE's S1AP, NGAP or SIP");
+            let doubt = Some(gap::NO_UE);
             self.trails.push(Trail { doubt, ..Trail::default() });
         }
         let position = |trail: &Trail| {
@@ -138,7 +143,53 @@ impl Capture {
             }
             Ok(outcome)
         };
-        groups.zip(1..).map(outcome).collect()
+        let mut outcomes = groups.zip(1..).map(outcome).collect::<Result<Vec<_>, Mistakes>>()?;
+        if scenario.ues.len() == 1 {
+            self.doubt_split_phones(request, &scenario, &mut outcomes)?;
+        }
+        Ok(outcomes)
+    }
+
+    /// A phone whose USIM was refused comes back with its IMEI, and looks like a second UE. Where
+    /// two UEs fail apart and would not as one, neither is judged.
+    fn doubt_split_phones(
+        &self,
+        request: &Request<'_>,
+        scenario: &Scenario,
+        outcomes: &mut [Outcome],
+    ) -> Result<(), Mistakes> {
+        let failed =
+            Vec::from_iter((0..outcomes.len()).filter(|&at| outcomes[at].failure.is_some()));
+        let imei =
+            |outcome: &Outcome| outcome.ues.iter().find(|ue| ue.starts_with("IMEI")).cloned();
+        let mut with_imei =
+            Vec::from_iter(failed.iter().filter_map(|&at| Some((at, imei(&outcomes[at])?))));
+        let order = |seen: Option<&Seen>| seen.map(|seen| seen.order);
+        for first in failed {
+            let (earlier, own) = (&self.trails[first], imei(&outcomes[first]));
+            let may_follow = |(at, imei): &(usize, String)| {
+                order(self.trails[*at].seen.first()) > order(earlier.seen.last())
+                    && own.as_ref().is_none_or(|own| own == imei)
+            };
+            let place = with_imei.iter().position(may_follow);
+            let Some(place) = place.filter(|_| outcomes[first].failure.is_some()) else { continue };
+            let later = &self.trails[with_imei[place].0];
+            let (seen, view) =
+                ([&earlier.seen[..], &later.seen].concat(), earlier.view.either(later.view));
+            if self
+                .judge_group(request, scenario, &[Trail { seen, view, ..later.clone() }])?
+                .failure
+                .is_some()
+            {
+                continue;
+            }
+            for at in [first, with_imei.remove(place).0] {
+                let doubted = Trail { doubt: Some(gap::UNTIED), ..self.trails[at].clone() };
+                let name = std::mem::take(&mut outcomes[at].name);
+                outcomes[at] = Outcome { name, ..self.judge_group(request, scenario, &[doubted])? };
+            }
+        }
+        Ok(())
     }
 
     fn judge_group(
@@ -164,16 +215,27 @@ impl Capture {
         let scenario = fitted
             .map_or_else(|| Scenario::load_fitted(request.name, request.layers, fitting), Ok)?;
         let view = group.iter().map(|trail| trail.view).reduce(View::common).unwrap_or_default();
-        let scenario = match group.iter().find_map(|trail| trail.doubt) {
+        let too_few = (group.len() < plain.ues.len()).then_some(gap::TOO_FEW_UES);
+        let mut scenario = match group.iter().find_map(|trail| trail.doubt).or(too_few) {
             Some(doubt) => scenario.wholly_not_judged(doubt),
             None => scenario.seen_through(&view),
         };
+        // Only a layer that the capture does not hold at all may go unjudged.
+        let has_ipsec = group.iter().any(|trail| trail.has_ipsec);
+        for reason in scenario.steps.iter_mut().filter_map(|step| step.not_judged.as_mut()) {
+            if *reason == gap::NO_SIP && has_ipsec {
+                *reason = gap::HIDDEN_SIP;
+            } else if self.layers.belies(reason) {
+                *reason = gap::NOT_OF_THIS_UE;
+            }
+        }
         let span = all.first().zip(all.last()).map(|(first, last)| last.time - first.time);
         let names = identities.iter().filter_map(|(imei, imsi)| {
             imsi.map(|imsi| format!("IMSI {imsi}")).or(imei.map(|imei| format!("IMEI {imei}")))
         });
-        let mut outcome =
-            Outcome::new(&scenario, Judge::of_capture(&scenario, all, self.end), None);
+        let has_gaps = !self.warnings.is_empty();
+        let judge = Judge::of_capture_with_gaps(&scenario, all, self.end, has_gaps);
+        let mut outcome = Outcome::new(&scenario, judge, None);
         outcome.ues = names.collect();
         if !outcome.ues.is_empty() {
             outcome.title = format!("{} [{}]", outcome.title, outcome.ues.join(", "));
@@ -201,7 +263,10 @@ impl Capture {
         all.dedup_by(|(seen, _), (before, _)| seen.order == before.order && is_shared(seen));
         let frames = |(seen, ue): (&Seen, _)| {
             let cell = cells.iter().position(|&cell| Some(cell) == seen.cell.as_ref());
-            let (cell, ue) = (cell.and_then(|at| ids[at]), (!is_shared(seen)).then_some(ue));
+            // A cell that is none of the scenario's must not pass for any of them.
+            let stranger = |at: usize| CellId((Settings::MAX_CELLS + 1 + at) as u32);
+            let cell = cell.map(|at| ids[at].unwrap_or(stranger(at)));
+            let ue = (!is_shared(seen)).then_some(ue);
             seen.frames(&self.dissector).into_iter().map(move |frame| Frame { cell, ue, ..frame })
         };
         all.into_iter().flat_map(frames).collect()

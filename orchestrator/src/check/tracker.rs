@@ -14,9 +14,7 @@ use super::keys::Keys;
 use super::trail::{Cell, Seen, Trail, What};
 use super::transport::{Kind, Message};
 use crate::frame::{Dissector, Fields};
-
-const STRANGER: &str =
-    "it comes with a temporary identity that may have been given under ciphering";
+use crate::scenario::gap;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Name {
@@ -39,7 +37,6 @@ pub struct Ue {
     /// The flows of each E-RAB or PDU session.
     pub flows: HashMap<u8, Vec<Flow>>,
     pub has_ipsec: bool,
-    has_hidden_nas: bool,
 }
 
 struct Connection {
@@ -69,6 +66,8 @@ pub struct Tracker<'a> {
     pub calls: Calls,
     /// How many S1AP and NGAP messages could not be decoded.
     pub unreadable: usize,
+    /// Some UE's NAS could not be deciphered.
+    has_hidden_nas: bool,
 }
 
 impl<'a> Tracker<'a> {
@@ -85,6 +84,7 @@ impl<'a> Tracker<'a> {
             tunnels: HashMap::new(),
             calls: Calls::default(),
             unreadable: 0,
+            has_hidden_nas: false,
         }
     }
 
@@ -104,6 +104,7 @@ impl<'a> Tracker<'a> {
                 (view.sip, view.rtp, view.other_packets, view.qci) = (true, true, true, true);
             }
             view.sip &= !has_ipsec;
+            trail.has_ipsec = has_ipsec;
             trail
         };
         self.ues.into_iter().map(trail).collect()
@@ -176,7 +177,7 @@ impl<'a> Tracker<'a> {
             (_, Some(known)) => known,
             (_, None) => {
                 let ue = self.add_ue();
-                self.ues[ue].trail.doubt = Some("its connection began before the capture did");
+                self.ues[ue].trail.doubt = Some(gap::BEGAN_EARLIER);
                 self.open(ue)
             }
         };
@@ -202,9 +203,9 @@ impl<'a> Tracker<'a> {
             return known;
         }
         let is_temporary = matches!(names.first(), Some(Name::Temporary(_)));
-        let is_doubtful = is_temporary && self.ues.iter().any(|ue| ue.has_hidden_nas);
+        let is_doubtful = is_temporary && self.has_hidden_nas;
         let ue = self.add_ue();
-        self.ues[ue].trail.doubt = is_doubtful.then_some(STRANGER);
+        self.ues[ue].trail.doubt = is_doubtful.then_some(gap::STRANGER);
         self.names.extend(names.into_iter().map(|name| (name, ue)));
         ue
     }
@@ -239,7 +240,7 @@ impl<'a> Tracker<'a> {
     /// Whether it could be read.
     fn nas(&mut self, at: usize, rat: Rat, direction: Direction, pdu: Bytes) -> bool {
         let Some(plain) = self.ues[at].keys.open(rat, direction, &pdu) else {
-            self.ues[at].has_hidden_nas = true;
+            self.has_hidden_nas = true;
             return false;
         };
         let message = Nas::decode_from(rat, direction, &plain);

@@ -15,6 +15,8 @@ pub struct Trail {
     pub label: Option<String>,
     pub seen: Vec<Seen>,
     pub view: View,
+    /// Some of its packets are under IPsec, where its SIP may be.
+    pub has_ipsec: bool,
     /// Why it cannot be judged at all.
     pub doubt: Option<&'static str>,
 }
@@ -90,6 +92,9 @@ impl Seen {
                 let is_bare = message.kind == Kind::Sip && sighting.bytes.0 == message.bytes;
                 let protocol = if is_bare { Protocol::Sip } else { Protocol::Ip };
                 let mut content = dissector.read(protocol, direction, &sighting.bytes.0);
+                if message.kind != Kind::Media {
+                    content = content.without_rtp();
+                }
                 qci.iter().for_each(|&qci| content.facts.add("qci", qci));
                 vec![frame(Interface::UserPlane, content)]
             }

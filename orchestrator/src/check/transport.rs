@@ -36,6 +36,8 @@ pub enum Kind {
     Sip,
     /// The payload of any other UDP packet.
     Udp,
+    /// Such a payload that has been found to belong to a call's media.
+    Media,
     /// A whole IP packet that is neither UDP nor TCP.
     Ip,
     /// IPsec, which hides SIP.

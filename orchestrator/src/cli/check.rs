@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use serde_json::json;
 
-use super::{ConfigArgs, OutArgs};
+use super::{ConfigArgs, OutArgs, warn_of_files};
 use crate::check::{Capture, Request};
 use crate::output::terminal::{self, Detail, print, print_warning};
-use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
+use crate::output::{Attempt, Clock, Provenance, ScenarioReport, html, junit};
 use crate::{Error, Exit, Verdict};
 
 const EXAMPLES: &str = "\
@@ -37,26 +36,29 @@ pub struct CheckArgs {
 }
 
 pub fn check(args: &CheckArgs) -> Result<Exit, Error> {
-    let layers = args.config.layers()?;
+    let mut attempt = Attempt::begin(&args.out.out, [&args.capture])?;
+    let (layers, source) = (args.config.layers()?, args.capture.display().to_string());
+    let mut provenance = Provenance::begin(Clock::Recorded, None, layers.given());
+    provenance.equipment.insert("capture", source.clone());
     let request = Request { name: &args.scenario, layers: &layers, steps: args.only.as_deref() };
     let capture = Capture::read(&args.capture, &request.load()?.settings)?;
-    let folder = Folder::create(&args.out.out)?;
+    attempt.open()?;
+    warn_of_files(&layers);
     capture.warnings.iter().for_each(|warning| print_warning(warning));
-    let outcomes = capture.judge(&request)?;
+    let mut outcomes = capture.judge(&request)?;
     let detail = if args.steps || outcomes.len() == 1 { Detail::Steps } else { Detail::Brief };
-    for outcome in &outcomes {
+    for outcome in &mut outcomes {
+        outcome.provenance = Some(provenance.clone());
         if detail == Detail::Steps {
             print(&terminal::heading(&outcome.name, &outcome.title, outcome.clause.as_deref()))?;
         }
         print(&terminal::outcome(outcome, detail))?;
     }
-    let source = args.capture.display().to_string();
-    let report = json!({ "version": REPORT_VERSION, "capture": source, "scenarios": outcomes });
-    folder.write_json(REPORT_JSON, &report)?;
-    folder.write(JUNIT_XML, junit::xml(&outcomes))?;
-    folder.write(REPORT_HTML, html::scenarios(&outcomes, &format!("the capture {source}")))?;
-    print(&format!("\n{}", terminal::summary(&outcomes, folder.path())))?;
-    let count = |verdict| outcomes.iter().filter(|outcome| outcome.verdict == verdict).count();
-    let has_passed = count(Verdict::Pass) > 0 && count(Verdict::Fail) == 0;
-    Ok(if has_passed { Exit::Passed } else { Exit::Failed })
+    let report = ScenarioReport::new(&provenance, Some(&source), &outcomes);
+    let page =
+        html::scenarios(&outcomes, &format!("the capture {source} · {}", provenance.caption()));
+    let pointer = attempt.write_reports(&report, page, junit::xml(&outcomes));
+    print(&format!("\n{}{pointer}\n", terminal::totals(&outcomes)))?;
+    let has_passed = outcomes.iter().all(|outcome| outcome.verdict == Verdict::Pass);
+    attempt.finish().map(|()| if has_passed { Exit::Passed } else { Exit::Failed })
 }

@@ -1,16 +1,18 @@
 //! `--otlp`: sending traces to a collector, and saying where they can be seen.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use mayday_runtime::telemetry::{Exporter, ResourceSpans};
 
+use super::interrupts;
 use crate::config::Local;
 use crate::input::{Mistake, Place};
 use crate::output::terminal::print_warning;
 
 const JAEGER_PORT: u16 = 16_686;
 const PATIENCE: Duration = Duration::from_secs(3);
+const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 
 #[derive(Args)]
 pub struct ExportArgs {
@@ -50,15 +52,23 @@ impl Export {
     }
 
     /// A collector that is down changes no verdict. Gives how many spans it did not get.
+    ///
+    /// One that is still taking spans is waited for, unless Ctrl-C comes now or has come twice.
     pub fn finish(self) -> usize {
-        let (mut before, mut lost) =
-            (self.exporter.flush(Duration::ZERO), self.exporter.flush(PATIENCE));
-        // One that is still taking spans is waited for.
-        while lost < before {
-            (before, lost) = (lost, self.exporter.flush(PATIENCE));
+        let tolerated = interrupts::count().min(1);
+        let (mut lost, mut progress) = (self.exporter.flush(Duration::ZERO), Instant::now());
+        let is_wanted = || interrupts::count() <= tolerated;
+        while lost > self.exporter.dropped() && progress.elapsed() < PATIENCE && is_wanted() {
+            let before = std::mem::replace(&mut lost, self.exporter.flush(INTERRUPT_CHECK));
+            if lost < before {
+                progress = Instant::now();
+            }
         }
         if lost > 0 {
-            let cause = self.exporter.last_error().unwrap_or_else(|| "it is too slow".into());
+            let cause = match is_wanted() {
+                true => self.exporter.last_error().unwrap_or_else(|| "it is too slow".into()),
+                false => "the export was interrupted".into(),
+            };
             print_warning(&format!("{lost} spans did not reach the collector: {cause}"));
         }
         lost

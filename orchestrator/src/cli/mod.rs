@@ -4,25 +4,27 @@ mod browse;
 mod check;
 mod decode;
 mod export;
+mod interrupts;
 mod node;
 mod run;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use mayday_common::Role;
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 pub use self::export::{Export, ExportArgs};
+pub use self::interrupts::catch_interrupts;
 use crate::config::Layers;
 use crate::input::Mistake;
-use crate::output::terminal::{print, print_error};
+use crate::output::Attempt;
+use crate::output::terminal::{print, print_error, print_warning};
 use crate::{Error, Exit};
 
+const DEFAULT_OUT: &str = "mayday-out";
 const EXAMPLES: &str = "\
 Examples:
   mayday run                                          Run every built-in scenario
@@ -31,8 +33,8 @@ Examples:
   mayday show lte-csg > mine.yaml                     Copy a scenario to edit
   mayday decode nas-eps 07 46                         Read a message
 
-Exit status: 0 all passed, 1 a verdict or a UE failed, 2 bad input, 3 the network could not be
-started or reached, 130 interrupted.";
+Exit status: 0 all passed, 1 something failed or was not judged, 2 bad input, 3 the network could
+not be started or reached, 130 interrupted.";
 
 /// Emulates a mobile network around the emergency call, and judges what happens in it.
 #[derive(Parser)]
@@ -116,7 +118,7 @@ impl ConfigArgs {
 #[derive(Args)]
 pub struct OutArgs {
     /// The output folder
-    #[arg(long, value_name = "DIR", default_value = "mayday-out")]
+    #[arg(long, value_name = "DIR", default_value = DEFAULT_OUT)]
     pub out: PathBuf,
 }
 
@@ -126,21 +128,37 @@ fn role_parser() -> impl TypedValueParser<Value = Role> {
     PossibleValuesParser::new(Role::ALL.map(Role::name)).try_map(role)
 }
 
-/// A flag that Ctrl-C and SIGTERM set, in place of ending the process.
-pub fn catch_interrupts() -> Arc<AtomicBool> {
-    let flag = Arc::default();
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, Arc::clone(&flag))
-            .expect("these signals can be caught");
-    }
-    flag
-}
-
 pub fn main() -> Exit {
-    execute(Cli::parse().command).unwrap_or_else(|error| {
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() {
+            remove_old_verdicts(&Vec::from_iter(std::env::args_os().skip(1)));
+        }
+        error.exit()
+    });
+    execute(cli.command).unwrap_or_else(|error| {
         print_error(&error);
         error.exit()
     })
+}
+
+/// A mistyped flag is an attempt too, and the last one's reports must not stand for it.
+fn remove_old_verdicts(words: &[OsString]) {
+    if !words.first().is_some_and(|word| word == "run" || word == "load" || word == "check") {
+        return;
+    }
+    let out = words.iter().enumerate().find_map(|(at, word)| {
+        match word.to_str()?.strip_prefix("--out")? {
+            "" => Some(words.get(at + 1).cloned().unwrap_or_default()),
+            rest => rest.strip_prefix('=').map(OsString::from),
+        }
+    });
+    // The mistake in the flags is the error to show.
+    _ = Attempt::begin(out.unwrap_or(DEFAULT_OUT.into()).as_ref(), words);
+}
+
+/// Prints what was passed over in the files that `layers` have read.
+pub(crate) fn warn_of_files(layers: &Layers) {
+    layers.take_warnings().iter().for_each(|warning| print_warning(warning));
 }
 
 /// The command line with the built-in names to complete. Parsing takes files too, and so has none.

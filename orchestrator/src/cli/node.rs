@@ -1,32 +1,41 @@
 //! `mayday node` and `mayday up`.
 
+use std::fs::{self, File};
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mayday_common::Role;
 use mayday_runtime::Endpoints;
 
-use super::{ConfigArgs, OutArgs, catch_interrupts};
-use crate::network::{factory, start_nodes};
+use super::{ConfigArgs, OutArgs, catch_interrupts, warn_of_files};
+use crate::input::Mistakes;
+use crate::network::{factory, start_slow_nodes};
 use crate::output::terminal::print;
-use crate::output::{Folder, NETWORK_TOML};
+use crate::output::{Folder, NETWORK_TOML, lock};
 use crate::{Error, Exit};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 
 pub fn node(role: Role, config: &ConfigArgs) -> Result<Exit, Error> {
     let layers = config.layers()?;
-    let (local, settings) = (layers.local()?, layers.settings()?);
+    let (local, settings) = (layers.local()?, layers.resolve()?);
+    warn_of_files(&layers);
     mayday_runtime::serve(role, local.node, &local.endpoints, settings, factory())?;
     Ok(Exit::Passed)
 }
 
 pub fn up(config: &ConfigArgs, out: &OutArgs) -> Result<Exit, Error> {
-    let layers = config.layers()?;
-    let (local, _) = (layers.local()?, layers.settings()?);
+    let began = Instant::now();
+    let local = config.layers().map_err(Mistakes::from).and_then(|layers| {
+        layers.resolve()?;
+        warn_of_files(&layers);
+        layers.local()
+    })?;
     let (folder, interrupted) = (Folder::create(&out.out)?, catch_interrupts());
+    let _claim = Claim::new(&folder)?;
     // Between runs these nodes serve with the settings given here.
-    let network = start_nodes(&local, |child| {
+    let network = start_slow_nodes(&local, began.elapsed() * 2, |child| {
         child.args(config.config.iter().flat_map(|file| ["--config".as_ref(), file.as_os_str()]));
         child.args(config.set.iter().flat_map(|assignment| ["--set", assignment]));
     })?;
@@ -40,8 +49,29 @@ pub fn up(config: &ConfigArgs, out: &OutArgs) -> Result<Exit, Error> {
         health = network.check();
     }
     // It would point at nothing. If it is gone already, so much the better.
-    let _ = std::fs::remove_file(path);
+    let _ = fs::remove_file(path);
     Ok(health.map(|()| Exit::Passed)?)
+}
+
+/// Keeps a second `mayday up` from writing over `network.toml`. Runs may share the folder.
+struct Claim {
+    path: PathBuf,
+    _lock: File,
+}
+
+impl Claim {
+    fn new(folder: &Folder) -> Result<Self, Error> {
+        let path = folder.path().join(".mayday-up");
+        let opened = File::options().create(true).append(true).open(&path);
+        let busy = "another `mayday up` has its network.toml there; give another --out";
+        Ok(Self { _lock: lock(folder.path(), opened, busy)?, path })
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        _ = fs::remove_file(&self.path);
+    }
 }
 
 fn toml(endpoints: &Endpoints) -> String {

@@ -4,16 +4,15 @@ use std::collections::BTreeSet;
 use std::sync::atomic::Ordering;
 
 use clap::Args;
-use mayday_common::Pace;
+use mayday_common::{NetworkError, Pace};
 use mayday_runtime::telemetry::{self, Collector, ResourceSpans};
-use serde_json::json;
 
-use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
-use crate::config::Layers;
+use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts, warn_of_files};
+use crate::config::{Layers, Local, Standing};
 use crate::input::{Mistakes, Place};
-use crate::network::{NO_SOCKETS, Network, default_seed};
+use crate::network::{self, NO_SOCKETS, Network, default_seed};
 use crate::output::terminal::{self, Detail, print, print_error};
-use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html, junit};
+use crate::output::{Attempt, Clock, Provenance, ScenarioReport, html, junit};
 use crate::run::{Options, OutsideUe, name_scenario};
 use crate::scenario::{Fitting, builtin};
 use crate::{Error, Exit, Outcome, Scenario, Verdict};
@@ -62,85 +61,191 @@ pub struct RunArgs {
 }
 
 pub fn run(args: &RunArgs) -> Result<Exit, Error> {
+    let mut attempt = Attempt::begin(&args.out.out, [""; 0])?;
     let layers = args.config.layers()?;
     let fitting = Fitting { steps: args.only.as_deref(), ..Fitting::default() };
-    let (local, scenarios) = (layers.local()?, load_all(&args.scenarios, &layers, fitting)?);
-    let has_outside_peers = scenarios.iter().any(|scenario| scenario.settings.has_outside_peers());
-    let seed = args.seed.unwrap_or_else(|| default_seed(has_outside_peers));
-    if args.simulate && has_outside_peers {
+    let (local, mut scenarios) = (layers.local()?, load_all(&args.scenarios, &layers, fitting)?);
+    warn_of_files(&layers);
+    if args.simulate && has_outside_peers(&scenarios) {
         return Err(Place::argument("--simulate").mistake(NO_SOCKETS).into());
     }
-    let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
-    let collector = Collector::new();
-    let mut options = Options {
-        seed,
-        pace: if args.real_time { Pace::RealTime } else { Pace::Skipping },
-        collector: Some(collector.clone()),
-        interrupted: catch_interrupts(),
-    };
+    let export = Export::new(&args.export, &local)?;
+    attempt.open()?;
+    let (collector, interrupted) = (Collector::new(), catch_interrupts());
+    let mut standing = Standing::default();
     let opened = match args.simulate {
         true => Ok(Network::simulated(&local, &collector)),
-        false => Network::live(&local, "run", &options.interrupted),
+        false => Network::live(&local, "run", &interrupted).and_then(|mut network| {
+            standing = network.standing(&layers)?;
+            if let Some(layers) = standing.below(&layers)? {
+                scenarios = load_all(&args.scenarios, &layers, fitting)?;
+            }
+            Ok(network)
+        }),
     };
+    let seed = args.seed.unwrap_or_else(|| default_seed(has_outside_peers(&scenarios)));
     let detail = match (args.ladder, args.steps || scenarios.len() == 1) {
         (true, _) => Detail::Ladder,
         (_, true) => Detail::Steps,
         _ => Detail::Brief,
     };
-    let mut outcomes = Vec::new();
-    let played = opened.and_then(|mut network| {
-        let await_ue = || OutsideUe::await_for(&scenarios, &local, &network, &options.interrupted);
-        let mut outside_ue = args.outside_ue.then(await_ue).transpose()?;
-        if detail == Detail::Brief {
+    let pace = if args.real_time { Pace::RealTime } else { Pace::Skipping };
+    let options = Options { seed, pace, collector: Some(collector.clone()), interrupted };
+    let outcomes = Vec::new();
+    let mut series = Series {
+        args,
+        local,
+        layers,
+        standing,
+        options,
+        collector,
+        detail,
+        export,
+        attempt,
+        outcomes,
+    };
+    let provenance = series.provenance(&scenarios);
+    let played = opened.and_then(|network| series.play(network, &scenarios));
+    series.conclude(&scenarios, &provenance, played)
+}
+
+fn has_outside_peers(scenarios: &[Scenario]) -> bool {
+    scenarios.iter().any(|scenario| scenario.settings.has_outside_peers())
+}
+
+/// The scenarios of one command, run one after another on one network.
+struct Series<'a> {
+    args: &'a RunArgs,
+    local: Local,
+    /// The user's.
+    layers: Layers,
+    standing: Standing,
+    /// With the seed of the next scenario.
+    options: Options,
+    collector: Collector,
+    detail: Detail,
+    export: Option<Export>,
+    attempt: Attempt,
+    outcomes: Vec<Outcome>,
+}
+
+impl Series<'_> {
+    fn play(&mut self, mut network: Network, scenarios: &[Scenario]) -> Result<(), Error> {
+        print(&self.standing.notice(scenarios.iter().map(|scenario| &*scenario.settings)))?;
+        let await_ue =
+            || OutsideUe::await_for(scenarios, &self.local, &network, &self.options.interrupted);
+        let mut outside_ue = self.args.outside_ue.then(await_ue).transpose()?;
+        if self.detail == Detail::Brief {
             print(&format!("Running {} scenarios\n", scenarios.len()))?;
         }
-        for scenario @ Scenario { name, title, clause, .. } in &scenarios {
-            if detail != Detail::Brief {
+        for scenario @ Scenario { name, title, clause, settings, .. } in scenarios {
+            if self.detail != Detail::Brief {
                 print(&terminal::heading(name, title, clause.as_deref()))?;
             }
-            let outcome = match &mut outside_ue {
-                Some(ue) => crate::run::run(scenario, &mut ue.among(network.driver()), &options),
-                None => crate::run::run(scenario, network.driver(), &options),
+            let provenance =
+                self.provenance(std::slice::from_ref(scenario)).with_settings(settings);
+            let mut outcome = match &mut outside_ue {
+                Some(ue) => {
+                    crate::run::run(scenario, &mut ue.among(network.driver()), &self.options)
+                }
+                None => crate::run::run(scenario, network.driver(), &self.options),
             };
-            options.seed = options.seed.wrapping_add(scenario.settings.has_outside_peers().into());
-            let (ended, mut spans) = (network.driver().end(), network.take_spans(&collector));
-            name_scenario(&mut spans);
-            let shown = show(&outcome, detail, spans, &folder, export.as_ref());
-            let error = outcome.error.clone().map(mayday_common::NetworkError);
-            outcomes.push(outcome);
+            self.options.seed = self.options.seed.wrapping_add(settings.has_outside_peers().into());
+            let ended = network.driver().end();
+            // A node that has forgotten everything sends nothing, and `forbid` would pass on that.
+            if let Some(error) = ended.clone().err().map(|error| error.0).or(network.take_panic()) {
+                outcome.verdict = Verdict::Error;
+                outcome.error.get_or_insert(error);
+            }
+            outcome.provenance = Some(provenance);
+            let shown = self.show(&outcome, network.take_spans(&self.collector));
+            let error = outcome.error.clone().map(NetworkError);
+            self.outcomes.push(outcome);
             shown?;
             error.map_or(ended, Err)?;
         }
         Ok(())
-    });
-    if let Err(Error::Input(mistakes)) = played {
-        return Err(mistakes.into());
     }
-    if let Err(error) = &played {
-        let left = scenarios[outcomes.len()..].iter();
-        outcomes.extend(left.map(|scenario| Outcome::not_run(scenario, error.to_string())));
-    }
-    let report = json!({ "version": REPORT_VERSION, "seed": seed, "scenarios": outcomes });
-    folder.write_json(REPORT_JSON, &report)?;
-    folder.write(JUNIT_XML, junit::xml(&outcomes))?;
-    let about = html::about(args.simulate, seed);
-    folder.write(REPORT_HTML, html::scenarios(&outcomes, &about))?;
-    export.map(Export::finish);
-    if detail == Detail::Brief && outcomes.last().is_some_and(|last| last.verdict == Verdict::Pass)
-    {
-        print("\n")?;
-    }
-    print(&terminal::summary(&outcomes, folder.path()))?;
-    match played {
-        Err(error) if options.interrupted.load(Ordering::Relaxed) => {
-            print_error(&error);
-            Ok(Exit::Interrupted)
+
+    /// Of these scenarios, if they began now.
+    fn provenance(&self, scenarios: &[Scenario]) -> Provenance {
+        let RunArgs { simulate, real_time, outside_ue, .. } = *self.args;
+        let time = match real_time
+            || outside_ue
+            || scenarios.iter().all(|it| it.settings.has_outside_peers())
+        {
+            _ if simulate => Clock::Simulated,
+            true => Clock::Real,
+            false => Clock::Skipped,
+        };
+        let mut provenance = Provenance::begin(time, Some(self.options.seed), self.layers.given());
+        provenance.equipment.insert("nodes", network::describe(&self.local, simulate));
+        if outside_ue {
+            provenance
+                .equipment
+                .insert("ue", format!("outside, joined at {}", self.local.outside_ue.listen));
         }
-        Err(error) => Err(error),
-        Ok(()) if outcomes.iter().all(|outcome| outcome.verdict == Verdict::Pass) => {
-            Ok(Exit::Passed)
+        let settings = || scenarios.iter().map(|scenario| &*scenario.settings);
+        provenance.overrides = self.standing.overridden(settings());
+        let most_outside = settings().max_by_key(|settings| settings.has_outside_peers());
+        most_outside.into_iter().fold(provenance, Provenance::with_equipment_of)
+    }
+
+    /// Prints one scenario's verdicts, and writes its own files.
+    fn show(&mut self, outcome: &Outcome, mut spans: Vec<ResourceSpans>) -> Result<(), Error> {
+        name_scenario(&mut spans);
+        print(&terminal::outcome(outcome, self.detail))?;
+        self.attempt.write_evidence(&outcome.name, outcome.capture(), telemetry::to_json(&spans));
+        if let Some((export, trace_id)) = self.export.as_ref().zip(outcome.trace_id.as_ref()) {
+            export.send(spans);
+            print(&export.describe(trace_id))?;
         }
-        Ok(()) => Ok(Exit::Failed),
+        print(if self.detail == Detail::Brief { "" } else { "\n" })
+    }
+
+    /// Writes the reports, also of the scenarios that an error has kept from running.
+    fn conclude(
+        self,
+        scenarios: &[Scenario],
+        provenance: &Provenance,
+        played: Result<(), Error>,
+    ) -> Result<Exit, Error> {
+        let Self { mut attempt, mut outcomes, .. } = self;
+        match &played {
+            Err(Error::Input(mistakes)) => return Err(mistakes.clone().into()),
+            Err(error) => {
+                outcomes.extend(scenarios[outcomes.len()..].iter().map(|scenario| Outcome {
+                    provenance: Some(provenance.clone()),
+                    ..Outcome::not_run(scenario, error.to_string())
+                }))
+            }
+            Ok(()) => {}
+        }
+        let about = html::about(self.args.simulate, provenance.seed.unwrap_or_default());
+        let page = html::scenarios(&outcomes, &format!("{about} · {}", provenance.caption()));
+        let report = ScenarioReport::new(provenance, None, &outcomes);
+        let pointer = attempt.write_reports(&report, page, junit::xml(&outcomes));
+        self.export.map(Export::finish);
+        let has_passed = |outcome: &Outcome| outcome.verdict == Verdict::Pass;
+        let gap = if self.detail == Detail::Brief && outcomes.last().is_some_and(has_passed) {
+            "\n"
+        } else {
+            ""
+        };
+        print(&format!("{gap}{}{pointer}\n", terminal::totals(&outcomes)))?;
+        let written = attempt.finish();
+        let Err(error) = played else {
+            return written.map(|()| {
+                if outcomes.iter().all(has_passed) { Exit::Passed } else { Exit::Failed }
+            });
+        };
+        written.as_ref().err().into_iter().for_each(print_error);
+        print_error(&error);
+        Ok(if self.options.interrupted.load(Ordering::Relaxed) {
+            Exit::Interrupted
+        } else {
+            error.exit()
+        })
     }
 }
 
@@ -171,26 +276,4 @@ fn load_all(
         }
     }
     if mistakes.is_empty() { Ok(scenarios) } else { Err(Mistakes(mistakes)) }
-}
-
-/// Prints one scenario's verdicts, and writes its own files.
-fn show(
-    outcome: &Outcome,
-    detail: Detail,
-    spans: Vec<ResourceSpans>,
-    folder: &Folder,
-    export: Option<&Export>,
-) -> Result<(), Error> {
-    const CAPTURE: &str = "capture.pcapng";
-    print(&terminal::outcome(outcome, detail))?;
-    let folder = folder.subfolder(&outcome.name)?;
-    let capture =
-        outcome.capture().map_err(|cause| Error::Output(folder.path().join(CAPTURE), cause))?;
-    folder.write(CAPTURE, capture)?;
-    folder.write("trace.json", telemetry::to_json(&spans))?;
-    if let Some((export, trace_id)) = export.zip(outcome.trace_id.as_ref()) {
-        export.send(spans);
-        print(&export.describe(trace_id))?;
-    }
-    print(if detail == Detail::Brief { "" } else { "\n" })
 }

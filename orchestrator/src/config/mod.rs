@@ -3,10 +3,12 @@
 mod environment;
 mod layer;
 mod local;
+mod standing;
 mod subscriber_file;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
@@ -17,7 +19,9 @@ use serde_json::{Value as Json, json};
 pub use layer::Layer;
 pub use local::Local;
 pub use mayday_runtime::Replicas;
+pub(crate) use standing::Standing;
 
+use self::subscriber_file::SubscriberFiles;
 use crate::input::{Mistake, Mistakes, Node, Place, Shape, read_document};
 
 static SHAPE: LazyLock<Shape> = LazyLock::new(|| Shape::read(&schema()));
@@ -31,7 +35,7 @@ pub fn schema() -> Json {
         schema["properties"][key] = section.take();
     }
     schema["properties"]["subscribers"]["properties"]["file"] = json!({
-        "description": "A CSV file with the columns imsi, k, and opc or op, which adds to `list`.",
+        "description": "A list that adds to `list`: CSV with the columns imsi, k, and opc or op, srsRAN's user_db.csv, or an export of Open5GS.",
         "type": ["string", "null"],
     });
     allow_unquoted(&mut schema);
@@ -58,7 +62,13 @@ fn allow_unquoted(schema: &mut Json) {
 
 /// Sources of settings. A later one goes over an earlier one.
 #[derive(Debug, Clone, Default)]
-pub struct Layers(Vec<Layer>);
+pub struct Layers {
+    layers: Vec<Layer>,
+    /// How many of the first stay below any that is added.
+    floor: usize,
+    /// Shared with every clone.
+    files: Arc<SubscriberFiles>,
+}
 
 impl Layers {
     /// What a user gives: `--config`, then `MAYDAY_` variables, then each `--set`.
@@ -75,7 +85,7 @@ impl Layers {
         for assignment in assignments {
             layers.push(assignment_layer(assignment.as_ref())?);
         }
-        Ok(Self(layers))
+        Ok(Self { layers, ..Self::default() })
     }
 
     /// Only `key=value` assignments, as `--set` takes them.
@@ -84,17 +94,25 @@ impl Layers {
     }
 
     pub fn with_below(mut self, layer: Layer) -> Self {
-        self.0.insert(0, layer);
+        self.layers.insert(self.floor, layer);
         self
     }
 
     pub fn with_above(mut self, layer: Layer) -> Self {
-        self.0.push(layer);
+        self.layers.push(layer);
         self
     }
 
-    /// What the nodes are sent.
-    pub fn settings(&self) -> Result<Arc<Settings>, Mistakes> {
+    /// With a layer that stays below all others, a scenario's too.
+    fn with_floor(mut self, layer: Layer) -> Self {
+        self.layers.insert(0, layer);
+        self.floor += 1;
+        self
+    }
+
+    /// What the nodes are sent. The rows of `subscribers.file` are in `subscribers.table`, and the
+    /// file is read once for these layers and all their clones.
+    pub fn resolve(&self) -> Result<Arc<Settings>, Mistakes> {
         let mut merged = self.merge()?;
         merged.retain(|key, _| LOCAL_SHAPE.field(key).is_none());
         let subscribers = merged.get_mut("subscribers").and_then(Json::as_object_mut);
@@ -102,11 +120,33 @@ impl Layers {
         let mut settings: Settings = self.deserialize(merged.into())?;
         if let Some(Json::String(file)) = file {
             let path = self.place_of("subscribers.file").locate(&file);
-            for (imsi, subscriber) in subscriber_file::read(&path)? {
-                settings.subscribers.list.entry(imsi).or_insert(subscriber);
-            }
+            settings.subscribers.table = self.files.table(&path)?;
         }
         self.refuse(settings.mistakes()).map(|()| Arc::new(settings))
+    }
+
+    /// As [`Self::resolve`], with the keys of the file's rows copied into `subscribers.list`. That
+    /// costs as much as the file is long, at every call.
+    pub fn settings(&self) -> Result<Arc<Settings>, Mistakes> {
+        let mut settings = self.resolve()?;
+        let subscribers = &mut Arc::make_mut(&mut settings).subscribers;
+        for imsi in subscribers.table.imsis() {
+            let row = subscribers.table.get(imsi).unwrap_or_default();
+            subscribers.list.entry(imsi).or_insert(row.keys);
+        }
+        Ok(settings)
+    }
+
+    /// The settings that these layers give, in the form of [`Settings::changes`]: with no key.
+    pub(crate) fn given(&self) -> BTreeMap<String, String> {
+        let mut merged = self.merge().unwrap_or_default();
+        merged.retain(|key, _| LOCAL_SHAPE.field(key).is_none());
+        mayday_common::settings::shown(merged.into())
+    }
+
+    /// What was passed over in the subscriber files that were read since the last call.
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.files.take_warnings()
     }
 
     /// What this process goes by.
@@ -124,7 +164,7 @@ impl Layers {
 
     fn merge(&self) -> Result<serde_json::Map<String, Json>, Mistake> {
         let mut names = Vec::new();
-        let sources = self.0.iter().map(|layer| layer.with_cell_names(&mut names));
+        let sources = self.layers.iter().map(|layer| layer.with_cell_names(&mut names));
         let builder = sources.fold(config::Config::builder(), |all, one| all.add_source(one));
         let merged = builder.build().and_then(config::Config::try_deserialize);
         let mut merged = merged.map_err(|cause| self.place_of("").mistake(cause))?;
@@ -146,7 +186,8 @@ impl Layers {
     fn place_of(&self, key: &str) -> Place {
         let sections = key.rmatch_indices(['.', '[']).map(|(at, _)| &key[..at]);
         let mut keys = std::iter::once(key).chain(sections);
-        let found = keys.find_map(|key| self.0.iter().rev().find_map(|layer| layer.place_of(key)));
+        let found =
+            keys.find_map(|key| self.layers.iter().rev().find_map(|layer| layer.place_of(key)));
         found.cloned().unwrap_or_else(|| Place::argument("the configuration"))
     }
 }

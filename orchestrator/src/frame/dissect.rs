@@ -25,6 +25,9 @@ pub const SECURITY_HEADERS: [(Header, &str); 6] = [
     (Header::ServiceRequest, "service-request"),
 ];
 
+/// The name of a UDP packet that is none of SIP, RTP and DHCP.
+const OTHER_UDP: &str = "UdpPacket";
+
 const CIPHERED: &str = "a NAS message is ciphered, with no key to read it";
 
 /// What some bytes say.
@@ -48,6 +51,13 @@ impl Content {
     /// Of a NAS message that is known to be ciphered, with no key to read it.
     pub fn ciphered() -> Self {
         Self { flaw: Some(CIPHERED.into()), is_ciphered: true, ..Self::default() }
+    }
+
+    /// Of a UDP packet that only looks like RTP, since no call has it.
+    pub(crate) fn without_rtp(self) -> Self {
+        let is_rtp = matches!(self.datagram, Some((Protocol::Rtp, _)));
+        let other = Part { family: Family::Ip, name: OTHER_UDP.into(), fields: Fields::default() };
+        if is_rtp { Self { parts: vec![other], datagram: None, ..self } } else { self }
     }
 }
 
@@ -225,11 +235,20 @@ impl Reader<'_> {
         // SIP moves to negotiated ports, but it is text, and RTP's first octet never is.
         let is_sip = [source.port(), destination.port()].contains(&plan::SIP_PORT)
             || payload.first().is_some_and(u8::is_ascii_uppercase);
+        if !is_sip && !may_be_rtp(&datagram) {
+            self.add(Family::Ip, OTHER_UDP, Fields::default());
+            return Ok(());
+        }
         let protocol = if is_sip { Protocol::Sip } else { Protocol::Rtp };
         self.read(protocol, &payload)?;
         self.content.datagram = Some((protocol, datagram));
         Ok(())
     }
+}
+
+/// Not on a system port, where DNS is, and not RTCP (RFC 5761 4).
+fn may_be_rtp(Datagram { source, destination, payload }: &Datagram) -> bool {
+    source.port().min(destination.port()) >= 1024 && !matches!(payload.get(1), Some(192..=223))
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 pub mod catalogue;
 mod dissect;
 mod fields;
+pub(crate) mod occurrence;
 mod protocol;
 
 use mayday_common::{CellId, Indication, Layer, Sighting, Time, UeId};

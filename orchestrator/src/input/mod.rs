@@ -14,6 +14,7 @@ use std::path::Path;
 pub use mistake::{Mistake, Mistakes, Place, choices};
 pub use node::{Entry, Node, Value, parse_integer};
 pub use shape::Shape;
+pub(crate) use text::TextFile;
 pub use text::read_text;
 pub use yaml::parse_yaml;
 

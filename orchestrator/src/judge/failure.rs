@@ -53,7 +53,7 @@ impl Judge<'_> {
                 stray.or_else(|| allowed.find(is_near))
             }
             interface => {
-                let reach = self.in_reach(offer, interface).filter(is_near);
+                let reach = self.in_reach(offer, interface, 0).filter(is_near);
                 reach.min_by_key(|&at| self.differences(offer, &self.frames[at]).len())
             }
         };

@@ -1,20 +1,27 @@
 //! Matches frames against a scenario. It is a function of the frames and the time, and does no I/O.
 
+mod action;
+mod cleartext;
 mod failure;
+mod forbid;
 mod moment;
 mod progress;
 mod recording;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use mayday_common::Time;
 
+use action::{Refusal, Unproven};
 pub use failure::Failure;
 pub use moment::{Moment, MomentKind};
 use progress::{Mark, Offer, Progress, SLACK};
+pub use summary::Coverage;
 pub use verdict::{PurposeResult, StepResult, Verdict};
 
 use crate::frame::{Frame, Interface, show};
@@ -42,6 +49,28 @@ pub struct Judge<'a> {
     failure: Option<Failure>,
     /// A capture's NAS has become unreadable.
     is_blind: bool,
+    /// The positions of the broadcasts among the frames.
+    broadcasts: Vec<usize>,
+    /// How far the waiting steps have looked in vain, since the last step was taken.
+    looked: Option<Looked>,
+    /// The steps that are played as written and prove nothing, each with the reason.
+    discounted: BTreeMap<usize, &'static str>,
+    /// The actions that only a message can prove.
+    unproven: Vec<Unproven>,
+    /// The refusals that a UE has shown its user. Each fails its step unless another expects it.
+    shown_refusals: Vec<Refusal>,
+    /// The refusal that has failed its step.
+    refused: Option<Refusal>,
+}
+
+/// What need not be looked at again, so that a long wait costs no more than its frames.
+#[derive(Clone, Copy)]
+struct Looked {
+    /// The radio link's queue has only allowed frames before this one.
+    radio: usize,
+    frames: usize,
+    /// The steps behind a later gate have not looked at all.
+    gates_open_until: Time,
 }
 
 /// What is next in the radio link's queue, past the frames that are only allowed.
@@ -64,19 +93,31 @@ impl<'a> Judge<'a> {
             head: 0,
             failure: None,
             is_blind: false,
+            broadcasts: Vec::new(),
+            looked: None,
+            discounted: BTreeMap::new(),
+            unproven: Vec::new(),
+            shown_refusals: Vec::new(),
+            refused: None,
         }
     }
 
     /// Frames must come in causal order.
     pub fn observe(&mut self, frames: impl IntoIterator<Item = Frame>) {
         self.frames.extend(frames);
+        let new = self.takers.len()..self.frames.len();
+        self.broadcasts.extend(new.filter(|&at| self.frames[at].interface == Interface::Broadcast));
         self.takers.resize(self.frames.len(), None);
     }
 
     /// Goes as far as it can. Every frame up to `now` must have been observed.
     pub fn advance(&mut self, now: Time) -> Next<'a> {
         while self.failure.is_none() {
-            if let Some(next) = self.take_one_step(now) {
+            let next = self.take_one_step(now);
+            if !matches!(next, Some(Next::Wait(_))) {
+                self.looked = None;
+            }
+            if let Some(next) = next {
                 return next;
             }
         }
@@ -116,7 +157,7 @@ impl<'a> Judge<'a> {
             match &self.scenario.steps[offer.step].kind {
                 Kind::Act(action) => {
                     self.drop_allowed(&offers, |_| true);
-                    self.progress.pass(offer.step, Mark::at(now, self.frames.len()));
+                    self.progress.pass(offer, Mark::at(now, self.frames.len()));
                     return Some(Next::Act(offer.step, action));
                 }
                 Kind::Wait(_)
@@ -124,7 +165,7 @@ impl<'a> Judge<'a> {
                         && stray.is_none_or(|at| self.frames[at].time >= offer.due) =>
                 {
                     self.drop_allowed(&offers, |frame| frame.time < offer.due);
-                    self.progress.pass(offer.step, Mark { since: offer.due, ..offer.mark });
+                    self.progress.pass(offer, Mark { since: offer.due, ..offer.mark });
                     return None;
                 }
                 Kind::Forbid(pattern, _) if self.judge_forbidden(offer, pattern, now) => {
@@ -163,18 +204,29 @@ impl<'a> Judge<'a> {
         };
         if let Some(offer) = failed {
             let failure = self.unmet(offer, offers, stray);
-            if failure.frame.is_some() || !self.excuse(offer.step) {
-                self.fail(offer.step, failure);
+            if failure.frame.is_some() || !(self.excuse(offer.step) || self.lacks_its_cause()) {
+                self.fail(offer, failure, now);
             }
             return None;
         }
+        self.looked = Some(Looked {
+            radio: stray.unwrap_or(self.frames.len()),
+            frames: self.frames.len(),
+            gates_open_until: if stray.is_some() { Time(u64::MAX) } else { now },
+        });
         let gates = offers.iter().filter_map(|offer| offer.gate).chain(end);
         let deadlines = gates.chain(required().map(|offer| offer.due));
         Some(deadlines.filter(|&time| time > now).min().map_or(Next::Done, Next::Wait))
     }
 
-    fn fail(&mut self, step: usize, failure: Failure) {
-        self.progress.fail(step);
+    fn fail(&mut self, offer: &Offer, failure: Failure, now: Time) {
+        let now = now.min(offer.due).min(self.progress.recorded_until.unwrap_or(now));
+        let ended = failure.frame.map_or(now, |at| self.frames[at].time);
+        self.fail_step(offer.step, failure, (offer.mark.since, ended));
+    }
+
+    fn fail_step(&mut self, step: usize, failure: Failure, times: (Time, Time)) {
+        self.progress.fail(step, times);
         if let Some(at) = failure.frame {
             self.takers[at].get_or_insert(step);
         }
@@ -218,8 +270,15 @@ impl<'a> Judge<'a> {
         (from..).zip(&self.frames[from..]).filter(move |(_, frame)| frame.interface == interface)
     }
 
+    /// The first frame that a step off the radio link's queue has yet to look at.
+    fn unseen_by(&self, offer: &Offer) -> usize {
+        let has_looked = |it: &Looked| offer.gate.is_none_or(|gate| gate <= it.gates_open_until);
+        self.looked.filter(has_looked).map_or(0, |looked| looked.frames)
+    }
+
     fn head<'o>(&self, offers: &'o [Offer]) -> Head<'o> {
-        for (at, frame) in self.frames_of(Interface::Radio, self.head) {
+        let from = self.looked.map_or(self.head, |looked| looked.radio);
+        for (at, frame) in self.frames_of(Interface::Radio, from) {
             if let Some(offer) = offers.iter().find(|offer| self.wants(offer, frame)) {
                 return Head::Wanted(at, offer);
             }
@@ -240,7 +299,7 @@ impl<'a> Judge<'a> {
     /// The last of each message that each cell has broadcast.
     fn current_broadcasts(&self) -> Vec<usize> {
         let mut current: Vec<usize> = Vec::new();
-        for (at, frame) in self.frames_of(Interface::Broadcast, 0) {
+        for (at, frame) in self.broadcasts.iter().map(|&at| (at, &self.frames[at])) {
             let is_replaced = |old: &Frame| old.cell == frame.cell && old.title() == frame.title();
             // A capture does not say when a step looked.
             let is_live = self.progress.recorded_until.is_none();
@@ -255,12 +314,13 @@ impl<'a> Judge<'a> {
         &self,
         offer: &Offer,
         interface: Interface,
+        from: usize,
     ) -> Box<dyn Iterator<Item = usize> + '_> {
         match interface {
             Interface::Radio => Box::new(std::iter::empty()),
             Interface::Broadcast => Box::new(self.current_broadcasts().into_iter()),
             _ => {
-                let frames = self.frames_of(interface, offer.mark.cursor(interface));
+                let frames = self.frames_of(interface, offer.mark.cursor(interface).max(from));
                 let since = offer.mark.since;
                 let frames = frames.filter(move |(_, frame)| !recording::is_stale(frame, since));
                 Box::new(frames.map(|(at, _)| at).filter(|&at| self.takers[at].is_none()))
@@ -270,7 +330,8 @@ impl<'a> Judge<'a> {
 
     fn find_off_link(&self, offer: &Offer) -> Option<usize> {
         let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
-        let reach = self.in_reach(offer, self.expectation(offer)?.pattern.interface);
+        let interface = self.expectation(offer)?.pattern.interface;
+        let reach = self.in_reach(offer, interface, self.unseen_by(offer));
         reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]))
     }
 
@@ -287,34 +348,7 @@ impl<'a> Judge<'a> {
                 self.variables.insert(name.clone(), value);
             }
         }
-        self.progress.pass(offer.step, offer.mark.after(frame, at));
+        self.progress.pass(offer, offer.mark.after(frame, at));
         self.takers[at] = Some(offer.step);
-    }
-
-    /// Whether the step has come to its verdict.
-    fn judge_forbidden(&mut self, offer: &Offer, pattern: &Pattern, now: Time) -> bool {
-        let mark = offer.mark;
-        let from = mark.cursor(pattern.interface).max(mark.cursor(Interface::Radio));
-        let mut candidates: Vec<_> =
-            self.frames_of(pattern.interface, from).map(|(at, _)| at).collect();
-        if pattern.interface == Interface::Broadcast {
-            candidates.extend(self.current_broadcasts());
-        }
-        let is_forbidden = |frame: &Frame| {
-            (mark.since <= frame.time || frame.interface == Interface::Broadcast)
-                && frame.time <= offer.due
-                && self.is_match(pattern, frame)
-        };
-        match candidates.into_iter().find(|&at| is_forbidden(&self.frames[at])) {
-            Some(at) => self.fail(offer.step, self.forbidden(offer, at)),
-            None if self.progress.recorded_until.is_some_and(|end| end < offer.due) => {
-                self.give_up(offer.step, "the capture ends before its time is over");
-            }
-            None if offer.due <= now => {
-                self.progress.pass(offer.step, Mark { since: offer.due, ..mark })
-            }
-            None => return false,
-        }
-        true
     }
 }

@@ -7,7 +7,7 @@ use super::progress::State;
 use crate::frame::Interface;
 use crate::scenario::{Action, Kind};
 
-/// A step that passed without taking a frame.
+/// A step that was played without taking a frame.
 #[derive(Debug, Clone)]
 pub struct Moment {
     pub kind: MomentKind,
@@ -36,15 +36,17 @@ impl Judge<'_> {
     }
 
     fn moment(&self, at: usize) -> Option<Moment> {
-        let State::Passed(mark) = self.progress.states[at] else { return None };
+        let mark = match self.progress.states[at] {
+            State::Passed(mark) => mark,
+            _ => self.refused.as_ref().filter(|refused| refused.step == at)?.mark,
+        };
         let (step, acted_at) = (&self.scenario.steps[at], mark.cursor(Interface::Radio));
         let (kind, time, position) = match &step.kind {
             Kind::Act(Action::Levels { .. }) => (MomentKind::Levels, mark.since, acted_at),
             Kind::Act(_) => (MomentKind::Action, mark.since, acted_at),
             Kind::Wait(length) | Kind::Forbid(_, length) => {
                 let began = Time(mark.since.0.saturating_sub(length.as_nanos() as u64));
-                let before = self.frames.iter().take_while(|frame| frame.time <= began);
-                (MomentKind::Wait, began, before.count())
+                (MomentKind::Wait, began, self.frames.partition_point(|frame| frame.time <= began))
             }
             _ => return None,
         };

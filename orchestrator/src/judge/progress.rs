@@ -1,5 +1,6 @@
 //! How far a scenario has come, and which steps could be next.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use mayday_common::Time;
@@ -19,13 +20,15 @@ pub struct Mark {
     pub since: Time,
     /// The first frame that is still ahead of it, for each interface.
     pub(super) cursors: [usize; Interface::COUNT],
+    /// The first frame after the one that the last step took, on whichever interface.
+    pub(super) after_last: usize,
     /// A capture does not show when the last step was, only that it was not before `since`.
     pub(super) is_vague: bool,
 }
 
 impl Mark {
     pub fn at(since: Time, frame: usize) -> Self {
-        Self { since, cursors: [frame; Interface::COUNT], is_vague: false }
+        Self { since, cursors: [frame; Interface::COUNT], after_last: frame, is_vague: false }
     }
 
     pub fn cursor(&self, interface: Interface) -> usize {
@@ -35,6 +38,10 @@ impl Mark {
     pub fn after(mut self, frame: &Frame, at: usize) -> Self {
         (self.since, self.is_vague) = (self.since.max(frame.time), false);
         self.cursors[frame.interface as usize] = at + 1;
+        // What a cell is broadcasting may have been sent long before.
+        if frame.interface != Interface::Broadcast {
+            self.after_last = at + 1;
+        }
         self
     }
 
@@ -43,6 +50,7 @@ impl Mark {
         Self {
             since: self.since.max(other.since),
             cursors,
+            after_last: self.after_last.max(other.after_last),
             is_vague: self.is_vague || other.is_vague,
         }
     }
@@ -78,8 +86,15 @@ type Exit = (Mark, Option<Time>);
 
 pub struct Progress<'a> {
     scenario: &'a Scenario,
-    start: Time,
+    pub start: Time,
     pub states: Vec<State>,
+    /// For each step that has come to a verdict: when it began to wait, and when it ended.
+    pub times: Vec<Option<(Time, Time)>>,
+    /// For each sequence, how many of its first steps are closed.
+    closed: Vec<usize>,
+    /// For each sequence, how many closed steps a walk has been through, and how it came out.
+    /// So a step costs the same however many came before it.
+    walked: Vec<Cell<Option<(usize, Exit)>>>,
     /// When the capture ends, if the frames are from one.
     pub recorded_until: Option<Time>,
 }
@@ -88,7 +103,16 @@ impl<'a> Progress<'a> {
     pub fn new(scenario: &'a Scenario, start: Time) -> Self {
         let states = scenario.steps.iter().map(|step| step.not_judged);
         let states = states.map(|reason| reason.map_or(State::Untouched, State::NotJudged));
-        Self { scenario, start, states: states.collect(), recorded_until: None }
+        let count = scenario.steps.len();
+        Self {
+            scenario,
+            start,
+            states: states.collect(),
+            times: vec![None; count],
+            closed: vec![0; count],
+            walked: vec![Cell::new(None); count],
+            recorded_until: None,
+        }
     }
 
     /// The steps that could be next, in written order, and the gate to the end if it could be.
@@ -152,9 +176,16 @@ impl<'a> Progress<'a> {
                 offer(entry, Duration::ZERO, is_optional);
                 None
             }
-            (Kind::Group(Order::Sequence, steps), _) => steps
-                .iter()
-                .try_fold(entry, |entry, &step| self.walk(step, entry, is_optional, offers)),
+            (Kind::Group(Order::Sequence, steps), _) => {
+                let (first, entry) = self.walked[at].get().unwrap_or((0, entry));
+                (first..steps.len()).try_fold(entry, |entry, position| {
+                    let exit = self.walk(steps[position], entry, is_optional, offers)?;
+                    if position < self.closed[at] {
+                        self.walked[at].set(Some((position + 1, exit)));
+                    }
+                    Some(exit)
+                })
+            }
             (Kind::Group(Order::Parallel, branches), _) => {
                 let exits: Vec<_> =
                     branches.iter().map(|&at| self.walk(at, entry, is_optional, offers)).collect();
@@ -207,7 +238,8 @@ impl<'a> Progress<'a> {
         !matches!(self.states[step], State::Untouched | State::Skipped | State::NotJudged(_))
     }
 
-    pub fn pass(&mut self, step: usize, mark: Mark) {
+    pub fn pass(&mut self, &Offer { step, mark: before, .. }: &Offer, mark: Mark) {
+        self.note_time(step, before.since, mark.since);
         let taken = if let State::Repeating(taken, _) = self.states[step] { taken + 1 } else { 1 };
         self.states[step] = match &self.scenario.steps[step].kind {
             Kind::Expect(wanted) if taken < wanted.count || wanted.or_more => {
@@ -218,7 +250,12 @@ impl<'a> Progress<'a> {
         self.commit(step);
     }
 
-    pub fn fail(&mut self, step: usize) {
+    fn note_time(&mut self, step: usize, began: Time, ended: Time) {
+        self.times[step] = Some((self.times[step].map_or(began, |times| times.0), ended));
+    }
+
+    pub fn fail(&mut self, step: usize, (began, ended): (Time, Time)) {
+        self.note_time(step, began, ended.max(began));
         self.states[step] = State::Failed;
         self.commit(step);
     }
@@ -227,12 +264,16 @@ impl<'a> Progress<'a> {
     fn commit(&mut self, mut step: usize) {
         while let Some(parent) = self.scenario.steps[step].parent {
             if let Kind::Group(order, siblings) = &self.scenario.steps[parent].kind {
-                let is_given_up = |&&other: &&usize| match order {
-                    Order::Sequence => other < step,
-                    Order::Either => other != step,
-                    Order::Parallel => false,
+                let given_up = match order {
+                    Order::Sequence => {
+                        let closed = self.closed[parent];
+                        self.closed[parent] = siblings.partition_point(|&it| it < step).max(closed);
+                        &siblings[closed..self.closed[parent]]
+                    }
+                    Order::Either => &siblings[..],
+                    Order::Parallel => &[],
                 };
-                siblings.iter().filter(is_given_up).for_each(|&other| self.close(other));
+                given_up.iter().filter(|&&it| it != step).for_each(|&other| self.close(other));
             }
             self.states[parent] = State::Entered;
             step = parent;

@@ -7,7 +7,7 @@ use mayday_common::{Layer, Time};
 use super::Judge;
 use super::progress::{Offer, State};
 use crate::frame::{Family, Frame, Interface};
-use crate::scenario::{Expectation, Kind, Scenario};
+use crate::scenario::{Expectation, Kind, Scenario, gap};
 
 /// How long a packet can seem to come before the signalling that caused it.
 const PLANE_SKEW: Duration = Duration::from_millis(500);
@@ -21,7 +21,20 @@ impl<'a> Judge<'a> {
     /// Has come to its verdicts. `scenario` must have been [seen through](Scenario::seen_through)
     /// the capture, which lasts until `end`.
     pub fn of_capture(scenario: &'a Scenario, frames: Vec<Frame>, end: Time) -> Self {
+        Self::of_capture_with_gaps(scenario, frames, end, false)
+    }
+
+    /// As [`Self::of_capture`]. Where packets were passed over, no `forbid` can pass.
+    pub(crate) fn of_capture_with_gaps(
+        scenario: &'a Scenario,
+        frames: Vec<Frame>,
+        end: Time,
+        has_gaps: bool,
+    ) -> Self {
         let mut judge = Self::new(scenario, frames.first().map_or(end, |frame| frame.time));
+        let forbids = scenario.steps.iter().enumerate();
+        let forbids = forbids.filter(|(_, step)| has_gaps && matches!(step.kind, Kind::Forbid(..)));
+        judge.discounted.extend(forbids.map(|(at, _)| (at, gap::PASSED_OVER)));
         judge.progress.recorded_until = Some(end);
         judge.observe(frames);
         judge.advance(Time(u64::MAX));
@@ -34,15 +47,18 @@ impl<'a> Judge<'a> {
             return false;
         }
         self.is_blind = true;
+        let refuted = self.refuted_in_clear(stray);
         for (at, step) in self.scenario.steps.iter().enumerate() {
-            let is_open =
-                matches!(self.progress.states[at], State::Untouched | State::Repeating(..));
             if let Kind::Expect(Expectation { pattern, .. }) | Kind::Forbid(pattern, _) = &step.kind
                 && pattern.has(Family::Nas)
-                && is_open
+                && self.is_open(at)
             {
-                self.give_up(at, "NAS is ciphered, and there is no key to read it");
+                self.give_up(at, gap::CIPHERED);
             }
+        }
+        if let Some((step, failure)) = refuted {
+            let time = failure.frame.map_or(Time(0), |at| self.frames[at].time);
+            self.fail_step(step, failure, (self.frames[stray].time, time));
         }
         true
     }
@@ -72,7 +88,7 @@ impl<'a> Judge<'a> {
     /// A UE that was given a temporary identity in secret may go on unrecognised.
     pub(super) fn excuse(&mut self, step: usize) -> bool {
         if self.is_blind {
-            self.give_up(step, "with its NAS ciphered, the UE cannot be followed this far");
+            self.give_up(step, gap::LOST_IN_CIPHER);
         }
         self.is_blind
     }

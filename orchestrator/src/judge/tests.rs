@@ -327,7 +327,7 @@ fn with_an_outside_core_rx_and_all_from_an_order_to_the_psap_are_not_judged() {
         - { expect: BYE }";
     let scenario = Scenario::from_yaml(text, &Layers::default()).unwrap().with_outside_core();
     let steps = vec![Pass, Pass, Pass, NotJudged, Pass, NotJudged, NotJudged];
-    assert_eq!(verdicts_of_run(&scenario), (Pass, steps, vec![Pass, NotJudged]));
+    assert_eq!(verdicts_of_run(&scenario), (NotJudged, steps, vec![Pass, NotJudged]));
 }
 
 #[test]

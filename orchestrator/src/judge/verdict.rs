@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use mayday_common::Time;
 use serde::{Serialize, Serializer};
 
 use super::Judge;
@@ -13,7 +14,7 @@ use crate::scenario::{Difference, Kind, Scenario};
 pub enum Verdict {
     Skipped,
     Pass,
-    /// The source of the frames cannot show it. Of a scenario: that is so of all its steps.
+    /// It could not be seen or done. Of a scenario: nothing failed, and too little was judged.
     NotJudged,
     NotRun,
     Fail,
@@ -38,6 +39,12 @@ pub struct StepResult {
     pub id: String,
     pub title: String,
     pub verdict: Verdict,
+    /// When it came to its verdict, in seconds of network time from the scenario's start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at_seconds: Option<f64>,
+    /// How long it had then waited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<f64>,
     /// Why it is not judged, or what it is judged without.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
@@ -64,19 +71,42 @@ pub struct PurposeResult {
 impl Judge<'_> {
     /// As it stands now.
     pub fn verdict(&self, step: usize) -> Verdict {
+        let is_discounted = self.discounted.contains_key(&step);
+        let earned = if is_discounted { Verdict::NotJudged } else { Verdict::Pass };
         match (&self.scenario.steps[step].kind, self.progress.states[step]) {
             (Kind::Group(_, steps), _) => {
                 steps.iter().map(|&step| self.verdict(step)).max().unwrap_or(Verdict::Skipped)
             }
             (Kind::Off, _) | (_, State::Skipped) => Verdict::Skipped,
-            (Kind::Expect(wanted), State::Repeating(taken, _)) if taken >= wanted.count => {
-                Verdict::Pass
-            }
-            (_, State::Passed(_)) => Verdict::Pass,
+            (Kind::Expect(wanted), State::Repeating(taken, _)) if taken >= wanted.count => earned,
+            (_, State::Passed(_)) => earned,
             (_, State::Failed) => Verdict::Fail,
             (_, State::NotJudged(_)) => Verdict::NotJudged,
             _ => Verdict::NotRun,
         }
+    }
+
+    /// Whether the step, or any inside it, has been taken or passed over.
+    pub(crate) fn has_begun(&self, step: usize) -> bool {
+        !matches!(self.progress.states[step], State::Untouched)
+    }
+
+    /// Why a step that is no group is not judged.
+    pub(super) fn gap(&self, step: usize) -> Option<&'static str> {
+        match self.progress.states[step] {
+            State::NotJudged(reason) => Some(reason),
+            _ => self
+                .discounted
+                .get(&step)
+                .copied()
+                .filter(|_| self.verdict(step) == Verdict::NotJudged),
+        }
+    }
+
+    /// From when the first step inside it began to wait, to the verdict of the last.
+    fn times(&self, step: usize) -> Option<(Time, Time)> {
+        let inner = self.scenario.steps[step].children().iter().filter_map(|&at| self.times(at));
+        inner.chain(self.progress.times[step]).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
     }
 
     /// Whether there are steps that are not judged, and no check among the others has passed.
@@ -94,9 +124,9 @@ impl Judge<'_> {
             let fields = expectation.pattern.unknowable(&self.variables);
             lost.extend(fields.map(|field| field.written.clone()));
         }
-        match self.progress.states[at] {
-            State::NotJudged(reason) => Some(reason.into()),
-            State::Untouched | State::Skipped => None,
+        match (self.gap(at), self.progress.states[at]) {
+            (Some(reason), _) => Some(reason.into()),
+            (_, State::Untouched | State::Skipped) => None,
             _ => (!lost.is_empty()).then(|| format!("judged without {}", lost.join(", "))),
         }
     }
@@ -116,10 +146,13 @@ impl Judge<'_> {
                 continue;
             }
             let failure = self.failure.as_ref().filter(|_| verdict == Verdict::Fail);
+            let times = self.times(at);
             results.push(StepResult {
                 id: step.id.clone().unwrap_or_else(|| "-".into()),
                 title: step.title.clone(),
                 verdict,
+                at_seconds: times.map(|(_, ended)| (ended - self.progress.start).as_secs_f64()),
+                seconds: times.map(|(began, ended)| (ended - began).as_secs_f64()),
                 note: self.note(at),
                 purposes,
                 expected: failure.map(|failure| failure.expected.clone()),
@@ -133,15 +166,9 @@ impl Judge<'_> {
 
     pub fn purposes(&self) -> Vec<PurposeResult> {
         let result = |(id, text): &(String, String)| {
-            let steps = self.scenario.steps.iter().enumerate();
-            let verdicts = steps
-                .filter(|(_, step)| step.purposes.contains(id))
-                .map(|(at, _)| self.verdict(at));
-            PurposeResult {
-                id: id.clone(),
-                text: text.clone(),
-                verdict: verdicts.max().unwrap_or(Verdict::Skipped),
-            }
+            let verdicts = self.steps_of_purpose(id).into_iter().map(|at| self.verdict(at));
+            let verdict = verdicts.max().unwrap_or(Verdict::Skipped);
+            PurposeResult { id: id.clone(), text: text.clone(), verdict }
         };
         self.scenario.purposes.iter().map(result).collect()
     }

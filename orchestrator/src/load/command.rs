@@ -7,16 +7,17 @@ use mayday_common::plan::MAX_INSTANCES;
 use mayday_common::{NetworkError, Role};
 use mayday_runtime::telemetry::{Collector, arrange};
 use mayday_sim::Impairments;
+use serde::Serialize;
 use serde_json::json;
 
 use super::options::count;
 use super::{Bench, LoadReport, Options, Plan, Size, limits, search, text};
-use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts};
+use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::config::{Local, Replicas};
 use crate::input::Place;
-use crate::network::{NO_SOCKETS, Network, default_seed};
+use crate::network::{self, NO_SOCKETS, Network, default_seed};
 use crate::output::terminal::print;
-use crate::output::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, REPORT_VERSION, html};
+use crate::output::{Attempt, Clock, Provenance, REPORT_VERSION, html};
 use crate::{Error, Exit, Verdict};
 
 /// The longest that a simulated message takes. With none, a closed loop would stop the clock.
@@ -61,6 +62,7 @@ fn replicas(text: &str) -> Result<String, String> {
 }
 
 pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
+    let mut attempt = Attempt::begin(&args.out.out, [""; 0])?;
     let layout = args
         .replicas
         .iter()
@@ -68,7 +70,8 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         .chain(args.shards.map(|shards| format!("node.shards={shards}")));
     let set = args.config.set.iter().cloned().chain(layout).collect();
     let layers = ConfigArgs { config: args.config.config.clone(), set }.layers()?;
-    let (local, settings) = (layers.local()?, layers.settings()?);
+    let (local, mut settings) = (layers.local()?, layers.resolve()?);
+    warn_of_files(&layers);
     if args.simulate && settings.has_outside_peers() {
         return Err(Place::argument("--simulate").mistake(NO_SOCKETS).into());
     }
@@ -92,12 +95,18 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     // Bad input is refused before any node is started or reached.
     Plan::new(&options, &settings, expected_size(&local, is_here, memory))?;
 
-    let (export, folder) = (Export::new(&args.export, &local)?, Folder::create(&args.out.out)?);
+    let export = Export::new(&args.export, &local)?;
+    attempt.open()?;
     let (collector, interrupted) = (Collector::new(), catch_interrupts());
     let mut network = match args.simulate {
         true => Network::simulated(&local, &collector),
         false => Network::live(&local, "load", &interrupted)?,
     };
+    let standing = network.standing(&layers)?;
+    if let Some(layers) = standing.below(&layers)? {
+        settings = layers.resolve()?;
+    }
+    print(&standing.notice([&*settings]))?;
     match &mut network {
         Network::Simulated(simulation) => {
             simulation
@@ -106,6 +115,11 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         Network::Live(live, children) => live.tolerate_losses(children.is_none()),
     }
     let seed = options.seed.unwrap_or_else(|| default_seed(settings.has_outside_peers()));
+    let time = if args.simulate { Clock::Simulated } else { Clock::Real };
+    let mut provenance =
+        Provenance::begin(time, Some(seed), layers.given()).with_settings(&settings);
+    provenance.equipment.insert("nodes", network::describe(&local, args.simulate));
+    provenance.overrides = standing.overridden([&*settings]);
     let mut bench = Bench {
         network: &mut network,
         seed,
@@ -127,31 +141,40 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     let (was_interrupted, mut sample) = (bench.is_interrupted(), bench.sample);
     drop(network);
 
-    let (mut links, mut written) = (String::new(), Ok(()));
+    let mut links = String::new();
     if options.sample.is_some() {
         arrange(&mut sample.spans);
+        sample.write(&mut attempt);
         let mut told = sample.report();
         if let Some(export) = export {
-            export.send(sample.spans.clone());
+            export.send(sample.spans);
             links =
                 told.trace_ids.iter().take(TRACES_SHOWN).map(|id| export.describe(id)).collect();
             told.dropped_spans = export.finish();
         }
-        (report.sample, written) = (Some(told), sample.write(&folder));
+        report.sample = Some(told);
     }
-    folder.write_json(
-        REPORT_JSON,
-        &json!({ "version": REPORT_VERSION, "seed": seed, "load": report }),
-    )?;
-    folder.write(JUNIT_XML, text::junit(&report))?;
-    let about = html::about(args.simulate, seed);
-    folder.write(REPORT_HTML, html::load(&report, &text::events(&report), &about))?;
-    print(&format!(
-        "{}{links}The report is {}\n",
-        text::summary(&report),
-        folder.path().join(REPORT_HTML).display()
-    ))?;
-    written.and_then(|()| exit(report, was_interrupted))
+    let printed = print(&text::summary(&report));
+    let pointer = write_reports(&mut attempt, &report, &provenance);
+    printed.and_then(|()| print(&format!("{links}{pointer}\n")))?;
+    attempt.finish().and_then(|()| exit(report, was_interrupted))
+}
+
+/// Gives the sentence that points to the page.
+fn write_reports(attempt: &mut Attempt, report: &LoadReport, provenance: &Provenance) -> String {
+    #[derive(Serialize)]
+    struct With<'a, T> {
+        #[serde(flatten)]
+        main: T,
+        #[serde(flatten)]
+        provenance: &'a Provenance,
+    }
+    let about =
+        html::about(provenance.time == Clock::Simulated, provenance.seed.unwrap_or_default());
+    let about = format!("{about} · {}", provenance.caption());
+    let page = html::load(&With { main: report, provenance }, &text::events(report), &about);
+    let json = With { main: json!({ "version": REPORT_VERSION, "load": report }), provenance };
+    attempt.write_reports(&json, page, text::junit(report, Some(provenance)))
 }
 
 /// A network elsewhere is given the benefit of the doubt, until it has been reached.

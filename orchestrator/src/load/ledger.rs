@@ -75,6 +75,14 @@ impl Ledger {
         self.hosts.values().all(|host| host.written_off)
     }
 
+    /// Whether a host has started every UE that it was given.
+    pub fn has_used_up_a_share(&self) -> bool {
+        let is_used_up = |host: &Host| {
+            host.share.streams.iter().all(|it| host.offered[it.flow as usize] >= it.count.into())
+        };
+        self.hosts.values().any(|host| !host.share.streams.is_empty() && is_used_up(host))
+    }
+
     pub fn all_have_arrived(&self) -> bool {
         self.working().all(|(_, host)| host.last.awaited == 0)
     }
@@ -125,7 +133,7 @@ impl Ledger {
             let (flow, offered) = (stream.flow, host.offered[stream.flow as usize]);
             let in_progress = offered.saturating_sub(host.ended[flow as usize]);
             tally.fail(flow, &Failure::new("mid-flow", cause), in_progress);
-            if and_unstarted && host.share.duration.is_none() {
+            if and_unstarted && (host.share.arrival.is_some() || host.share.duration.is_none()) {
                 let unstarted = u64::from(stream.count).saturating_sub(offered);
                 tally.flow(flow).offered += unstarted;
                 tally.fail(flow, &Failure::new("start", cause), unstarted);

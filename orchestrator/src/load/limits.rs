@@ -22,7 +22,7 @@ pub fn imeis(settings: &Settings) -> Limit {
 }
 
 pub fn imsis(settings: &Settings) -> Limit {
-    let (home, listed) = (settings.network.plmn(), settings.subscribers.list.len() as u64);
+    let (home, listed) = (settings.network.plmn(), settings.subscribers.listed_count() as u64);
     if listed > 0 {
         let reason = format!(
             "there are {listed} subscribers: add to subscribers.list or subscribers.file, or \

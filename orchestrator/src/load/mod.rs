@@ -1,5 +1,6 @@
 //! Load tests. The UE hosts generate the load: this plans their shares, and adds up what they tell.
 
+mod checks;
 mod command;
 mod ledger;
 mod limits;

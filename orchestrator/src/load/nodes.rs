@@ -55,6 +55,9 @@ pub fn describe(
 ) {
     for (address, Status { contexts, metrics, .. }) in statuses {
         report.contexts_left += contexts.values().sum::<usize>();
+        for (kind, count) in metrics.warnings() {
+            *report.warnings.entry(format!("{}: {kind}", address.role)).or_default() += count;
+        }
         let counters = Counter::ALL.into_iter().map(|counter| (counter, metrics.counter(counter)));
         let counters = counters.filter(|(_, count)| *count > 0).collect();
         report.instances.push(Instance { name: address.to_string(), counters, contexts });

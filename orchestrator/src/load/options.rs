@@ -69,6 +69,12 @@ pub struct Options {
     /// Fail if more than this share of the UEs fails, as 0.01 or 1%
     #[arg(long, value_name = "SHARE", default_value = "0", value_parser = share)]
     pub max_failures: f64,
+    /// Fail if more than this share of the calls is cut and dialled again [default: any may be]
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    pub max_redials: Option<f64>,
+    /// Let a UE with a USIM complete with null keys if its authentication fails. It is counted apart
+    #[arg(long)]
+    pub allow_null_keys: bool,
     /// Search for the highest rate that holds the thresholds, from --rate, with trials of --duration
     #[arg(long, conflicts_with_all = ["ues", "keep", "outage", "sample"])]
     pub find_rate: bool,

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::load::{Arrival, Flow, Share, Stream};
+use mayday_common::plan::LONGEST_CALL;
 use mayday_common::settings::{Cell, CellSettings};
-use mayday_common::{CellId, Settings};
+use mayday_common::{CellId, Period, Settings};
 
 use super::Options;
 use super::limits::{self, Limit};
@@ -29,6 +30,8 @@ pub struct Plan {
     /// One for each UE host.
     pub shares: Vec<Share>,
     pub outage_cell: Option<CellId>,
+    /// Of a test that only a duration ends: what limits its UEs, should they all be used.
+    pub supply: Option<String>,
 }
 
 fn refuse<T>(flag: &str, cause: impl std::fmt::Display) -> Result<T, Mistake> {
@@ -38,9 +41,10 @@ fn refuse<T>(flag: &str, cause: impl std::fmt::Display) -> Result<T, Mistake> {
 impl Plan {
     pub fn new(options: &Options, settings: &Settings, size: Size) -> Result<Self, Mistake> {
         check_combination(options, settings)?;
+        check_hold(options, settings)?;
         let (settings, cells) = with_cells(options, settings, size)?;
         let window = options.window.unwrap_or_else(|| window(options, &settings, size));
-        let (counts, capacity) = counts(options, &settings, size, window)?;
+        let Counts { counts, capacity, supply } = counts(options, &settings, size, window)?;
         let (hosts, total) = (size.hosts as u64, counts.iter().map(|it| it.1).sum::<u64>());
         let samples = u64::from(options.sample.unwrap_or(0)).min(total);
 
@@ -51,13 +55,17 @@ impl Plan {
             cells: cells.iter().map(|cell| cell.id).collect(),
             arrival: options.arrival(),
             phase: 0.0,
-            duration: options.duration.filter(|_| options.arrival().is_none()),
+            duration: options.duration,
             window: (window / hosts as u32).max(1),
             capacity: u32::try_from(capacity.div_ceil(hosts)).unwrap_or(u32::MAX),
             hold: if options.keeps() { Duration::ZERO } else { options.hold },
             keep: options.keeps(),
             timeout: options.timeout,
             handover_rate: options.handover_rate.map(|rate| rate / hosts as f64),
+            // Settings that ask for null keys are no fall-back.
+            allows_null_keys: options.allow_null_keys
+                || !settings.network.authenticate_emergency
+                || settings.network.integrity == 0,
         };
         let mut shares: Vec<_> = (0..hosts)
             .map(|host| Share { phase: host as f64 / hosts as f64, ..template.clone() })
@@ -84,6 +92,7 @@ impl Plan {
             outage_cell: outage_cell(options, &cells)?,
             settings: Arc::new(settings),
             shares,
+            supply,
         })
     }
 }
@@ -124,6 +133,30 @@ fn check_combination(options: &Options, settings: &Settings) -> Result<(), Mista
         return refuse("--handover-rate", "ran.handover is off");
     }
     Ok(())
+}
+
+/// Refuses a hold that every UE would fail.
+fn check_hold(options: &Options, settings: &Settings) -> Result<(), Mistake> {
+    let has = |wanted: fn(Flow) -> bool| options.flows().iter().any(|it| wanted(it.0));
+    let timer = settings.core.periodic_update;
+    // An outside core gives a timer of its own.
+    let is_timed = !timer.0.is_zero()
+        && (settings.ran.outside_core.is_empty() || settings.core.sctp_listen.is_some());
+    if has(Flow::is_call) && options.hold >= LONGEST_CALL {
+        let longest = Period(LONGEST_CALL);
+        refuse("--hold", format_args!("the IMS ends a call after {longest}, so hold it for less"))
+    } else if has(|flow| flow == Flow::Attach) && is_timed && options.hold >= timer.0 {
+        refuse(
+            "--hold",
+            format_args!(
+                "a UE that is attached for emergency only detaches itself when its periodic timer \
+                 ends, after {timer} (TS 24.301 5.3.5): hold it for less, or raise \
+                 core.periodic_update"
+            ),
+        )
+    } else {
+        Ok(())
+    }
 }
 
 /// Also gives the cells that the UEs stand near.
@@ -172,13 +205,20 @@ fn window(options: &Options, settings: &Settings, size: Size) -> u32 {
     u32::try_from(window).unwrap_or(u32::MAX)
 }
 
-/// The UEs of each flow, those with a USIM first, and how many UEs there is room for at once.
+struct Counts {
+    /// The UEs of each flow, those with a USIM first.
+    counts: Vec<(Flow, u64)>,
+    /// How many UEs there is room for at once.
+    capacity: u64,
+    supply: Option<String>,
+}
+
 fn counts(
     options: &Options,
     settings: &Settings,
     size: Size,
     window: u32,
-) -> Result<(Vec<(Flow, u64)>, u64), Mistake> {
+) -> Result<Counts, Mistake> {
     let mut weights = options.flows();
     weights.sort_by_key(|(flow, _)| !flow.has_usim(options.usim));
     let flows: Vec<_> = weights.iter().map(|it| it.0).collect();
@@ -197,10 +237,13 @@ fn counts(
         ((mean * duration.as_secs_f64()).round() as u64).max(1)
     });
     let asked = options.ues.map(u64::from).into_iter().chain(in_time).min();
-    let total = asked.unwrap_or_else(|| {
-        let subscribers = imsis.ues as f64 * weight(&weights) / weight(&weights[..with_usim]).abs();
-        numbers.ues.min(imeis.ues).min(subscribers as u64)
-    });
+    let subscribers = imsis.ues as f64 * weight(&weights) / weight(&weights[..with_usim]).abs();
+    let others = if imeis.ues < numbers.ues { &imeis } else { &numbers };
+    let (most, scarcest) = match with_usim > 0 && (subscribers as u64) < others.ues {
+        true => (subscribers as u64, &imsis),
+        false => (others.ues, others),
+    };
+    let (total, supply) = (asked.unwrap_or(most), asked.is_none().then(|| scarcest.reason.clone()));
 
     let signalling = u64::from(window) * if options.arrival().is_some() { 2 } else { 1 };
     let at_once = match (asked, options.rate) {
@@ -228,6 +271,16 @@ fn counts(
         }
     }
     let count = |at| first_ues(at + 1, total) - first_ues(at, total);
-    let counts = flows.iter().enumerate().map(|(at, &flow)| (flow, count(at))).collect();
-    Ok((counts, memory.map_or(addresses.ues, |memory| memory.ues.min(addresses.ues))))
+    let counts: Vec<_> = flows.iter().enumerate().map(|(at, &flow)| (flow, count(at))).collect();
+    if let Some((flow, _)) =
+        counts.iter().find(|(_, count)| *count == 0).filter(|_| !options.find_rate)
+    {
+        let cause = "would be untested: give more UEs, or more weight to it";
+        return refuse(
+            "--mix",
+            format_args!("of {total} UEs none is in the flow {}, which {cause}", flow.name()),
+        );
+    }
+    let capacity = memory.map_or(addresses.ues, |memory| memory.ues.min(addresses.ues));
+    Ok(Counts { counts, capacity, supply })
 }

@@ -10,7 +10,7 @@ use mayday_types::Rat;
 use serde::Serialize;
 
 use super::ledger::Ledger;
-use super::{Options, Plan};
+use super::{Options, Plan, checks};
 use crate::Verdict;
 
 /// Timers alone make a start late by a millisecond or two.
@@ -39,7 +39,12 @@ pub struct LoadReport {
     pub failed_ues: Vec<FailedUe>,
     pub generator: Generator,
     pub interruptions: Recovery,
+    /// The calls that were cut, dialled again and answered. They may still have completed.
     pub redialled: u64,
+    /// The UEs with a USIM that completed with null keys, where that was allowed.
+    pub null_keys: u64,
+    /// How often the nodes gave each kind of warning, by `role: text`.
+    pub warnings: BTreeMap<String, u64>,
     pub outage: Option<OutageReport>,
     pub handovers: Option<Recovery>,
     pub timeline: Vec<Second>,
@@ -97,7 +102,7 @@ pub struct FlowReport {
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Generator {
-    /// It could not start UEs on time, though the window had room.
+    /// It could not start UEs on time, though no UE ever had to wait for the network.
     pub was_the_limit: bool,
     pub start_lag_ms: Percentiles,
     /// The UEs that waited for the window. Their latency includes the wait.
@@ -190,7 +195,7 @@ fn as_map<S: serde::Serializer>(pairs: &[(Counter, u64)], to: S) -> Result<S::Ok
     to.collect_map(pairs.iter().copied())
 }
 
-fn milliseconds(time: Duration) -> f64 {
+pub(super) fn milliseconds(time: Duration) -> f64 {
     time.as_micros() as f64 / 1e3
 }
 
@@ -229,6 +234,10 @@ impl LoadReport {
         });
         let error =
             error.or_else(|| ledger.has_lost_every_host().then(|| "every UE host was lost".into()));
+        // A UE host that has a full window of UEs to serve is late because the network is.
+        let has_waited =
+            tally.held_back > 0 || tally.failures.iter().any(|it| it.1.step == "start");
+        let has_used_up_a_share = ledger.has_used_up_a_share();
         let mut report = Self {
             verdict: Verdict::Pass,
             error,
@@ -258,12 +267,14 @@ impl LoadReport {
                 .collect(),
             failed_ues: tally.failed_ues.clone(),
             generator: Generator {
-                was_the_limit: start_lag_ms.p99 > NOTABLE_LAG_MS,
+                was_the_limit: start_lag_ms.p99 > NOTABLE_LAG_MS && !has_waited,
                 start_lag_ms,
                 held_back: tally.held_back,
             },
             interruptions: Recovery::of(&tally.interruptions),
             redialled: tally.redialled,
+            null_keys: tally.null_keys,
+            warnings: BTreeMap::new(),
             outage,
             handovers: options.handover_rate.map(|_| Recovery::of(&tally.handovers)),
             timeline: ledger.timeline,
@@ -275,39 +286,9 @@ impl LoadReport {
             sample: None,
             search: None,
         };
-        report.judge(options);
+        let ran_out = plan.supply.as_deref().filter(|_| has_used_up_a_share);
+        checks::judge(&mut report, options, &plan.settings, ran_out);
         report
-    }
-
-    fn judge(&mut self, options: &Options) {
-        let mut check = |name, holds, text| {
-            self.checks.push(Check {
-                name,
-                verdict: if holds { Verdict::Pass } else { Verdict::Fail },
-                text,
-            });
-        };
-        let (failed, offered, most) = (self.failed, self.offered, options.max_failures);
-        let share = failed as f64 / offered.max(1) as f64;
-        let allowed = if most > 0.0 { format!("{:.3}%", most * 100.0) } else { "none".into() };
-        let text =
-            format!("{failed} of {offered} UEs failed ({:.3}%), and {allowed} may", share * 100.0);
-        check("failures", share <= most, text);
-        match (options.max_p99.map(milliseconds), self.latency_ms) {
-            (None, _) => {}
-            (Some(_), Percentiles { count: 0, .. }) => {
-                check("p99", false, "no UE got through, so there is no p99".into())
-            }
-            (Some(most), Percentiles { p99, .. }) => {
-                check("p99", p99 <= most, format!("p99 is {p99:.1} ms, and may be {most} ms"));
-            }
-        }
-        if options.outage.is_some() && self.outage.is_none() {
-            check("outage", false, "the test was over before the outage".into());
-        }
-        let verdicts = self.checks.iter().map(|check| check.verdict);
-        let mut verdicts = self.error.iter().map(|_| Verdict::Error).chain(verdicts);
-        self.verdict = verdicts.find(|&verdict| verdict != Verdict::Pass).unwrap_or(Verdict::Pass);
     }
 }
 

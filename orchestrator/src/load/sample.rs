@@ -6,13 +6,9 @@ use mayday_common::{Address, Report, Settings, Time};
 use mayday_runtime::telemetry::{self, ResourceSpans, each_span};
 
 use super::report::SampleReport;
-use crate::Error;
 use crate::frame::Frame;
-use crate::output::{Folder, capture};
+use crate::output::{Attempt, LOAD_FOLDER, capture};
 use crate::run::Observer;
-
-const FOLDER: &str = "load";
-const CAPTURE: &str = "capture.pcapng";
 
 #[derive(Default)]
 pub struct Sample {
@@ -38,18 +34,14 @@ impl Sample {
         SampleReport { trace_ids, spans: each_span(&self.spans).count(), dropped_spans: 0 }
     }
 
-    pub fn write(mut self, folder: &Folder) -> Result<(), Error> {
-        let (folder, frames) = (folder.subfolder(FOLDER)?, self.take_frames());
+    pub fn write(&mut self, attempt: &mut Attempt) {
+        let frames = self.take_frames();
         let comment = |frame: &Frame| {
             let cell = frame.cell.map(|cell| format!("cell {}", self.settings.cell_name(cell)));
             let ue = frame.ue.map(|ue| format!("UE {}", ue.0));
             cell.into_iter().chain(ue).collect::<Vec<_>>().join(", ")
         };
         let capture = capture::pcapng(frames.iter().map(|frame| (frame, comment(frame))));
-        folder.write(
-            CAPTURE,
-            capture.map_err(|cause| Error::Output(folder.path().join(CAPTURE), cause))?,
-        )?;
-        folder.write("trace.json", telemetry::to_json(&self.spans))
+        attempt.write_evidence(LOAD_FOLDER, capture, telemetry::to_json(&self.spans));
     }
 }

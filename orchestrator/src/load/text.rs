@@ -1,14 +1,16 @@
 //! The report for the terminal, and for `junit.xml`.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use serde_json::json;
 
 use super::LoadReport;
 use super::report::{Instance, Percentiles, Recovery, Trial};
 use crate::Verdict;
-use crate::output::junit::escape;
-use crate::output::terminal::line;
+use crate::output::Provenance;
+use crate::output::junit::{self, Case, Suite};
+use crate::output::terminal::{line, style};
 
 const MOST_CAUSES: usize = 10;
 
@@ -19,13 +21,50 @@ pub fn summary(report: &LoadReport) -> String {
          {completed_per_second:.0} a second, at most {} held at once",
         report.peak_held
     );
-    let sections =
-        [vec![totals], latencies(report), events(report), failures(report), nodes(report)];
+    let sections = [
+        vec![totals],
+        latencies(report),
+        events(report),
+        failures(report),
+        warnings(report),
+        nodes(report),
+    ];
     let sections = sections.iter().filter(|lines| !lines.is_empty());
     // A cause may hold what a peer said.
     let plain = |line: &String| line.replace(char::is_control, " ") + "\n";
     let sections = sections.map(|lines| lines.iter().map(plain).collect::<String>() + "\n");
-    sections.chain(report.checks.iter().map(|check| line(check.verdict, &check.text))).collect()
+    let checks = report.checks.iter().map(|check| line(check.verdict, &check.text));
+    let (verdict, style) = (report.verdict, style(report.verdict));
+    sections
+        .chain(checks)
+        .chain([format!("load: {style}{verdict}{style:#}, {}\n", tally(report))])
+        .collect()
+}
+
+/// What the verdict stands on, with all that qualifies it.
+fn tally(report: &LoadReport) -> String {
+    let unjudged = report.checks.iter().filter(|check| check.verdict == Verdict::NotJudged);
+    let counts = [
+        (report.redialled, "calls cut and dialled again"),
+        (report.null_keys, "UEs with null keys"),
+        (report.warnings.values().sum(), "warnings"),
+    ];
+    let mut parts = vec![format!("{} of {} UEs completed", report.completed, report.offered)];
+    parts
+        .extend(counts.iter().filter(|it| it.0 > 0).map(|(count, what)| format!("{count} {what}")));
+    parts.extend(unjudged.map(|check| format!("{} not judged", check.name)));
+    parts.join(", ")
+}
+
+fn warnings(report: &LoadReport) -> Vec<String> {
+    let mut kinds = Vec::from_iter(&report.warnings);
+    kinds.sort_by_key(|(_, count)| Reverse(**count));
+    let more = kinds.len().checked_sub(MOST_CAUSES).filter(|more| *more > 0);
+    let lines = kinds
+        .iter()
+        .take(MOST_CAUSES)
+        .map(|(kind, count)| format!("{count:>9} warnings from {kind}"));
+    lines.chain(more.map(|more| format!("The report has {more} more kinds of warning"))).collect()
 }
 
 pub fn trial(
@@ -174,30 +213,32 @@ fn instance(Instance { name, counters, contexts }: &Instance) -> Option<String> 
 }
 
 /// A case for each threshold, and one for an error.
-pub fn junit(report: &LoadReport) -> String {
-    let case = |name: &str, problem: Option<(&str, &str)>| {
-        let inner = problem.map(|(tag, text)| format!("<{tag} message=\"{}\"/>", escape(text)));
-        format!(
-            "    <testcase classname=\"load\" name=\"{name}\">{}</testcase>\n",
-            inner.unwrap_or_default()
-        )
+pub fn junit(report: &LoadReport, provenance: Option<&Provenance>) -> String {
+    let counted = |all: &BTreeMap<String, u64>| {
+        Vec::from_iter(all.iter().map(|(text, count)| format!("{count} {text}")))
     };
-    let checks = report.checks.iter().map(|check| {
-        case(check.name, (check.verdict == Verdict::Fail).then_some(("failure", &check.text)))
-    });
-    let error = report.error.iter().map(|error| case("end", Some(("error", error))));
-    let cases: Vec<_> = checks.chain(error).collect();
-    let failures = report.checks.iter().filter(|check| check.verdict == Verdict::Fail).count();
-    let errors = report.error.iter().count();
-    let counts = format!("tests=\"{}\" failures=\"{failures}\" errors=\"{errors}\"", cases.len());
-    let causes: Vec<_> =
-        report.causes.iter().map(|(cause, count)| format!("{count} {}", escape(cause))).collect();
-    format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mayday\" {counts}>\n  \
-         <testsuite name=\"load\" {counts} time=\"{:.3}\">\n{}    <system-err>{}</system-err>\n  \
-         </testsuite>\n</testsuites>\n",
-        report.seconds,
-        cases.concat(),
-        causes.join("\n"),
-    )
+    let case = |name: &str, verdict, text: &String| {
+        let details = if name == "failures" { counted(&report.causes) } else { Vec::new() };
+        Case { name: name.into(), verdict, seconds: None, message: text.clone(), details }
+    };
+    let checks = report.checks.iter().map(|check| case(check.name, check.verdict, &check.text));
+    let error = report.error.iter().map(|error| case("end", Verdict::Error, error));
+    let LoadReport { offered, completed, failed, redialled, null_keys, .. } = report;
+    let figures = [
+        ("offered", offered),
+        ("completed", completed),
+        ("failed", failed),
+        ("redialled", redialled),
+        ("null_keys", null_keys),
+    ];
+    let told = report.checks.iter().map(|check| check.text.clone());
+    junit::document(&[Suite {
+        name: "load",
+        seconds: report.seconds,
+        provenance,
+        figures: figures.into_iter().map(|(name, count)| (name, count.to_string())).collect(),
+        cases: checks.chain(error).collect(),
+        output: told.chain([format!("load: {}, {}", report.verdict, tally(report))]).collect(),
+        warnings: [counted(&report.causes), counted(&report.warnings)].concat(),
+    }])
 }

@@ -9,6 +9,9 @@ use serde::Serialize;
 
 use crate::Error;
 
+/// How the name of a file begins until it is whole.
+pub(super) const UNFINISHED: &str = ".mayday-unfinished-";
+
 #[derive(Debug, Clone)]
 pub struct Folder(PathBuf);
 
@@ -43,8 +46,9 @@ impl Folder {
         let write = || {
             // The umask decides who may read it, as for any new file.
             let everyone = fs::Permissions::from_mode(0o666);
-            let mut file = tempfile::Builder::new().permissions(everyone).tempfile_in(&self.0)?;
-            file.write_all(content.as_ref())?;
+            let mut builder = tempfile::Builder::new();
+            let mut file = builder.prefix(UNFINISHED).permissions(everyone).tempfile_in(&self.0)?;
+            file.as_file_mut().write_all(content.as_ref())?;
             file.persist(&path).map(drop).map_err(|failed| failed.error)
         };
         write().map_err(|cause| Error::Output(path, cause))

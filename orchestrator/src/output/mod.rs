@@ -1,13 +1,22 @@
 //! What a run leaves: files in the output folder, and text on the terminal.
 
+mod attempt;
 pub mod capture;
+mod earlier;
 mod folder;
 pub mod html;
 pub mod junit;
 pub mod ladder;
+mod provenance;
 pub mod terminal;
 
+pub(crate) use attempt::{Attempt, lock};
+pub(crate) use earlier::LOAD_FOLDER;
 pub use folder::Folder;
+pub use provenance::{Clock, Provenance};
+
+use crate::Outcome;
+use crate::judge::Coverage;
 
 pub const REPORT_JSON: &str = "report.json";
 pub const REPORT_HTML: &str = "report.html";
@@ -17,3 +26,27 @@ pub const NETWORK_TOML: &str = "network.toml";
 pub const REPORTS: [&str; 4] = [REPORT_JSON, JUNIT_XML, NETWORK_TOML, REPORT_HTML];
 /// The format of `report.json`.
 pub const REPORT_VERSION: u32 = 1;
+
+/// `report.json` of `mayday run` and `mayday check`.
+#[derive(serde::Serialize)]
+pub(crate) struct ScenarioReport<'a> {
+    version: u32,
+    #[serde(flatten)]
+    provenance: &'a Provenance,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    capture: Option<&'a str>,
+    #[serde(flatten)]
+    coverage: Coverage,
+    scenarios: &'a [Outcome],
+}
+
+impl<'a> ScenarioReport<'a> {
+    pub fn new(
+        provenance: &'a Provenance,
+        capture: Option<&'a str>,
+        scenarios: &'a [Outcome],
+    ) -> Self {
+        let coverage = scenarios.iter().map(|outcome| outcome.coverage).sum();
+        Self { version: REPORT_VERSION, provenance, capture, coverage, scenarios }
+    }
+}

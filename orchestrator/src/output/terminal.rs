@@ -8,11 +8,13 @@ use anstyle::{AnsiColor, Style};
 use super::REPORT_HTML;
 use super::ladder::Ladder;
 use crate::Error;
-use crate::judge::{Failure, StepResult, Verdict};
+use crate::judge::{Coverage, Failure, StepResult, Verdict};
 use crate::run::Outcome;
 
 pub(super) const BOLD: Style = Style::new().bold();
 pub(super) const DIM: Style = Style::new().dimmed();
+/// `EIO`, which a terminal gives once it has been closed.
+const HUNG_UP: i32 = 5;
 /// The width of a verdict with the space around it.
 const MARGIN: &str = "           ";
 
@@ -30,7 +32,9 @@ pub enum Detail {
 pub fn print(text: &str) -> Result<(), Error> {
     let mut out = anstream::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+        Err(cause)
+            if cause.kind() != ErrorKind::BrokenPipe && cause.raw_os_error() != Some(HUNG_UP) =>
+        {
             Err(Error::Output("the standard output".into(), cause))
         }
         _ => Ok(()),
@@ -52,7 +56,7 @@ fn complain(label: &str, style: Style, text: &str) {
     }
 }
 
-pub(super) fn style(verdict: Verdict) -> Style {
+pub(crate) fn style(verdict: Verdict) -> Style {
     match verdict {
         Verdict::Pass => AnsiColor::Green.on_default(),
         Verdict::Fail | Verdict::Error => AnsiColor::Red.on_default().bold(),
@@ -83,7 +87,7 @@ pub fn outcome(outcome: &Outcome, detail: Detail) -> String {
     match detail {
         Detail::Brief if *verdict == Verdict::Pass => {
             let title = if title.is_empty() { String::new() } else { format!(": {title}") };
-            line(*verdict, &format!("{name}{DIM}{title}{DIM:#}"))
+            line(*verdict, &format!("{name}{DIM}{title} ({}){DIM:#}", outcome.coverage))
         }
         Detail::Brief => {
             format!("\n{}{}\n", heading(name, title, clause.as_deref()), account(outcome, detail))
@@ -115,24 +119,32 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
         text +=
             &line(purpose.verdict, &format!("{gap}Test purpose {}: {}", purpose.id, purpose.text));
     }
+    for reason in &outcome.not_judged {
+        text += &line(Verdict::NotJudged, &printable(reason));
+    }
     let (style, name, verdict) = (style(outcome.verdict), &outcome.name, outcome.verdict);
     let step = outcome.failure.as_ref().and_then(|failure| failure.step.as_ref());
     let place = step.map(|step| format!(" at step {step}")).unwrap_or_default();
-    let (seconds, network) = (outcome.seconds, outcome.network_seconds);
+    let (seconds, network, coverage) = (outcome.seconds, outcome.network_seconds, outcome.coverage);
     text + &format!(
-        "{name}: {style}{verdict}{place}{style:#} in {seconds:.2} s, {network:.2} s of network time\n"
+        "{name}: {style}{verdict}{place}{style:#} in {seconds:.2} s, {network:.2} s of network time, {coverage}\n"
     )
 }
 
 pub fn summary(outcomes: &[Outcome], folder: &Path) -> String {
+    format!("{}The report is {}\n", totals(outcomes), folder.join(REPORT_HTML).display())
+}
+
+/// The scenarios that did not pass, and the start of the last line.
+pub(crate) fn totals(outcomes: &[Outcome]) -> String {
     let others: Vec<_> =
         outcomes.iter().filter(|outcome| outcome.verdict != Verdict::Pass).collect();
     let (all, passed) = (outcomes.len(), outcomes.len() - others.len());
-    let others =
-        others.iter().filter(|_| all > 1).map(|outcome| line(outcome.verdict, &outcome.name));
-    let page = folder.join(REPORT_HTML);
-    let total = format!("{passed} of {all} passed. The report is {}\n", page.display());
-    others.chain([total]).collect()
+    let named =
+        |it: &&Outcome| line(it.verdict, &format!("{} {DIM}({}){DIM:#}", it.name, it.coverage));
+    let coverage: Coverage = outcomes.iter().map(|outcome| outcome.coverage).sum();
+    let total = format!("{passed} of {all} passed, {coverage}. ");
+    others.iter().filter(|_| all > 1).map(named).chain([total]).collect()
 }
 
 /// Keeps the columns of a scenario that has the one long verdict.

@@ -8,9 +8,11 @@ mod spans;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use mayday_common::{Cause, Command, Driver, NetworkError, Pace, Role, Run, Time};
+use mayday_common::{
+    Cause, Command, Confirmation, Driver, NetworkError, Pace, Role, Run, Time, UeId,
+};
 use mayday_runtime::telemetry::Collector;
 
 use self::levels::Levels;
@@ -25,6 +27,9 @@ use crate::scenario::{Action, Scenario};
 /// Where a skipping clock starts: 2026-01-01 UTC. An MSD has the time in it, and a seed must give
 /// the same bytes on any day.
 pub const START: Time = Time(1_767_225_600 * 1_000_000_000);
+
+/// How long a run goes on after its last step, for the message that proves an action.
+const PROOF_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Options {
@@ -54,9 +59,12 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
     let (settings, cause) = (Arc::clone(&scenario.settings), spans.cause(Scenario::ROOT));
     let begun = driver.begin(Run { settings, seed: options.seed, pace, start: START, cause });
     let start = driver.now();
+    let mut judge = Judge::new(scenario, start);
+    let unproven = scenario.unproven_with_outside_psap().into_iter().filter(|_| !has_outside_core);
+    unproven.for_each(|(step, reason)| judge.discount(step, reason));
     let mut runner = Runner {
         scenario,
-        judge: Judge::new(scenario, start),
+        judge,
         observer: Observer::default(),
         levels: Levels::new(&scenario.settings),
         now: start,
@@ -64,7 +72,8 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
         spans,
     };
     let error = begun.and_then(|()| runner.play(&options.interrupted)).err().map(|error| error.0);
-    let Runner { judge, observer, spans, now, .. } = runner;
+    let Runner { mut judge, observer, spans, now, .. } = runner;
+    judge.conclude();
     Outcome {
         seconds: began.elapsed().as_secs_f64(),
         network_seconds: (now - start).as_secs_f64(),
@@ -90,17 +99,20 @@ impl Runner<'_> {
     fn play(&mut self, interrupted: &AtomicBool) -> Result<(), NetworkError> {
         for ue in &self.scenario.ues {
             let cause = self.spans.cause(Scenario::ROOT);
-            self.send(Command::AddUe { ue: ue.id, settings: Arc::clone(&ue.settings) }, &cause)?;
+            let add = Command::AddUe { ue: ue.id, settings: Arc::clone(&ue.settings) };
+            self.send(Command::Confirm(Box::new(add)), &cause)?;
         }
         self.settle(self.now)?;
         while !interrupted.load(Ordering::Relaxed) {
             match self.judge.advance(self.now) {
-                Next::Done => return Ok(()),
+                Next::Done => return self.await_proof(),
                 Next::Act(step, action) => {
                     self.spans.close_finished(&self.judge, Some(step));
                     let cause = self.spans.cause(step);
-                    self.act(action, &cause)?;
+                    self.act(step, action, &cause)?;
                     self.settle(self.now)?;
+                    let answer = self.observer.take_confirmation();
+                    self.judge.confirm(step, answer.unwrap_or(Confirmation::Pending));
                 }
                 Next::Wait(deadline) => {
                     self.spans.close_finished(&self.judge, None);
@@ -111,9 +123,38 @@ impl Runner<'_> {
         Err(NetworkError("interrupted".into()))
     }
 
-    fn act(&mut self, action: &Action, cause: &Cause) -> Result<(), NetworkError> {
+    fn await_proof(&mut self) -> Result<(), NetworkError> {
+        let deadline = self.now + PROOF_WAIT;
+        while self.judge.awaits_proof() && self.now < deadline {
+            self.settle(deadline)?;
+        }
+        Ok(())
+    }
+
+    fn act(&mut self, step: usize, action: &Action, cause: &Cause) -> Result<(), NetworkError> {
+        let confirmed = |command| Command::Confirm(Box::new(command));
         match action {
-            Action::Command(command) => self.send(command.clone(), cause)?,
+            Action::Command(command @ Command::Reconfigure(_)) => {
+                self.send(command.clone(), cause)?
+            }
+            Action::Command(_) if self.judge.is_for_outside_psap(step) => {}
+            &Action::Command(Command::Psap(action)) => {
+                // Alone in its scenario, a UE need not be told from others.
+                let ue = self.scenario.steps[step].ue.filter(|_| self.scenario.ues.len() > 1);
+                let for_one =
+                    |ue| Command::PsapFor { action, addresses: self.observer.addresses_of(ue) };
+                self.send(confirmed(ue.map_or(Command::Psap(action), for_one)), cause)?;
+            }
+            Action::Command(command) => self.send(confirmed(command.clone()), cause)?,
+            &Action::Release { ue } => {
+                for cell in self.scenario.settings.cell_plan().iter().map(|cell| cell.id) {
+                    let of_one = ue.map(|ue| Command::ReleaseConnection { cell, ue });
+                    self.send(
+                        confirmed(of_one.unwrap_or(Command::ReleaseConnections { cell })),
+                        cause,
+                    )?;
+                }
+            }
             Action::Levels { ue, levels, over } => {
                 levels
                     .iter()
@@ -137,24 +178,32 @@ impl Runner<'_> {
     }
 
     fn send(&mut self, command: Command, cause: &Cause) -> Result<(), NetworkError> {
-        // With a number, it is for the one instance that has that UE or cell.
-        let (roles, number) = match &command {
-            Command::AddUe { ue, .. } | Command::Ue { ue, .. } => (&[Role::Ue][..], Some(ue.0)),
-            Command::SetLevels { ue, .. } => (&[Role::Ue][..], ue.map(|ue| ue.0)),
-            Command::ReleaseConnections { cell } => (&[Role::Ran][..], Some(cell.0)),
-            Command::WithdrawSubscription { .. } => (&[Role::Core][..], None),
-            Command::Load(_) => (&[Role::Ue][..], None),
-            Command::Psap(_) => (&[Role::Ims][..], None),
-            Command::Reconfigure(_) | Command::Drain => (&Role::ALL[..], None),
-        };
+        let (roles, ue) = recipients(&command);
         for &role in roles.iter().rev() {
             let instances = self.driver.instances(role);
             for (position, &to) in instances.iter().enumerate() {
-                if number.is_none_or(|number| number as usize % instances.len() == position) {
+                if ue.is_none_or(|ue| ue.0 as usize % instances.len() == position) {
                     self.driver.command(to, command.clone(), cause.clone())?;
                 }
             }
         }
         Ok(())
+    }
+}
+
+/// The roles that a command is for. With a UE it is for that UE's host, and else for every
+/// instance: only the nodes know which of them has a cell, a call or a subscriber.
+fn recipients(command: &Command) -> (&'static [Role], Option<UeId>) {
+    match command {
+        Command::Confirm(inner) => recipients(inner),
+        Command::AddUe { ue, .. } | Command::Ue { ue, .. } => (&[Role::Ue], Some(*ue)),
+        Command::SetLevels { ue, .. } => (&[Role::Ue], *ue),
+        Command::Load(_) => (&[Role::Ue], None),
+        Command::ReleaseConnections { .. } | Command::ReleaseConnection { .. } => {
+            (&[Role::Ran], None)
+        }
+        Command::WithdrawSubscription { .. } => (&[Role::Core], None),
+        Command::Psap(_) | Command::PsapFor { .. } => (&[Role::Ims], None),
+        Command::Reconfigure(_) | Command::Drain => (&Role::ALL, None),
     }
 }

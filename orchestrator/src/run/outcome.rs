@@ -5,7 +5,8 @@ use serde::Serialize;
 
 use crate::Scenario;
 use crate::frame::{Fields, Frame};
-use crate::judge::{Failure, Judge, Moment, PurposeResult, StepResult, Verdict};
+use crate::judge::{Coverage, Failure, Judge, Moment, PurposeResult, StepResult, Verdict};
+use crate::output::Provenance;
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Outcome {
@@ -16,11 +17,20 @@ pub struct Outcome {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ues: Vec<String>,
     pub verdict: Verdict,
+    /// How many of its steps were judged.
+    #[serde(flatten)]
+    pub coverage: Coverage,
+    /// Why the verdict is `not judged`, with what would cure each thing.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub not_judged: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failure: Option<Failure>,
     /// Why the verdict is `error`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// When, how and against what it was run. The command line fills this in.
+    #[serde(flatten)]
+    pub provenance: Option<Provenance>,
     pub seconds: f64,
     pub network_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -59,7 +69,9 @@ impl Outcome {
         let (failure, steps, purposes) =
             (judge.failure().cloned(), judge.steps(), judge.purposes());
         let moments = judge.moments();
-        let has_judged_nothing = judge.has_judged_nothing();
+        let verdict = if error.is_some() { Verdict::Error } else { judge.overall() };
+        let not_judged = if verdict == Verdict::NotJudged { judge.shortfalls() } else { vec![] };
+        let coverage = judge.coverage();
         let frames = judge.into_frames().map(|(frame, step)| JudgedFrame {
             step: step.map(|step| scenario.full_id(step)),
             cell: frame.cell.map(|cell| scenario.settings.cell_name(cell)),
@@ -71,12 +83,10 @@ impl Outcome {
             title: scenario.title.clone(),
             clause: scenario.clause.clone(),
             ues: Vec::new(),
-            verdict: match (&error, &failure) {
-                (Some(_), _) => Verdict::Error,
-                (_, Some(_)) => Verdict::Fail,
-                _ if has_judged_nothing => Verdict::NotJudged,
-                _ => Verdict::Pass,
-            },
+            verdict,
+            coverage,
+            not_judged,
+            provenance: None,
             failure,
             error,
             seconds: 0.0,
@@ -94,6 +104,25 @@ impl Outcome {
     /// The full id of the step that failed, as `5-14/7`.
     pub fn failed_step(&self) -> Option<&str> {
         self.failure.as_ref()?.step.as_deref()
+    }
+
+    /// Calls `visit` for every step and group, with its full id.
+    pub(crate) fn each_step<'a>(&'a self, visit: &mut impl FnMut(&str, &'a StepResult)) {
+        fn walk<'a>(
+            steps: &'a [StepResult],
+            outer: &str,
+            visit: &mut impl FnMut(&str, &'a StepResult),
+        ) {
+            for step in steps {
+                let id = match (outer, step.id.as_str()) {
+                    ("", own) | (own, "-") => own.to_owned(),
+                    (outer, own) => format!("{outer}/{own}"),
+                };
+                visit(&id, step);
+                walk(&step.steps, &id, visit);
+            }
+        }
+        walk(&self.steps, "", visit);
     }
 
     /// The content of `capture.pcapng`.

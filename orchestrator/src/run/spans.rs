@@ -7,7 +7,7 @@ use mayday_common::{Cause, SpanIds, Trace};
 use mayday_runtime::telemetry::{Collector, OpenSpan, ResourceSpans, Service, arrange, each_span};
 
 use crate::judge::{Judge, Verdict};
-use crate::scenario::{Kind, Scenario};
+use crate::scenario::{Kind, Order, Scenario};
 
 const SCENARIO: &str = "scenario";
 
@@ -16,6 +16,8 @@ pub struct StepSpans<'a> {
     collector: Option<&'a Collector>,
     open: BTreeMap<usize, OpenSpan>,
     closed: BTreeSet<usize>,
+    /// For each group, how many of its first steps are over, and need no second look.
+    over: Vec<usize>,
     /// When the last step ended, which is when the next began to wait.
     since: SystemTime,
 }
@@ -27,6 +29,7 @@ impl<'a> StepSpans<'a> {
             collector,
             open: BTreeMap::new(),
             closed: BTreeSet::new(),
+            over: vec![0; scenario.steps.len()],
             since: SystemTime::now(),
         }
     }
@@ -67,26 +70,36 @@ impl<'a> StepSpans<'a> {
         self.close_inside(Scenario::ROOT, judge, &busy);
     }
 
-    fn close_inside(&mut self, group: usize, judge: &Judge<'_>, busy: &[usize]) {
-        for &at in self.scenario.steps[group].children() {
-            if self.closed.contains(&at) {
-                continue;
-            }
-            self.close_inside(at, judge, busy);
-            let verdict = judge.verdict(at);
-            if matches!(verdict, Verdict::Pass | Verdict::Fail) && !busy.contains(&at) {
-                self.open(at);
-                self.closed.insert(at);
-                if let Some(mut span) = self.open.remove(&at) {
-                    span.tag("verdict", verdict);
-                    judge
-                        .failure()
-                        .filter(|_| verdict == Verdict::Fail)
-                        .inspect(|why| span.fail(why));
-                }
-                self.since = SystemTime::now();
+    /// Whether every step of the group is over.
+    fn close_inside(&mut self, group: usize, judge: &Judge<'_>, busy: &[usize]) -> bool {
+        let Kind::Group(order, steps) = &self.scenario.steps[group].kind else { return true };
+        for (position, &at) in steps.iter().enumerate().skip(self.over[group]) {
+            let is_over = self.closed.contains(&at) || self.close_if_over(at, judge, busy);
+            if is_over && position == self.over[group] {
+                self.over[group] += 1;
+            } else if !is_over && *order == Order::Sequence && !judge.has_begun(at) {
+                break;
             }
         }
+        self.over[group] == steps.len()
+    }
+
+    fn close_if_over(&mut self, at: usize, judge: &Judge<'_>, busy: &[usize]) -> bool {
+        let is_over = self.close_inside(at, judge, busy) || judge.failure().is_some();
+        let verdict =
+            if is_over && !busy.contains(&at) { judge.verdict(at) } else { Verdict::NotRun };
+        let was_played = matches!(verdict, Verdict::Pass | Verdict::Fail)
+            || (verdict == Verdict::NotJudged && self.open.contains_key(&at));
+        if was_played {
+            self.open(at);
+            self.closed.insert(at);
+            if let Some(mut span) = self.open.remove(&at) {
+                span.tag("verdict", verdict);
+                judge.failure().filter(|_| verdict == Verdict::Fail).inspect(|why| span.fail(why));
+            }
+            self.since = SystemTime::now();
+        }
+        verdict != Verdict::NotRun
     }
 
     /// Gives the trace's id.
@@ -95,12 +108,8 @@ impl<'a> StepSpans<'a> {
         let mut root = self.open.remove(&Scenario::ROOT)?;
         self.open.clear();
         let failure = judge.failure().map(ToString::to_string);
-        let verdict = match (error, &failure) {
-            (Some(_), _) => Verdict::Error,
-            (_, Some(_)) => Verdict::Fail,
-            _ => Verdict::Pass,
-        };
-        root.tag("verdict", verdict);
+        root.tag("verdict", if error.is_some() { Verdict::Error } else { judge.overall() });
+        root.tag("judged", judge.coverage());
         error.or(failure.as_deref()).inspect(|why| root.fail(why));
         Some(hex::encode(root.ids().trace))
     }

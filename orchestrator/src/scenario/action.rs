@@ -23,6 +23,8 @@ pub const PLAIN_ACTIONS: [(&str, UeAction); 9] = [
     ("detach", UeAction::Detach),
     ("connect", UeAction::Connect),
 ];
+/// In `release`, whichever cell has the connection, unless a cell has this name.
+const SERVING: &str = "serving";
 pub const ECALLS: [(&str, bool); 2] = [("manual", false), ("automatic", true)];
 pub const PSAP_ACTIONS: [(&str, PsapAction); 3] = [
     ("request-msd", PsapAction::RequestMsd),
@@ -46,9 +48,24 @@ impl Compiler<'_> {
                 Command::Psap(value.choice("action", &PSAP_ACTIONS)?),
                 format!("PSAP: {}", words()?),
             ),
+            "release" if value.text()? == SERVING && self.cell(value).is_err() => {
+                let ue = scope.ue.filter(|_| self.scenario.ues.len() > 1);
+                let whose = ue.map(|ue| format!("the connection of {}", self.ue_title(ue)));
+                let whose = whose.unwrap_or("its connections".into());
+                return Ok((Action::Release { ue }, format!("The serving cell releases {whose}")));
+            }
             "release" => {
-                let command = Command::ReleaseConnections { cell: self.cell(value)? };
-                (command, format!("Cell {} releases its connections", value.text()?))
+                let (cell, name) = (self.cell(value)?, value.text()?);
+                match scope.ue.filter(|_| self.scenario.ues.len() > 1) {
+                    Some(ue) => (
+                        Command::ReleaseConnection { cell, ue },
+                        format!("Cell {name} releases the connection of {}", self.ue_title(ue)),
+                    ),
+                    None => (
+                        Command::ReleaseConnections { cell },
+                        format!("Cell {name} releases its connections"),
+                    ),
+                }
             }
             "withdraw" => {
                 let imsi = self.imsi(value)?;
@@ -118,7 +135,7 @@ impl Compiler<'_> {
             ));
         }
         let layers = self.layers.clone().with_above(layer);
-        let settings = layers.settings().map_err(|mut mistakes| mistakes.0.swap_remove(0))?;
+        let settings = layers.resolve().map_err(|mut mistakes| mistakes.0.swap_remove(0))?;
         let (before, after) = (self.settings.cell_plan(), settings.cell_plan());
         let known = before.iter().map(|cell| &cell.name);
         if let Some(new) = after.iter().find(|cell| known.clone().all(|name| *name != cell.name)) {

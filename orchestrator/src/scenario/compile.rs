@@ -12,9 +12,9 @@ use super::draft::Draft;
 use super::load::one_line;
 use super::setting_names::SettingNames;
 use super::template::substitute;
-use super::{Expectation, Kind, Matcher, Order, Pattern, Scenario, Step, Variables};
+use super::{Expectation, Kind, Matcher, Order, Pattern, Scenario, Step, Variables, gap};
 use crate::config::Layers;
-use crate::frame::Fields;
+use crate::frame::{Fields, Interface};
 use crate::input::{Entry, Mistake, Mistakes, Node, Place, Shape, Value, parse_integer};
 
 /// The longest wait. A network's clock counts nanoseconds in 64 bits.
@@ -160,6 +160,8 @@ impl Compiler<'_> {
             (None, Some(value)) => self.leaf(kind_key, value, &keys, scope)?,
             _ => (Kind::Off, describe_group(kind_key, &keys, included)),
         };
+        let is_rx = matches!(&kind, Kind::Expect(it) if it.pattern.interface == Interface::Rx);
+        let names_cell_of_rx = is_rx && keys.get("cell").is_some();
         Ok(Step {
             id: text(keys.get("id"))?,
             title: text(keys.get("title"))?.unwrap_or_else(|| one_line(&description)),
@@ -168,8 +170,9 @@ impl Compiler<'_> {
             optional: keys.get("optional").map_or(Ok(false), Node::boolean)?,
             allow,
             procedure,
-            not_judged: (draft.is_left_out && scope.is_on).then_some("it is outside --only"),
-            lost: Vec::new(),
+            not_judged: (draft.is_left_out && scope.is_on).then_some(gap::LEFT_OUT),
+            lost: Vec::from_iter(names_cell_of_rx.then(|| "cell".into())),
+            ue: scope.ue,
             kind: if scope.is_on { kind } else { Kind::Off },
         })
     }
@@ -238,6 +241,10 @@ impl Compiler<'_> {
                     .get("for")
                     .ok_or_else(|| value.place.mistake("`forbid` needs `for`, as in `for: 10s`"));
                 let time = duration(time?)?;
+                if let Some(why) = self.why_impossible(&pattern).filter(|_| scope.is_on) {
+                    let cause = format!("this `forbid` can never fail: {why}");
+                    return Err(value.place.mistake(cause));
+                }
                 let title = format!("No {}{place} for {}", pattern.title(), Period(time));
                 (Kind::Forbid(pattern, time), title)
             }
@@ -260,6 +267,13 @@ impl Compiler<'_> {
                 .action(key, value, keys, scope)
                 .map(|(action, title)| (Kind::Act(action), title))?,
         })
+    }
+
+    /// Why no frame of the cells, as they are now, can match.
+    fn why_impossible(&self, pattern: &Pattern) -> Option<String> {
+        let cells = self.settings.cell_plan().into_iter();
+        let cells = cells.filter(|cell| pattern.cell.is_none_or(|only| only == cell.id));
+        pattern.why_impossible(&Vec::from_iter(cells.map(|cell| cell.settings.rat)))
     }
 
     pub fn cell(&self, name: &Node) -> Result<CellId, Mistake> {
@@ -344,7 +358,9 @@ fn pattern(mut pattern: Pattern, keys: &Node, scope: &Scope) -> Result<Pattern, 
     let directions = [("uplink", Direction::Uplink), ("downlink", Direction::Downlink)];
     pattern.direction =
         keys.get("direction").map(|way| way.choice("direction", &directions)).transpose()?;
-    (pattern.cell, pattern.ue) = (scope.cell, scope.ue);
+    // A UE may show something after it has left the cell that its group names.
+    let has_cell = pattern.interface != Interface::User || keys.get("cell").is_some();
+    (pattern.cell, pattern.ue) = (scope.cell.filter(|_| has_cell), scope.ue);
     for Entry { key, place, node } in keys.entries_of("fields")? {
         let field = pattern.field(key, place)?;
         let matcher = Matcher::parse(node, key, &field.shape)?;

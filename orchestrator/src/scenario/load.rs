@@ -78,7 +78,7 @@ impl Scenario {
         for own in [file.get("config"), cells.as_ref()].into_iter().flatten() {
             layers = layers.with_below(Layer::of_scenario(own)?);
         }
-        let settings = layers.settings()?;
+        let settings = layers.resolve()?;
         let mut scenario = Self {
             title: text("title")?.unwrap_or_default(),
             clause: text("clause")?,
@@ -142,7 +142,7 @@ fn ues(file: &Node, settings: &Settings, layers: &Layers) -> Result<Vec<Ue>, Mis
         let layer = Layer::new(&entry.node.clone().under("ue"))?;
         let inherits = |key| later > 0 && layer.place_of(key).is_none();
         let (inherits_imei, inherits_imsi) = (inherits("ue.imei"), inherits("ue.imsi"));
-        let mut own = (*layers.clone().with_above(layer).settings()?.ue).clone();
+        let mut own = (*layers.clone().with_above(layer).resolve()?.ue).clone();
         let exhausted =
             || entry.place.mistake("there is no next IMEI or IMSI; give this UE its own");
         if inherits_imei {

@@ -113,6 +113,39 @@ impl Matcher {
             || (self.variables().iter().all(is_kept) && self.test(values, variables))
     }
 
+    /// Whether it holds for one of these values, or may with the right variables.
+    pub(super) fn can_hold(&self, mut values: impl Iterator<Item = Json>) -> bool {
+        !self.variables().is_empty() || values.any(|value| self.test(&[value], &Variables::new()))
+    }
+
+    /// Whether it holds for no value of a field that has few enough to try, nor for its absence.
+    pub(super) fn never_holds(&self, shape: &Shape) -> bool {
+        let values: Vec<Json> = match shape.without_option() {
+            _ if self.has_list() || self.test(&[], &Variables::new()) => return false,
+            Shape::Boolean => vec![true.into(), false.into()],
+            Shape::Words(words) => words.iter().map(|word| word.as_str().into()).collect(),
+            &Shape::Integer { least: least @ -256.., most: most @ ..=1024 } => {
+                (least as i64..=most as i64).map(Json::from).collect()
+            }
+            _ => return false,
+        };
+        !self.can_hold(values.into_iter())
+    }
+
+    /// Whether it can take several values to meet it.
+    fn has_list(&self) -> bool {
+        let is_text = |part: &&Self| {
+            matches!(part, Self::Compare(Comparison::Is | Comparison::Contains, _) | Self::All(_))
+        };
+        match self {
+            Self::List(_) => true,
+            Self::Not(inner) => inner.has_list(),
+            Self::All(parts) if parts.iter().filter(is_text).count() > 1 => true,
+            Self::OneOf(parts) | Self::All(parts) => parts.iter().any(Self::has_list),
+            _ => false,
+        }
+    }
+
     pub fn is_unknowable(&self, variables: &Variables) -> bool {
         self.variables().iter().any(|name| variables.get(*name) == Some(&None))
     }

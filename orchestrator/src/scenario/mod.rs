@@ -4,8 +4,10 @@ mod action;
 pub mod builtin;
 mod compile;
 mod draft;
+pub(crate) mod gap;
 mod load;
 mod matcher;
+mod outside;
 mod pattern;
 mod range;
 mod schema;
@@ -92,6 +94,8 @@ pub struct Step {
     pub not_judged: Option<&'static str>,
     /// The messages and fields that it names, and is judged without.
     pub lost: Vec<String>,
+    /// The UE that it, or a group around it, names.
+    pub ue: Option<UeId>,
 }
 
 impl Step {
@@ -130,7 +134,15 @@ pub enum Order {
 #[derive(Debug, Clone)]
 pub enum Action {
     Command(Command),
-    Levels { ue: Option<UeId>, levels: Vec<(CellId, i16)>, over: Duration },
+    Levels {
+        ue: Option<UeId>,
+        levels: Vec<(CellId, i16)>,
+        over: Duration,
+    },
+    /// Every cell releases this UE's connection, or all that it has.
+    Release {
+        ue: Option<UeId>,
+    },
 }
 
 #[derive(Debug, Clone)]

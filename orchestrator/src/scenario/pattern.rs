@@ -3,13 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 
 use mayday_common::{CellId, UeId};
-use mayday_types::Direction;
+use mayday_types::{Direction, Rat};
 use serde::Serialize;
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
 use super::{Matcher, Scenario, Variables};
 use crate::frame::catalogue::{self, Known, Name};
-use crate::frame::{Family, Frame, Interface, show};
+use crate::frame::{Family, Frame, Interface, occurrence, show};
 use crate::input::{Mistake, Node, Place, Shape};
 
 #[derive(Debug, Clone)]
@@ -128,6 +128,18 @@ impl Pattern {
         matches!(self.title().as_str(), "RRCConnectionRequest" | "RRCSetupRequest")
     }
 
+    /// Whether it is a message that a UE can begin a connection with.
+    pub(crate) fn begins_connection(&self) -> bool {
+        const INITIAL: [&str; 5] = [
+            "AttachRequest",
+            "RegistrationRequest",
+            "ServiceRequest",
+            "TrackingAreaUpdateRequest",
+            "InitialUEMessage",
+        ];
+        self.is_request() || self.messages.iter().any(|known| INITIAL.contains(&&*known.title))
+    }
+
     pub fn has_field(&self, field: &Field) -> bool {
         self.fields.iter().any(|(own, _)| own.written == field.written)
     }
@@ -166,6 +178,36 @@ impl Pattern {
         fields.map(|(field, _)| field)
     }
 
+    /// Whether a field is compared with a variable that has no value.
+    pub(crate) fn lacks_variable(&self, variables: &Variables) -> bool {
+        let mut names = self.fields.iter().flat_map(|(_, matcher)| matcher.variables());
+        names.any(|name| variables.get(name).is_none_or(Option::is_none))
+    }
+
+    /// Why no frame on cells of these RATs can match, if none can.
+    pub(super) fn why_impossible(&self, rats: &[Rat]) -> Option<String> {
+        let (title, both_ways) = (self.title(), [Direction::Uplink, Direction::Downlink]);
+        let occurs = |rats: &[Rat], ways: &[Direction]| {
+            let mut pairs = rats.iter().flat_map(|&rat| ways.iter().map(move |&way| (rat, way)));
+            pairs.any(|(rat, way)| occurrence::occurs(&self.messages, rat, way))
+        };
+        if !occurs(&[Rat::Lte, Rat::Nr], &both_ways) {
+            return Some(format!("no frame has {title} together"));
+        }
+        if !occurs(rats, &both_ways) {
+            return Some(format!("{} has no {title}", rats.first()?.name().to_uppercase()));
+        }
+        if let Some(way) = self.direction.filter(|&way| !occurs(rats, &[way])) {
+            return Some(format!("{title} never goes {}", format!("{way:?}").to_lowercase()));
+        }
+        let is_hopeless = |(field, matcher): &&(Field, Matcher)| match field.path.as_str() {
+            "rat" if field.owner.is_none() => !matcher.can_hold(rats.iter().map(|rat| json!(rat))),
+            _ => matcher.never_holds(&field.shape),
+        };
+        let (field, matcher) = self.fields.iter().find(is_hopeless)?;
+        Some(format!("{} is never {matcher}", field.written))
+    }
+
     /// Whether the frame has these messages, wherever it is and whatever they say.
     pub fn names(&self, frame: &Frame) -> bool {
         let has = |known: &Known| frame.content.parts.iter().any(|part| known.name.matches(part));
@@ -196,14 +238,17 @@ impl Pattern {
             (wanted, found): (Option<T>, Option<T>),
             name: impl Fn(T) -> String,
         ) -> Option<Difference> {
-            // Rx has no cell, and paging no UE: a default for the group must not fail them.
+            // Rx has no cell, and a broadcast no UE: a default for the group must not fail them.
             let (wanted, found) = wanted.zip(found).filter(|(wanted, found)| wanted != found)?;
             Some(Difference { field: field.into(), expected: name(wanted), actual: name(found) })
         }
         let settings = &scenario.settings;
+        // Paging goes to every UE, and is for one.
+        let is_paging = frame.interface == Interface::Radio && frame.ue.is_none();
+        let ue = frame.ue.or(frame.sighting.as_ref().filter(|_| is_paging).and_then(|it| it.ue));
         let place = [
             differ("cell", (self.cell, frame.cell), |cell| settings.cell_name(cell)),
-            differ("ue", (self.ue, frame.ue), |ue| scenario.ue_name(ue)),
+            differ("ue", (self.ue, ue), |ue| scenario.ue_name(ue)),
             differ("direction", (self.direction, frame.direction), |way| {
                 format!("{way:?}").to_lowercase()
             }),

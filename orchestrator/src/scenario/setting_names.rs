@@ -23,7 +23,9 @@ pub struct SettingNames {
 impl SettingNames {
     pub fn new(settings: &Settings, ues: &[Ue]) -> Self {
         let plmn = settings.network.plmn();
-        let mut values = json!(settings);
+        let mut shown = settings.clone();
+        (shown.subscribers.list, shown.subscribers.table) = Default::default();
+        let mut values = json!(shown);
         drop_secrets(&mut values["subscribers"]);
         values["network"]["plmn"] = json!(plmn);
         let domain = format!("ims.mnc{:03}.mcc{:03}.3gppnetwork.org", plmn.mnc, plmn.mcc);

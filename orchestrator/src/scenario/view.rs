@@ -1,12 +1,7 @@
-//! What a source of frames can show, and a scenario cut down to that.
+//! What a capture can show, and a scenario cut down to that.
 
-use mayday_common::{Command, Settings};
-use serde_json::json;
-
-use super::{Action, Expectation, Kind, Pattern, Scenario, Step};
+use super::{Kind, Pattern, Scenario, Step, gap};
 use crate::frame::{Family, Interface};
-
-const FOLLOWS: &str = "it follows an action that could not be taken";
 
 /// What a capture has of one UE.
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,21 +31,44 @@ impl View {
         }
     }
 
+    /// What a capture has of either of two UEs.
+    pub(crate) fn either(self, other: Self) -> Self {
+        Self {
+            rrc: self.rrc || other.rrc,
+            signalling: self.signalling || other.signalling,
+            rx: self.rx || other.rx,
+            sip: self.sip || other.sip,
+            rtp: self.rtp || other.rtp,
+            other_packets: self.other_packets || other.other_packets,
+            qci: self.qci || other.qci,
+        }
+    }
+
+    /// Whether it has the layer whose lack `reason` names.
+    pub(crate) fn belies(&self, reason: &str) -> bool {
+        match reason {
+            gap::NO_NAS | gap::NO_SIGNALLING => self.signalling,
+            gap::NO_SIP => self.sip,
+            gap::NO_RTP => self.rtp,
+            _ => false,
+        }
+    }
+
     /// Cuts the pattern down to what can be shown, and gives what it has lost; or why nothing is left.
     fn narrow(&self, pattern: &mut Pattern) -> Result<Vec<String>, &'static str> {
         let need = |is_there: bool, lack| is_there.then_some(()).ok_or(lack);
         let has = |family| pattern.has(family);
         match pattern.interface {
-            Interface::User => Err("a capture does not show what the UE shows its user")?,
-            Interface::Rx => need(self.rx, "the capture has no Rx")?,
-            Interface::Signalling => need(self.signalling, "the capture has no S1AP or NGAP")?,
-            Interface::Broadcast => need(self.rrc, "the capture has no RRC")?,
-            _ if has(Family::Sip) => need(self.sip, "the capture has no SIP that can be read")?,
-            _ if pattern.title() == "RTP" => need(self.rtp, "the capture has no RTP")?,
-            _ if has(Family::Ip) => need(self.other_packets, "the capture has no user plane")?,
+            Interface::User => Err(gap::NO_USER)?,
+            Interface::Rx => need(self.rx, gap::NO_RX)?,
+            Interface::Signalling => need(self.signalling, gap::NO_SIGNALLING)?,
+            Interface::Broadcast => need(self.rrc, gap::NO_RRC)?,
+            _ if has(Family::Sip) => need(self.sip, gap::NO_SIP)?,
+            _ if pattern.title() == "RTP" => need(self.rtp, gap::NO_RTP)?,
+            _ if has(Family::Ip) => need(self.other_packets, gap::NO_USER_PLANE)?,
             _ if self.rrc => {}
-            _ if has(Family::Nas) => need(self.signalling, "the capture has no NAS")?,
-            _ => need(self.signalling && pattern.is_request(), "the capture has no RRC")?,
+            _ if has(Family::Nas) => need(self.signalling, gap::NO_NAS)?,
+            _ => need(self.signalling && pattern.is_request(), gap::NO_RRC)?,
         }
         if pattern.is_of_packets() {
             if !self.rrc {
@@ -76,8 +94,8 @@ impl Scenario {
             let step = &mut self.steps[at];
             let narrowed = match &mut step.kind {
                 Kind::Group(..) | Kind::Off => continue,
-                Kind::Act(_) => Err("an action cannot be taken on a capture"),
-                Kind::Wait(_) => Err("a wait cannot be timed in a capture"),
+                Kind::Act(_) => Err(gap::ACTION),
+                Kind::Wait(_) => Err(gap::WAIT),
                 Kind::Expect(expectation) => {
                     let narrowed = view.narrow(&mut expectation.pattern);
                     // A step passes over the packets that it does not need.
@@ -86,13 +104,13 @@ impl Scenario {
                 }
                 // A part of the pattern would forbid more than the whole does.
                 Kind::Forbid(pattern, _) => match view.narrow(pattern) {
-                    Ok(lost) if !lost.is_empty() => Err("the capture has only a part of it"),
-                    Ok(_) if !is_timed => Err("the capture does not show when its time begins"),
+                    Ok(lost) if !lost.is_empty() => Err(gap::PART_OF_FORBIDDEN),
+                    Ok(_) if !is_timed => Err(gap::UNTIMED),
                     other => other,
                 },
             };
             match narrowed {
-                Ok(lost) => step.lost = lost,
+                Ok(lost) => step.lost.extend(lost),
                 Err(reason) => _ = step.not_judged.get_or_insert(reason),
             }
             is_timed = step.not_judged.is_none();
@@ -112,33 +130,5 @@ impl Scenario {
         let is_leaf = |step: &&mut Step| !matches!(step.kind, Kind::Group(..) | Kind::Off);
         self.steps.iter_mut().filter(is_leaf).for_each(|step| step.not_judged = Some(reason));
         Self { is_open_ended: true, ..self }
-    }
-
-    /// As it applies when the MME or AMF, and all behind it, are someone else's.
-    pub fn with_outside_core(mut self) -> Self {
-        let behind_ran = |all: &Settings| json!([all.subscribers, all.core, all.ims]);
-        let (start, mut is_astray) = (behind_ran(&self.settings), false);
-        for step in self.steps.iter_mut().filter(|step| step.not_judged.is_none()) {
-            let is_on_core = |command: &Command| match command {
-                Command::Psap(_) | Command::WithdrawSubscription { .. } => true,
-                Command::Reconfigure(settings) => behind_ran(settings) != start,
-                _ => false,
-            };
-            let is_rx = |pattern: &Pattern| pattern.interface == Interface::Rx;
-            step.not_judged = match &step.kind {
-                Kind::Group(..) | Kind::Off => None,
-                _ if is_astray => Some(FOLLOWS),
-                Kind::Act(Action::Command(command)) if is_on_core(command) => {
-                    is_astray = true;
-                    Some("an outside core and its PSAP take no orders")
-                }
-                Kind::Expect(Expectation { pattern, .. }) | Kind::Forbid(pattern, _) => {
-                    is_rx(pattern).then_some("an outside core does not show its Rx")
-                }
-                _ => None,
-            };
-        }
-        self.is_open_ended |= is_astray;
-        self
     }
 }

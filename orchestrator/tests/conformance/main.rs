@@ -2,6 +2,7 @@
 
 mod admission;
 mod drivers;
+mod earned;
 mod failures;
 mod mobility;
 mod outside;

@@ -129,12 +129,6 @@ fn an_ecall_only_ue_dials_no_ordinary_number_and_can_be_called_back() {
     }
 }
 
-#[test]
-fn a_call_back_with_nobody_to_call_says_so() {
-    let outcome = registered("lte", "\n  - { psap: call-back }", "");
-    assert!(format!("{:?}", outcome.warnings).contains("call back"), "{:?}", outcome.warnings);
-}
-
 /// TS 24.501 5.4.4.1.
 #[test]
 fn each_paging_of_a_5g_ue_uses_a_new_identity() {

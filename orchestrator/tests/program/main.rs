@@ -2,12 +2,15 @@
 
 mod bad_input;
 mod decode;
+mod files;
+mod outside_psap;
 mod printing;
 mod running;
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value as Json;
 
@@ -61,7 +64,28 @@ impl Desk {
         Ended { status: output.status.code(), out, err }
     }
 
+    fn text(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
     fn json(&self, name: &str) -> Json {
         serde_json::from_slice(&fs::read(self.path(name)).unwrap()).unwrap()
     }
+}
+
+/// Starts the program, and waits for its first line.
+fn start(desk: &Desk, arguments: &str) -> Child {
+    let mut child =
+        desk.command(arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+    child
+}
+
+fn signal(child: &Child, name: &str) {
+    Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap();
+}
+
+fn interrupt(mut child: Child) -> Option<i32> {
+    signal(&child, "INT");
+    child.wait().unwrap().code()
 }

@@ -6,7 +6,10 @@ const SILENT: &str = "steps: [{ id: 1, include: lte-idle }]";
 fn of_several_scenarios_only_those_that_fail_print_their_steps() {
     let desk = Desk::with(&[("call.yaml", CALL), ("silent.yaml", SILENT)]);
     let brief = desk.run("run call.yaml silent.yaml --simulate").out;
-    assert!(brief.starts_with("Running 2 scenarios\n  pass     call\n\nsilent\n"), "{brief}");
+    assert!(
+        brief.starts_with("Running 2 scenarios\n  pass     call (6 of 6 steps judged)\n\nsilent\n"),
+        "{brief}"
+    );
     assert!(
         brief.contains("fail     1  The cell releases the connection for inactivity"),
         "{brief}"

@@ -1,24 +1,11 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
 use serde_json::{Value as Json, json};
 
-use crate::{CALL, Desk};
-
-/// Starts the program, and waits for its first line.
-fn start(desk: &Desk, arguments: &str) -> Child {
-    let mut child =
-        desk.command(arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
-    child
-}
-
-fn interrupt(mut child: Child) -> Option<i32> {
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-    child.wait().unwrap().code()
-}
+use crate::{CALL, Desk, interrupt, start};
 
 fn list(value: &Json) -> impl Iterator<Item = &Json> {
     value.as_array().unwrap().iter()
@@ -43,7 +30,9 @@ fn a_failed_step_exits_1_and_every_report_says_what_came() {
 
     let junit = fs::read_to_string(desk.path("mayday-out/junit.xml")).unwrap();
     assert!(
-        junit.contains("name=\"3: &lt;Asks&gt; &amp; &quot;waits&quot;\">\n      <failure"),
+        junit.contains(
+            "name=\"3: &lt;Asks&gt; &amp; &quot;waits&quot;\" time=\"0.000\">\n      <failure"
+        ),
         "{junit}"
     );
     assert!(junit.contains("tests=\"5\" failures=\"1\" errors=\"0\" skipped=\"2\""), "{junit}");

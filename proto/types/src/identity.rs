@@ -95,6 +95,17 @@ impl Imsi {
         u64::from(home.mcc) * 10u64.pow(home.mnc_len() as u32) + u64::from(home.mnc)
     }
 
+    /// The IMSI as one word. Words sort as their IMSIs do.
+    pub fn to_bits(self) -> u64 {
+        self.0
+    }
+
+    /// The reverse of [`Self::to_bits`]. `None` for a word that no IMSI gives.
+    pub fn from_bits(bits: u64) -> Option<Self> {
+        let imsi = Self(bits);
+        (6..=15).contains(&imsi.digit_count()).then(|| imsi.offset(0))?
+    }
+
     /// The digits as one number, without leading zeros.
     pub fn value(self) -> u64 {
         self.0 & ((1 << Self::LENGTH_SHIFT) - 1)

@@ -1,9 +1,11 @@
 //! The settings that nodes act on. The orchestrator layers them, and sends them with each run.
 
 mod cell;
+mod changes;
 mod ims;
 mod network;
 mod ran;
+mod subscriber_table;
 mod subscribers;
 mod ue;
 
@@ -14,9 +16,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use cell::{Cell, CellSettings, Level};
+pub use changes::shown;
 pub use ims::{ImsSettings, NextHop, PsapAnswer, SipListen};
 pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
 pub use ran::RanSettings;
+pub use subscriber_table::{PackedSubscriber, SubscriberTable, Subscription};
 pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
 pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicle};
 

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use mayday_security::{Aka, Credentials, Hss};
 use mayday_types::{Imsi, Key, Plmn};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Mistakes;
+use super::{Mistakes, SubscriberTable, Subscription};
 
 /// Test set 1 of TS 35.207.
 const TEST_K: Key<16> = Key(0x465b5ce8_b199b49f_aa5f0a2e_e238a6bc_u128.to_be_bytes());
@@ -37,6 +38,10 @@ pub struct SubscriberSettings {
     pub hss_available: bool,
     /// The subscribers by IMSI. With none, every IMSI of the network is one, with the keys above.
     pub list: BTreeMap<Imsi, Subscriber>,
+    /// The rows of `subscribers.file`. An entry of `list` goes over the keys of its IMSI's row.
+    #[serde(skip_serializing_if = "SubscriberTable::is_unset")]
+    #[schemars(skip)]
+    pub table: SubscriberTable,
 }
 
 impl Default for SubscriberSettings {
@@ -51,6 +56,7 @@ impl Default for SubscriberSettings {
             csg: Vec::new(),
             hss_available: true,
             list: BTreeMap::new(),
+            table: SubscriberTable::default(),
         }
     }
 }
@@ -83,20 +89,53 @@ pub enum Secrets {
 impl SubscriberSettings {
     /// The keys of `imsi`, if it is a subscriber of `home`.
     pub fn secrets(&self, home: Plmn, imsi: Imsi) -> Option<Secrets> {
-        let known = if self.list.is_empty() {
-            imsi.belongs_to(home)
-        } else {
-            self.list.contains_key(&imsi)
-        };
+        let is_open = self.list.is_empty() && self.table.is_empty();
+        let known = if is_open { imsi.belongs_to(home) } else { self.listed(imsi).is_some() };
         known.then(|| self.usim_secrets(imsi, Subscriber::default()))
+    }
+
+    /// What `list` or the file says of this subscriber.
+    pub fn listed(&self, imsi: Imsi) -> Option<Subscription> {
+        let row = self.table.get(imsi);
+        self.list.get(&imsi).map(|&keys| Subscription { keys, ..row.unwrap_or_default() }).or(row)
+    }
+
+    /// How many subscribers `list` and the file have between them.
+    pub fn listed_count(&self) -> usize {
+        self.table.len() + self.list.keys().filter(|&&imsi| self.table.get(imsi).is_none()).count()
+    }
+
+    /// The IMSIs of `list` and of the file, in rising order.
+    pub fn listed_imsis(&self) -> impl Iterator<Item = Imsi> {
+        let (mut own, mut filed) =
+            (self.list.keys().copied().peekable(), self.table.imsis().peekable());
+        std::iter::from_fn(move || {
+            let next = *own.peek().into_iter().chain(filed.peek()).min()?;
+            own.next_if_eq(&next);
+            filed.next_if_eq(&next);
+            Some(next)
+        })
+    }
+
+    /// Has `hss` challenge a subscriber, with the SQN and AMF that the file gives for it.
+    pub fn challenge(
+        &self,
+        hss: &mut Hss,
+        (imsi, credentials): (Imsi, &Credentials),
+        rand: [u8; 16],
+    ) -> Aka {
+        let Subscription { sqn, amf, .. } = self.listed(imsi).unwrap_or_default();
+        hss.set_first_sqn(self.sqn);
+        hss.challenge_after(imsi, credentials, rand, sqn, amf)
     }
 
     /// The keys on a USIM: its own, else those that the HSS has for it.
     pub fn usim_secrets(&self, imsi: Imsi, own: Subscriber) -> Secrets {
         let common = Subscriber { k: self.k, opc: self.opc, op: self.op };
-        let layers = [own, self.list.get(&imsi).copied().unwrap_or_default(), common];
+        let listed = self.listed(imsi).unwrap_or_default();
+        let layers = [own, listed.keys, common];
         let k = layers.iter().find_map(|layer| layer.k).unwrap_or(TEST_K);
-        if self.algorithm == AkaAlgorithm::Test {
+        if listed.algorithm.unwrap_or(self.algorithm) == AkaAlgorithm::Test {
             return Secrets::Test { k };
         }
         let operator = layers.iter().find_map(|layer| {
@@ -122,8 +161,7 @@ impl SubscriberSettings {
 }
 
 impl Secrets {
-    pub fn credentials(self) -> mayday_security::Credentials {
-        use mayday_security::Credentials;
+    pub fn credentials(self) -> Credentials {
         match self {
             Self::Milenage { k, opc } => Credentials::milenage(k, opc),
             Self::MilenageWithOp { k, op } => Credentials::milenage_with_op(k, op),

@@ -42,11 +42,9 @@ impl Work<'_, '_> {
             };
             return self.go_on_unauthenticated(|task| task.reject_attach(unknown));
         };
-        let challenge = self.registry.hss.challenge(
-            imsi,
-            &credentials,
-            self.cx.random().u128(..).to_be_bytes(),
-        );
+        let rand = self.cx.random().u128(..).to_be_bytes();
+        let challenge =
+            settings.subscribers.challenge(&mut self.registry.hss, (imsi, &credentials), rand);
         let Some(attach) = &mut self.ue.attach else { return };
         let (rand, autn) = (Octets::copy(&challenge.rand), Octets::copy(&challenge.autn));
         let request =

@@ -1,6 +1,6 @@
 //! One call: what it keeps, its transactions, and what happens to it once it has a dialog.
 
-use mayday_common::{Cause, PsapAction};
+use mayday_common::{Cause, Confirmation, PsapAction};
 use mayday_rx::DIAMETER_SUCCESS;
 use mayday_sip::{Dialog, Header, Message, Method, Schedule, Via, Writer};
 
@@ -164,24 +164,32 @@ impl Call {
         }
     }
 
-    pub fn act(&mut self, action: PsapAction, rx: &mut RxClient, cx: &mut Cx<'_>) {
+    pub fn act(&mut self, action: PsapAction, rx: &mut RxClient, cx: &mut Cx<'_>) -> Confirmation {
+        let refused = |why: &str| Confirmation::Refused(why.into());
         match (action, &self.state) {
-            (_, State::Refused | State::Releasing) => {}
+            (_, State::Refused | State::Releasing) => return refused("the call is ending already"),
             (PsapAction::HangUp, State::Confirmed) => self.release(cx),
             (PsapAction::HangUp, State::Ringing(_) | State::Reserving(_)) => {
                 _ = self.refuse(480, rx, cx)
             }
             (PsapAction::RequestMsd, State::Confirmed) => {
                 let info = self.request(Method::Info, self.cseq + 1, cx);
-                if let Some(info) = info.and_then(|info| self.line.request_msd(info, self.cseq + 1))
-                {
-                    self.cseq += 1;
-                    self.transact(info, Method::Info, Schedule::OTHER, cx);
-                }
+                let Some(info) = info.and_then(|info| self.line.request_msd(info, self.cseq + 1))
+                else {
+                    return refused("the call is no eCall, so it has no MSD to ask for");
+                };
+                self.cseq += 1;
+                self.transact(info, Method::Info, Schedule::OTHER, cx);
             }
-            _ if self.deferred == Some(PsapAction::HangUp) => {}
-            _ => self.deferred = Some(action),
+            _ if self.deferred == Some(PsapAction::HangUp) => {
+                return refused("the call is ending already");
+            }
+            _ => {
+                self.deferred = Some(action);
+                return Confirmation::Pending;
+            }
         }
+        Confirmation::Done
     }
 
     fn release(&mut self, cx: &mut Cx<'_>) {

@@ -4,6 +4,7 @@ mod admission;
 mod call;
 mod callback;
 mod ended;
+mod operator;
 mod policy;
 mod proxy;
 mod relay;
@@ -15,10 +16,11 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Command, Counter, PsapAction, Seat, Time};
+use mayday_common::plan::LONGEST_CALL;
+use mayday_common::{Counter, Seat, Time};
 use mayday_packet::Rtp;
 use mayday_sip::{CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Writer};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::flow::Flow;
 use crate::registrar::Registrar;
@@ -29,7 +31,6 @@ use ended::Ended;
 use relay::{DialogKey, Relay};
 
 const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, INFO, OPTIONS, REGISTER";
-const LONGEST_CALL: Duration = Duration::from_secs(24 * 3600);
 /// Nothing tells when an outside caller is gone, and its call takes one of a few places.
 const LONGEST_OUTSIDE_CALL: Duration = Duration::from_secs(2 * 3600);
 const REMEMBERED_INVITES: usize = 4096;
@@ -59,8 +60,6 @@ pub struct Pcscf {
     /// Hashes of the latest INVITEs and when each came, so that a late copy cannot bring an ended call back.
     /// It does the job of timers I and L in a fixed space, with nothing kept for any UE.
     invites: Box<[(u64, Time)]>,
-    /// No other instance has UEs.
-    is_alone: bool,
     registrar: Registrar,
     rx: RxClient,
 }
@@ -75,7 +74,6 @@ impl Pcscf {
             ended: Ended::default(),
             by_address: FxHashMap::default(),
             invites: vec![Default::default(); REMEMBERED_INVITES].into(),
-            is_alone: seat.peers == 1,
             registrar: Registrar::new(seat),
             rx: RxClient::default(),
         }
@@ -195,35 +193,6 @@ impl Pcscf {
                 }
             }
             Timer::Registration(place) => _ = self.registrar.remove(place, &mut self.rx, cx),
-        }
-    }
-
-    /// The work for each UE goes into that UE's trace.
-    pub fn act(&mut self, action: PsapAction, cx: &mut Cx<'_>) {
-        if action != PsapAction::CallBack {
-            for call in self.calls.values_mut() {
-                cx.resume(call.cause.as_deref());
-                cx.name(Command::Psap(action).name());
-                call.act(action, &mut self.rx, cx);
-            }
-            return;
-        }
-        let callers = self.calls.values().map(|call| call.flow);
-        let callers = callers.chain(self.relays.values().map(|relay| relay.caller));
-        let busy: FxHashSet<_> = callers.map(Flow::place).collect();
-        let places = self.registrar.emergency_places();
-        if places.is_empty() && self.is_alone {
-            cx.warn("no UE has an emergency registration, so there is none to call back");
-        }
-        for place in places {
-            if let Some(binding) =
-                self.registrar.registered(place).filter(|_| !busy.contains(&place))
-            {
-                cx.resume(binding.cause.as_deref());
-                cx.name("CallBack");
-                let call = Call::call_back(binding, cx);
-                self.add(call, cx);
-            }
         }
     }
 

@@ -1,12 +1,12 @@
 //! The nodes that an orchestrator holds, and what it has heard from them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display, Formatter};
 use std::net::SocketAddr;
 
 use bytes::Bytes;
-use mayday_common::{Address, NetworkError, Pace, Report, Role, Run, Time};
-use mayday_grpc::{Begin, Inspection, Order, Progress, order, update};
+use mayday_common::{Address, NetworkError, Pace, Report, Role, Run, Settings, Time};
+use mayday_grpc::{Begin, Inspection, Order, Progress, Subscribers, order, update};
 use prost::Message;
 
 use super::quiet::Instance;
@@ -56,6 +56,8 @@ pub type Explainer = Box<dyn Fn(Process) -> Option<String> + Send>;
 pub struct Member {
     pub session: Session,
     pub inspection: Inspection,
+    /// The ids of the subscriber tables that it has been sent.
+    tables: BTreeSet<u64>,
 }
 
 pub struct Running {
@@ -139,9 +141,22 @@ impl Members {
             frozen_time: running.frozen.map(|now| now.0),
             trace: wire::pack_cause(&running.run.cause),
         };
+        self.send_subscribers(process, &running.run.settings.clone());
         let serial = self.order(process, order::Kind::Begin(begin));
         let fresh = |address| (address, Instance { serial, ..Instance::default() });
         self.instances.extend(identity.addresses().map(fresh));
+    }
+
+    /// Sends a node the subscriber file of `settings`, unless it has it or has no use for it.
+    pub fn send_subscribers(&mut self, process: Process, settings: &Settings) {
+        const PIECE: usize = 1 << 20;
+        let (id, all) = (settings.subscribers.table.id(), settings.subscribers.table.bytes());
+        let member = self.all.get_mut(&process).filter(|_| process.role != Role::Ran);
+        if member.is_some_and(|member| member.tables.insert(id)) {
+            for rows in all.chunks(PIECE).map(|piece| all.slice_ref(piece)) {
+                self.order(process, order::Kind::Subscribers(Subscribers { id, rows }));
+            }
+        }
     }
 
     pub fn apply(&mut self, event: Event) {
@@ -194,7 +209,8 @@ impl Members {
                 self.changes.push(Change::Refused { process, cause });
             }
             None => {
-                self.all.insert(process, Member { session, inspection: Inspection::default() });
+                let (inspection, tables) = Default::default();
+                self.all.insert(process, Member { session, inspection, tables });
                 if let Some(Running { run, .. }) = &mut self.running {
                     // It must not draw the identities and keys of its last life again.
                     run.seed = fastrand::Rng::with_seed(run.seed).u64(..);

@@ -4,6 +4,7 @@ mod members;
 mod quiet;
 mod sessions;
 
+use std::collections::BTreeMap;
 use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
@@ -110,6 +111,19 @@ impl LiveNetwork {
             (process, usage)
         });
         Ok(used.collect())
+    }
+
+    /// For each node, the settings that it has outside a run, as
+    /// [`Settings::changes`](mayday_common::Settings::changes) gives them.
+    pub fn own_settings(
+        &mut self,
+    ) -> Result<BTreeMap<Process, BTreeMap<String, String>>, NetworkError> {
+        self.inspect()?;
+        let own = self.members.all.iter().map(|(&process, member)| {
+            let json = &member.inspection.own_settings_json;
+            (process, serde_json::from_slice(json).unwrap_or_default())
+        });
+        Ok(own.collect())
     }
 
     pub(crate) fn explain_losses(&mut self, explainer: Explainer) {
@@ -253,11 +267,16 @@ impl Driver for LiveNetwork {
             let lost = members.tolerant && members.running.is_some();
             return if lost { Ok(()) } else { Err(members.failure.clone().unwrap_or_else(absent)) };
         };
+        let (command, confirm) = match command {
+            Command::Confirm(command) => (*command, true),
+            other => (other, false),
+        };
         if let Command::Reconfigure(settings) = &command {
             running.run.settings = Arc::clone(settings);
+            members.send_subscribers(host.process, settings);
         }
         let (command_json, trace) = (wire::json(&command), wire::pack_cause(&cause));
-        let instruct = Instruct { instance: to.instance.into(), command_json, trace };
+        let instruct = Instruct { instance: to.instance.into(), command_json, trace, confirm };
         let serial = members.order(host.process, order::Kind::Instruct(instruct));
         members.instances.entry(to).and_modify(|instance| instance.serial = serial);
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mayday_common::Time;
+use mayday_common::{Command, Time};
 use mayday_grpc::{Begin, Inspection, Order, Update, control_server, order, update};
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, mpsc};
@@ -12,6 +12,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::hub::{Hub, Stage, Updates, tell};
 use super::link::shard_of;
 use super::sctp;
+use super::subscribers::Tables;
 use crate::access::greet;
 use crate::process::check_version;
 use crate::{Usage, wire};
@@ -53,16 +54,27 @@ impl control_server::Control for Service {
 
 async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Result<(), Status> {
     let places = Arc::new(Semaphore::new(PLACES));
+    let own_settings_json = wire::json(&hub.own_settings.changes());
+    let (mut tables, role) = (Tables::default(), hub.identity.process.role);
     while let Some(Order { serial, kind }) = orders.message().await? {
         match kind {
             Some(order::Kind::Begin(begin)) => {
-                hub.begin(stage(begin, serial, updates)?);
+                let mut stage = stage(begin, serial, updates)?;
+                tables.fill_in(role, &mut stage.settings)?;
+                hub.begin(stage);
                 // The orchestrator's next order, and so its `begin`, waits for this.
                 sctp::set_up(hub).await.map_err(Status::failed_precondition)?;
             }
             Some(order::Kind::Instruct(order)) => {
                 let shard = shard_of(hub.identity, order.instance)?;
-                let command = read("command", &order.command_json)?;
+                let command = match read("command", &order.command_json)? {
+                    Command::Reconfigure(mut settings) => {
+                        tables.fill_in(role, &mut settings)?;
+                        Command::Reconfigure(settings)
+                    }
+                    command if order.confirm => Command::Confirm(Box::new(command)),
+                    command => command,
+                };
                 let cause =
                     wire::unpack_cause(order.trace.as_ref()).map_err(Status::invalid_argument)?;
                 let place = Arc::clone(&places).acquire_owned().await.ok();
@@ -80,9 +92,11 @@ async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Res
                     cpu_nanoseconds: usage.cpu.as_nanos() as u64,
                     resident_bytes: usage.resident,
                     peak_resident_bytes: usage.peak_resident,
+                    own_settings_json: own_settings_json.clone(),
                 };
                 tell(updates, update::Kind::Inspection(inspection));
             }
+            Some(order::Kind::Subscribers(piece)) => tables.add(piece),
             Some(order::Kind::End(_)) => hub.end(),
             Some(order::Kind::Claim(_)) | None => {
                 return Err(Status::invalid_argument("an order is unknown or out of place"));

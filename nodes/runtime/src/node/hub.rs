@@ -61,7 +61,7 @@ pub struct Hub {
     pub factory: Factory,
     pub pressure: Pressure,
     pub sctp: sctp::Shared,
-    own_settings: Arc<Settings>,
+    pub own_settings: Arc<Settings>,
     /// Mail is sent under this lock, so every shard sees changes in the same order.
     state: Mutex<State>,
 }

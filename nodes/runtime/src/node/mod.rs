@@ -14,6 +14,7 @@ mod outbox;
 mod sctp;
 mod shard;
 mod sip;
+mod subscribers;
 mod supervisor;
 
 use std::net::SocketAddr;

@@ -9,7 +9,9 @@ use mayday_common::settings::UeSettings;
 use mayday_packet::Datagram;
 use mayday_security::AkaFailure;
 use mayday_types::Direction;
-use mayday_ue_ims::{Access, Authentication, Connection, Host, ImsClient, ImsEvent, ImsTimer};
+use mayday_ue_ims::{
+    Access, Authentication, CallRecord, Connection, Host, ImsClient, ImsEvent, ImsTimer,
+};
 use smallvec::SmallVec;
 
 use crate::ue::Phone;
@@ -17,6 +19,12 @@ use crate::ue::Phone;
 pub(crate) struct Client {
     pub pdn: u8,
     ims: ImsClient,
+}
+
+impl Client {
+    pub fn call_record(&self) -> CallRecord {
+        self.ims.call_record()
+    }
 }
 
 /// The UE as its IMS client sees it.

@@ -6,7 +6,7 @@ mod retry;
 
 use std::time::Duration;
 
-use mayday_common::{CellId, Failure, Indication};
+use mayday_common::{CellId, Confirmation, Failure, Indication};
 use mayday_types::{EmergencyCategory, Rat};
 use mayday_ue_ims::{ImsEvent, Target};
 
@@ -64,12 +64,12 @@ impl Call {
 }
 
 impl Phone<'_, '_> {
-    pub fn dial(&mut self, number: String) {
+    pub fn dial(&mut self, number: String) -> Confirmation {
         let category = self.emergency_category(&number);
-        self.place(Some(category.map_or(Target::Number(number), Target::Emergency)));
+        self.place(Some(category.map_or(Target::Number(number), Target::Emergency)))
     }
 
-    pub fn place(&mut self, target: Option<Target>) {
+    pub fn place(&mut self, target: Option<Target>) -> Confirmation {
         if matches!(target, Some(Target::Emergency(_))) {
             self.make_way();
         }
@@ -82,12 +82,13 @@ impl Phone<'_, '_> {
             _ => None,
         };
         if let Some(why) = refusal {
-            return self.indicate(Indication::Failed(Failure::new("call set-up", why)));
+            return self.refuse("call set-up", why);
         }
         self.ue.call = Some(Box::new(Call::new(target, Stage::Preparing)));
         (self.ue.mobility.wants_detach, self.ue.mobility.redirected) = (false, false);
         self.ue.sessions.wishes.retain(|wish| !matches!(wish, Wish::Close(_)));
         self.start(Kind::CallSetup, SETUP_PATIENCE);
+        Confirmation::Done
     }
 
     /// Ends all but a live emergency call. The new call does not wait for the answer to the BYE.
@@ -220,15 +221,23 @@ impl Phone<'_, '_> {
         }
     }
 
-    pub fn hang_up(&mut self) {
+    /// Whether there was an answered call to speak in.
+    pub fn speak(&mut self) -> bool {
+        self.with_client(|client, host| client.speak(host));
+        self.stage() == Some(Stage::Answered)
+    }
+
+    /// Whether there was a call to end.
+    pub fn hang_up(&mut self) -> bool {
         match self.stage() {
             Some(Stage::Preparing) => self.finish_call(),
             Some(Stage::Dialled | Stage::Answered) => {
                 self.set_stage(Stage::HangingUp);
                 self.with_client(|client, host| client.hang_up(host));
             }
-            _ => {}
+            _ => return false,
         }
+        true
     }
 
     pub fn finish_call(&mut self) {

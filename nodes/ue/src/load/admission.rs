@@ -109,6 +109,7 @@ impl Work<'_, '_> {
             overdue: false,
             redialled: false,
             sampled,
+            has_null_keys: false,
         };
         self.load.roster.put(id, record);
 
@@ -127,7 +128,7 @@ impl Work<'_, '_> {
         }
         self.with(id, |phone| {
             phone.act(UeAction::SwitchOn);
-            action.into_iter().for_each(|action| phone.act(action));
+            action.into_iter().for_each(|action| _ = phone.act(action));
         });
     }
 

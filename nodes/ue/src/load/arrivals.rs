@@ -70,13 +70,23 @@ impl Arrivals {
     fn schedule(&mut self, share: &Share, cx: &mut Cx<'_>) {
         let Stream { count, rate, .. } = self.stream;
         let position = f64::from(self.taken) + share.phase;
+        let (before, last) = (self.seconds, share.duration.map(|all| all.as_secs_f64()));
         self.seconds = match share.arrival {
             None | Some(Arrival::Burst) => 0.0,
             Some(Arrival::Steady) => position / rate,
-            Some(Arrival::Poisson) => self.seconds - (1.0 - cx.random().f64()).ln() / rate,
+            Some(Arrival::Poisson) => {
+                let gap = -(1.0 - cx.random().f64()).ln();
+                match last.map(|last| last.min(f64::from(count) / rate)) {
+                    None => before + gap / rate,
+                    // Given their number, the arrivals of a Poisson process are spread uniformly.
+                    // This is the earliest of those that are left.
+                    Some(end) => end - (end - before) * (-gap / f64::from(self.left())).exp(),
+                }
+            }
             // The rate is reached with the last UE, after 2 count / rate.
             Some(Arrival::Ramp) => 2.0 * (position * f64::from(count)).sqrt() / rate,
         };
+        self.seconds = self.seconds.min(last.unwrap_or(f64::MAX));
     }
 }
 

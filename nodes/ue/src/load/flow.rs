@@ -4,7 +4,7 @@ use mayday_common::load::{FailedUe, Milestone, Tally};
 use mayday_common::{Failure, Indication, Time, UeAction, UeId};
 
 use super::roster::{Cut, Record, Stage, class};
-use super::{Errand, Work};
+use super::{Errand, Work, promise};
 use crate::timer::Kind;
 
 impl Record {
@@ -24,10 +24,14 @@ impl Record {
 impl Work<'_, '_> {
     pub(super) fn react(&mut self, id: UeId, indication: Indication) {
         let Some(mut record) = self.load.roster.get(id) else { return };
+        if let Err(failure) = self.check_promise(id, &mut record, &indication) {
+            return self.fail(id, &record, failure);
+        }
         match (indication, record.stage) {
             (Indication::Failed(failure), _) => return self.fail(id, &record, failure),
             (Indication::Detached, Stage::Leaving) => {
                 self.load.tally.flow(record.flow).completed += 1;
+                self.load.tally.null_keys += u64::from(record.has_null_keys);
                 self.turn_to(id, &record, "RemovePower");
                 return self.remove(id);
             }
@@ -60,6 +64,25 @@ impl Work<'_, '_> {
             (Indication::Interrupted, _) => self.cut(id, &mut record, Cut::Other),
         }
         self.load.roster.put(id, record);
+    }
+
+    fn check_promise(
+        &self,
+        id: UeId,
+        record: &mut Record,
+        indication: &Indication,
+    ) -> Result<(), Failure> {
+        let Some(ue) = self.host.ues.get(&id) else { return Ok(()) };
+        match (indication, record.stage) {
+            (Indication::CallEnded, Stage::Leaving) => promise::of_release(ue),
+            (_, Stage::Leaving) => Ok(()),
+            (Indication::Attached, _) => {
+                record.has_null_keys |= promise::has_null_keys(ue);
+                promise::of_attach(ue, record, self.load.share.allows_null_keys)
+            }
+            (Indication::SpeechHeard, _) => promise::of_call(ue, record),
+            _ => Ok(()),
+        }
     }
 
     fn pass(&mut self, record: &mut Record, milestone: Milestone) {
@@ -142,7 +165,9 @@ impl Work<'_, '_> {
         self.turn_to(id, &record, if record.flow.is_call() { "HangUp" } else { "Detach" });
         self.with(id, |phone| {
             (phone.ue.errand, phone.ue.mobility.stays_detached) = (Some(Errand::Detach), true);
-            phone.act(UeAction::HangUp);
+            if record.flow.is_call() {
+                phone.act(UeAction::HangUp);
+            }
         });
     }
 
@@ -162,7 +187,7 @@ impl Work<'_, '_> {
 
     fn fail(&mut self, id: UeId, record: &Record, failure: Failure) {
         self.turn_to(id, record, "RemovePower");
-        self.cx.warn(&failure);
+        self.cx.fail(&failure);
         let load = &mut *self.load;
         load.tally.fail(record.flow, &failure, 1);
         if load.failed_ues_told < Tally::FAILED_UES

@@ -7,6 +7,7 @@ mod arrivals;
 mod errand;
 mod flow;
 mod moves;
+mod promise;
 mod roster;
 mod trail;
 
@@ -36,7 +37,7 @@ pub(crate) struct Generator {
     share: Share,
     /// With no USIM, and with one.
     ue_settings: [Arc<UeSettings>; 2],
-    /// From `subscribers.list`.
+    /// From `subscribers.list` and `subscribers.file`, as far as its UEs go.
     imsis: Vec<Imsi>,
     /// The emergency flows come first.
     arrivals: Vec<Arrivals>,
@@ -66,9 +67,11 @@ impl Generator {
         let mut arrivals: Vec<_> =
             share.streams.iter().map(|&stream| Arrivals::new(stream, &share, cx)).collect();
         arrivals.sort_by_key(Arrivals::flow);
+        let ends = share.streams.iter().map(|it| it.first as usize + it.count as usize);
+        let end = ends.max().unwrap_or(0);
         Self {
             ue_settings,
-            imsis: cx.settings.subscribers.list.keys().copied().collect(),
+            imsis: cx.settings.subscribers.listed_imsis().take(end.max(1)).collect(),
             arrivals,
             roster: Roster::default(),
             holding: Default::default(),

@@ -24,6 +24,8 @@ pub(super) struct Record {
     pub overdue: bool,
     pub redialled: bool,
     pub sampled: bool,
+    /// It has a USIM, and the network did not authenticate it.
+    pub has_null_keys: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

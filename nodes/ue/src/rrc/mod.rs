@@ -112,6 +112,7 @@ impl Phone<'_, '_> {
                 self.cx.warn(format_args!("cannot encode {}: {error}", message.name(rat)))
             })
             .ok()
+            .inspect(|bytes| self.note_sent(bytes))
     }
 
     fn send_common(&mut self, message: &Rrc) {

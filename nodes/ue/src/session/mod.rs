@@ -48,6 +48,8 @@ pub(crate) struct Pdn {
     /// How often the address that is still missing has been asked for.
     pub solicitations: u8,
     pub speech: Option<Speech>,
+    /// Its request had the type emergency, so the network knows it as an emergency connection.
+    pub was_asked_as_emergency: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -56,6 +58,10 @@ pub(crate) struct Speech {
     pub id: u8,
     pub rule: u8,
     pub filter: PacketFilter,
+    /// The UE has told the network that it has it.
+    pub is_accepted: bool,
+    /// A packet has come down on it.
+    pub has_carried: bool,
 }
 
 impl Pdn {
@@ -105,6 +111,14 @@ impl Sessions {
     /// The emergency connection is there, or has been asked for.
     pub fn is_for_emergency(&self) -> bool {
         self.emergency().is_some() || self.pending.as_ref().is_some_and(|pending| pending.emergency)
+    }
+
+    /// Whether there is a connection to `apn`, or may be once what is asked for has been done.
+    pub fn has_or_expects(&self, apn: &str) -> bool {
+        let opens = |wish: &Wish| matches!(wish, Wish::Open(own) if own.eq_ignore_ascii_case(apn));
+        self.pdns.iter().any(|pdn| pdn.is_named(apn))
+            || self.wishes.iter().any(opens)
+            || self.pending.as_ref().is_some_and(|pending| pending.closes.is_none())
     }
 
     pub fn has_work(&self) -> bool {

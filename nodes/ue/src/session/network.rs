@@ -1,7 +1,7 @@
 //! What the network does to the UE's connections (TS 24.301 6.4 and 6.6, TS 24.501 6.3).
 
 use mayday_common::settings::Fault;
-use mayday_nas::{Addresses, Session, SessionMessage, cause, session_cause};
+use mayday_nas::{Addresses, RequestType, Session, SessionMessage, cause, session_cause};
 use mayday_rrc::Drb;
 use mayday_types::Rat;
 
@@ -48,7 +48,8 @@ impl Phone<'_, '_> {
             M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, filter, .. } => {
                 match self.ue.sessions.get_mut(linked_bearer) {
                     Some(pdn) => {
-                        pdn.speech = Some(Speech { id, rule: 0, filter });
+                        let (is_accepted, has_carried) = (true, false);
+                        pdn.speech = Some(Speech { id, rule: 0, filter, is_accepted, has_carried });
                         M::ActivateDedicatedEpsBearerContextAccept {}
                     }
                     None => M::ActivateDedicatedEpsBearerContextReject {
@@ -57,17 +58,19 @@ impl Phone<'_, '_> {
                 }
             }
             M::PduSessionModificationCommand { rules, deleted_rules, .. } => {
+                let is_accepted = !self.ue.has(Fault::NoModificationComplete);
                 match self.ue.sessions.get_mut(id) {
                     Some(pdn) => {
                         let added = rules.iter().find(|rule| !rule.default).map(|rule| Speech {
                             id: rule.qfi,
                             rule: rule.id,
                             filter: rule.filter,
+                            is_accepted,
+                            has_carried: false,
                         });
                         pdn.speech = added
                             .or(pdn.speech.filter(|speech| !deleted_rules.contains(&speech.rule)));
-                        (!self.ue.has(Fault::NoModificationComplete))
-                            .then_some(M::PduSessionModificationComplete {})?
+                        is_accepted.then_some(M::PduSessionModificationComplete {})?
                     }
                     None => M::PduSessionModificationCommandReject {
                         cause: session_cause::INVALID_IDENTITY,
@@ -104,6 +107,7 @@ impl Phone<'_, '_> {
         let Some(asked) = self.conclude_session() else { return };
         self.release(|owner| owner == id);
         let apn = (!asked.emergency).then(|| apn.unwrap_or_default().into());
+        let was_asked_as_emergency = self.request_type(asked.emergency) == RequestType::Emergency;
         self.ue.sessions.pdns.push(Pdn {
             id,
             apn,
@@ -111,6 +115,7 @@ impl Phone<'_, '_> {
             ipv6_prefix: None,
             solicitations: 0,
             speech: None,
+            was_asked_as_emergency,
         });
         self.ue.sessions.just_attached |= asked.first;
     }

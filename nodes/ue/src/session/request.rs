@@ -92,7 +92,7 @@ impl Phone<'_, '_> {
         sessions.pending.insert(Box::new(pending))
     }
 
-    fn request_type(&self, emergency: bool) -> RequestType {
+    pub(super) fn request_type(&self, emergency: bool) -> RequestType {
         if emergency && !self.ue.has(Fault::NormalRequestType) {
             RequestType::Emergency
         } else {

@@ -43,17 +43,15 @@ impl Phone<'_, '_> {
         };
         let pdu =
             connection.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), &packet);
+        self.note_sent(&packet);
         self.transmit(Channel::Drb(drb.id), pdu);
     }
 
     pub fn receive_packet(&mut self, drb: u8, packet: &Bytes) {
         self.cx.name("IpPacket");
-        let owner = self
-            .ue
-            .radio
-            .connection()
-            .and_then(|it| it.drbs.iter().find(|own| own.id == drb))
-            .map(|drb| drb.owner);
+        let drbs = self.ue.radio.connection().map(|connection| &connection.drbs);
+        let drb = drbs.and_then(|drbs| drbs.iter().find(|own| own.id == drb)).copied();
+        let owner = drb.map(|drb| drb.owner);
         let lte = self.rat() == Rat::Lte;
         let carries = |pdn: &&mut super::Pdn| {
             Some(pdn.id) == owner || (lte && pdn.speech.is_some_and(|it| Some(it.id) == owner))
@@ -86,7 +84,13 @@ impl Phone<'_, '_> {
                     Err(error) => self.cx.undecodable("DHCP", error),
                 }
             }
-            Ok(Packet::Udp(datagram)) => self.receive_datagram(id, datagram),
+            Ok(Packet::Udp(datagram)) => {
+                if let Some(speech) = &mut pdn.speech {
+                    let bearer = if lte { owner } else { drb.and_then(|drb| drb.qfi) };
+                    speech.has_carried |= bearer == Some(speech.id);
+                }
+                self.receive_datagram(id, datagram)
+            }
             Ok(_) => self.cx.count(Counter::PacketsDropped),
             Err(error) => self.cx.undecodable("IP packet", error),
         }

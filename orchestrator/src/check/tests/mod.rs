@@ -1,3 +1,4 @@
+mod earned;
 mod wire;
 
 use std::process::Command;
@@ -28,6 +29,14 @@ fn passes(capture: &Bytes, name: &str, settings: &[&str]) -> Outcome {
     outcome
 }
 
+/// Nothing failed, and too little was judged for a pass.
+fn falls_short(capture: &Bytes, name: &str) -> Outcome {
+    let [outcome]: [Outcome; 1] = check(capture, name, &[]).try_into().expect("one UE");
+    assert_eq!(outcome.verdict, Verdict::NotJudged, "{name}: {:?}", outcome.failure);
+    assert!(!outcome.not_judged.is_empty());
+    outcome
+}
+
 fn on_wire(wire: Wire, name: &str, settings: &[&str]) -> Bytes {
     wire.capture(&[&simulate(name, settings).unwrap()])
 }
@@ -42,28 +51,6 @@ fn step<'a>(outcome: &'a Outcome, full_id: &str) -> &'a StepResult {
 
 fn verdicts<const N: usize>(outcome: &Outcome, ids: [&str; N]) -> [Verdict; N] {
     ids.map(|id| step(outcome, id).verdict)
-}
-
-#[test]
-fn every_built_in_scenario_passes_on_its_own_capture_and_on_the_wire() {
-    let mut failures = Vec::new();
-    for name in builtin::scenario_names() {
-        let run = simulate(name, &[]).unwrap();
-        for (form, capture) in
-            [("own", run.capture().unwrap().into()), ("wire", Wire::PLAIN.capture(&[&run]))]
-        {
-            // Away from the radio, nothing ties the IMEI of the second attach to the rejected IMSI.
-            if form == "wire" && name.ends_with("rejected-then-emergency") {
-                continue;
-            }
-            let others =
-                check(&capture, name, &[]).into_iter().filter(|it| it.verdict != Verdict::Pass);
-            failures.extend(others.map(|it| {
-                format!("{} {form}: {:?}", it.name, it.failure.map(|why| why.to_string()))
-            }));
-        }
-    }
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
 #[test]
@@ -86,7 +73,7 @@ fn what_s1_cannot_show_is_not_judged_and_nor_is_its_test_purpose() {
     assert_eq!(verdicts(&outcome, ids), [NotJudged, Pass, NotJudged, Pass, Pass, Pass, NotJudged]);
     assert!(step(&outcome, "9").note.as_ref().unwrap().contains("srb2"));
     let signalling = on_wire(Wire { has_tunnels: false, ..Wire::PLAIN }, "lte-handover", &[]);
-    let outcome = passes(&signalling, "lte-handover", &[]);
+    let outcome = falls_short(&signalling, "lte-handover");
     assert!(outcome.purposes.iter().all(|purpose| purpose.verdict == NotJudged));
 }
 
@@ -174,7 +161,7 @@ fn sip_alone_is_judged_over_udp_and_over_tcp_in_any_order_of_segments() {
             segments.push(segments[0].clone());
             packets.extend(segments);
         }
-        let outcome = passes(&Wire::PLAIN.file((0..).zip(packets).collect()), "lte-no-usim", &[]);
+        let outcome = falls_short(&Wire::PLAIN.file((0..).zip(packets).collect()), "lte-no-usim");
         assert_eq!(verdicts(&outcome, ["11/P2-6/1", "13/3"]), [Verdict::Pass; 2]);
         assert_eq!(verdicts(&outcome, ["5", "12/1"]), [Verdict::NotJudged; 2]);
     }
@@ -206,7 +193,7 @@ fn a_missing_tcp_segment_is_counted_and_costs_only_its_own_message() {
     }
     packets.remove(1);
     let capture = Wire::PLAIN.file((0..).zip(packets).collect());
-    let outcome = passes(&capture, "lte-no-usim", &[]);
+    let outcome = falls_short(&capture, "lte-no-usim");
     assert_eq!(verdicts(&outcome, ["11/P2-6/1", "13/3"]), [Verdict::Pass; 2]);
     let warnings = Capture::parse(&capture, &Settings::default()).unwrap().warnings;
     assert!(warnings.concat().ends_with("lacks a segment: 1"), "{warnings:?}");

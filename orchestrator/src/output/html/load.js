@@ -27,6 +27,8 @@ function figures() {
     "div.figures",
     figure(fixed(load.completed), `completed of ${fixed(load.offered)}`),
     figure(fixed(load.failed), "failed", load.failed ? "red" : "plain"),
+    load.redialled > 0 && figure(fixed(load.redialled), "cut and dialled again", "red"),
+    load.null_keys > 0 && figure(fixed(load.null_keys), "with null keys"),
     figure(fixed(load.completed_per_second), "done a second"),
     figure(latency(load.latency_ms.p50), "p50 latency"),
     figure(latency(load.latency_ms.p99), "p99 latency"),
@@ -133,6 +135,11 @@ function counters() {
   return rows.length > 0 && card("What each instance counted", table([["Instance", "tight"], ["Counters"], ["Left at the end", "share"]], rows));
 }
 
+function warnings() {
+  const rows = Object.entries(load.warnings).sort((a, b) => b[1] - a[1]).map(([kind, count]) => [kind, fixed(count)]);
+  return rows.length > 0 && card("Warnings of the nodes", table([["Kind"], ...numbers("Times")], rows));
+}
+
 function trials() {
   const row = ({ verdict, rate, offered, failed, p99_ms }) =>
     [badge(verdict), fixed(rate), fixed(offered), fixed(failed), fixed(p99_ms, 1)];
@@ -147,7 +154,9 @@ show(
   figures(),
   thresholds(),
   failures(),
+  warnings(),
   el("div.cards", timeCharts(), distribution(), latencies(), load.processes.length > 0 && cost()),
   load.search && trials(),
   counters(),
+  provenanceCard(load),
 );

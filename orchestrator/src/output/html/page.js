@@ -34,6 +34,25 @@ function table(columns, rows) {
   return el("table", headings.some(Boolean) && line("th", headings), rows.map((row) => line("td", row)));
 }
 
+const folded = (title, aside, ...children) =>
+  el("details.card", el("summary", el("h2", title), el("span.faint", aside)), children);
+
+/** When, how and against what a test was run, if its report says. */
+function provenanceCard({ started, mayday_version, seed, time, equipment, settings, overrides }) {
+  if (!started) return null;
+  const rows = [
+    ["Started", started],
+    ["Mayday", mayday_version],
+    ["Time", time],
+    ["Seed", seed],
+    ...Object.entries(equipment),
+    ...Object.entries(settings).map(([key, value]) => [el("span.mono", key), el("span.mono", value)]),
+    ["Overrides the network's", overrides?.join(", ")],
+  ];
+  const known = rows.filter(([, value]) => value !== undefined);
+  return folded("How it was run", "equipment and settings", table([["", "tight", "faint"], [""]], known));
+}
+
 function duration(seconds) {
   const [rounded, minutes] = [(value) => Number(value.toPrecision(3)), Math.floor(seconds / 60)];
   if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;

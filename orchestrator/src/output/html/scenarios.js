@@ -5,6 +5,13 @@ const scenarios = data.scenarios.toSorted((a, b) => rank(a) - rank(b));
 const address = ({ name }) => `#${encodeURIComponent(name)}`;
 const link = (scenario) => el("a", { href: address(scenario) }, scenario.name);
 
+const sum = (all, key) => all.reduce((total, one) => total + one[key], 0);
+const judged = (...all) => `${sum(all, "steps_judged")} of ${sum(all, "steps_total")}`;
+
+function unjudgedCard({ not_judged }, lead) {
+  return not_judged && el("section.card", el("h2", lead, "Too little was judged for a pass"), el("ul", not_judged.map((why) => el("li", why))));
+}
+
 function failureCard({ failure, error, warnings }, lead, action) {
   if (!failure && !error) return null;
   const place = failure?.step ? `Step ${failure.step} failed` : "Failed at the end";
@@ -26,27 +33,27 @@ function overview() {
   const passed = scenarios.filter(({ verdict }) => verdict === "pass").length;
   const tile = (one) =>
     el("a", { href: address(one), title: one.name, "data-verdict": one.verdict, tabindex: -1 });
-  const columns = [["Verdict", "tight"], ["Scenario", "tight"], ["Title"], ["Clause", "faint"], ["Network time", "number"]];
-  const row = (one) => [badge(one.verdict), link(one), one.title, one.clause, duration(one.network_seconds)];
+  const columns = [["Verdict", "tight"], ["Scenario", "tight"], ["Title"], ["Clause", "faint"], ["Steps judged", "number"], ["Network time", "number"]];
+  const row = (one) => [badge(one.verdict), link(one), one.title, one.clause, judged(one), duration(one.network_seconds)];
   return [
     el("h1", `${passed} of ${scenarios.length} scenarios passed`),
+    el("p.faint", `${judged(...scenarios)} steps judged`),
     el("div.tally", scenarios.map(tile)),
     scenarios.map((one) => failureCard(one, [link(one), " · "])),
+    scenarios.map((one) => unjudgedCard(one, [link(one), " · "])),
     el("section.card.overview", table(columns, scenarios.map(row))),
   ];
 }
 
-function stepTree({ id, title, verdict, note, purposes, steps }) {
+function stepTree({ id, title, verdict, note, purposes, steps, at_seconds }) {
+  const time = at_seconds !== undefined && el("span.faint", ` · at ${duration(at_seconds)}`);
   const line = [
     el("span", badge(verdict)),
     el("span.mono", id),
-    el("span", title, purposes && el("span.faint", ` (TP ${purposes.join(", ")})`), note && el("span.faint", ` [${note}]`)),
+    el("span", title, purposes && el("span.faint", ` (TP ${purposes.join(", ")})`), note && el("span.faint", ` [${note}]`), time),
   ];
   return [el("div.step", line), steps && el("div.inside", steps.map(stepTree))];
 }
-
-const folded = (title, aside, ...children) =>
-  el("details.card", el("summary", el("h2", title), el("span.faint", aside)), children);
 
 function purposeCard(purposes) {
   const rows = purposes.map(({ id, text, verdict }) => [badge(verdict), `TP ${id}`, text]);
@@ -73,15 +80,17 @@ function scenarioPage(scenario) {
       failed.scrollIntoView({ block: "center" });
     });
   }
-  const about = [title, clause, `${duration(scenario.network_seconds)} of network time`];
+  const about = [title, clause, `${duration(scenario.network_seconds)} of network time`, `${judged(scenario)} steps judged`];
   return [
     el("h1", name, badge(verdict)),
     el("p.faint", about.filter(Boolean).join(" · ")),
     failureCard(scenario, null, jump && [" · ", jump]),
+    unjudgedCard(scenario),
     purposes.length > 0 && purposeCard(purposes),
     msds.length > 0 && msdCard(msds),
     warnings.length > 0 && folded("Warnings", warnings.length, warnings.map((text) => el("div.mono", text))),
     folded("Steps", "each with its verdict", steps.map((step) => stepTree(data.pool[step]))),
+    provenanceCard(scenario),
     flow,
   ];
 }

@@ -11,7 +11,7 @@ use mayday_types::Direction;
 use serde::Serialize;
 
 use crate::frame::{Family, Frame, Interface, Protocol};
-use crate::judge::{Moment, MomentKind, Verdict};
+use crate::judge::{Moment, MomentKind, StepResult, Verdict};
 use crate::run::{JudgedFrame, Outcome};
 
 pub struct Ladder {
@@ -82,7 +82,15 @@ impl Ladder {
             ladder: Self { lanes: lanes.into_iter().collect(), rows: Vec::new() },
             serving_cells: BTreeMap::new(),
             sections: BTreeSet::new(),
+            groups: BTreeMap::new(),
+            unearned: BTreeMap::new(),
         };
+        builder.groups.extend(outcome.steps.iter().rev().map(|step| (step.id.as_str(), step)));
+        outcome.each_step(&mut |id, step| {
+            if step.steps.is_empty() && matches!(step.verdict, Verdict::NotJudged | Verdict::Fail) {
+                builder.unearned.insert((id.into(), &step.title), step.verdict);
+            }
+        });
         let mut moments = outcome.moments.iter().peekable();
         for at in 0..outcome.frames.len() {
             while let Some(moment) = moments.next_if(|moment| moment.position <= at) {
@@ -109,6 +117,10 @@ struct Builder<'a> {
     serving_cells: BTreeMap<&'a str, &'a str>,
     /// The groups that have their heading.
     sections: BTreeSet<&'a str>,
+    /// The outermost steps, by their ids.
+    groups: BTreeMap<&'a str, &'a StepResult>,
+    /// The steps that were not judged or failed, by full id and title.
+    unearned: BTreeMap<(String, &'a str), Verdict>,
 }
 
 impl Builder<'_> {
@@ -119,7 +131,9 @@ impl Builder<'_> {
             MomentKind::Wait => RowKind::Wait,
         };
         let row = Row::new(kind, (moment.time - self.start).as_secs_f64(), moment.title.clone());
-        self.push(Row { step: Some(moment.step.clone()), verdict: Some(Verdict::Pass), ..row });
+        let verdict = self.unearned.get(&(moment.step.clone(), &*moment.title)).copied();
+        let verdict = verdict.or(Some(Verdict::Pass));
+        self.push(Row { step: Some(moment.step.clone()), verdict, ..row });
     }
 
     fn frame(&mut self, at: usize) {
@@ -136,7 +150,11 @@ impl Builder<'_> {
         let failure = self.outcome.failure.as_ref();
         let verdict = match failure.filter(|failure| failure.frame == Some(at)) {
             Some(_) => Some(Verdict::Fail),
-            None => step.as_ref().map(|_| Verdict::Pass),
+            None => step.as_ref().map(|step| {
+                let mut same = self.unearned.range((step.clone(), "")..);
+                let unearned = same.next().filter(|((id, _), _)| id == step && id != "-");
+                unearned.map_or(Verdict::Pass, |(_, &verdict)| verdict.min(Verdict::NotJudged))
+            }),
         };
         let kind = if frame.sighting.is_some() { RowKind::Message } else { RowKind::Indication };
         let row = Row::new(kind, seconds, frame.title());
@@ -159,8 +177,8 @@ impl Builder<'_> {
 
     fn push(&mut self, row: Row) {
         let id = row.step.as_deref().unwrap_or_default();
-        let is_inside = |group: &str| id.strip_prefix(group).is_some_and(|id| id.starts_with('/'));
-        if let Some(group) = self.outcome.steps.iter().find(|step| is_inside(&step.id))
+        let mut outer = id.match_indices('/').map(|(end, _)| &id[..end]);
+        if let Some(&group) = outer.find_map(|outer| self.groups.get(outer))
             && self.sections.insert(&group.id)
         {
             let heading = Row::new(RowKind::Section, row.seconds, group.title.clone());

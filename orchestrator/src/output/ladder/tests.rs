@@ -21,7 +21,7 @@ fn each_message_of_a_handover_runs_between_its_own_nodes() {
         ("From cell A to cell B", &[ue]),
         ("INVITE", &[ue, a, core, ims]),
         ("200 BYE", &[ims, core, b, ue]),
-        ("RTP × 3", &[ue, b, core, ims]),
+        ("RTP × 3", &[ims, core, a, ue]),
     ] {
         assert_eq!(row(&ladder, title).path, path, "{title}");
     }

@@ -37,8 +37,9 @@ impl Ladder {
             let (verdict, emphasis) = match (row.verdict, row.kind) {
                 (_, RowKind::Section) => ("", BOLD),
                 (Some(Verdict::Fail), _) => ("fail", style(Verdict::Fail)),
-                (Some(_), _) => ("pass", Style::new()),
-                (None, _) => ("", DIM),
+                (Some(Verdict::Pass), _) => ("pass", Style::new()),
+                (Some(Verdict::NotJudged), _) => ("?", Style::new()),
+                _ => ("", DIM),
             };
             let colour = row.verdict.map(style).unwrap_or_default();
             let (seconds, id, lanes, title) = (row.seconds, id(row), self.draw(row), title(row));
@@ -91,5 +92,6 @@ impl Ladder {
 
 fn title(row: &Row) -> String {
     let lead = if row.kind == RowKind::Indication { "The UE shows: " } else { "" };
-    format!("{lead}{}", printable(&row.title))
+    let is_unjudged = row.verdict == Some(Verdict::NotJudged) && row.kind != RowKind::Section;
+    format!("{lead}{}{}", printable(&row.title), if is_unjudged { " [not judged]" } else { "" })
 }

@@ -172,6 +172,10 @@ impl Driver for Bridged<'_> {
         if to.role != Role::Ue {
             return self.nodes.command(to, command, cause);
         }
+        // The UE API has no confirmations, so the judge looks for each action on the wire.
+        if let Command::Confirm(command) = command {
+            return self.command(to, *command, cause);
+        }
         let mut state = self.ue.shared.lock();
         state.trace = translate::trace(&cause);
         match command {

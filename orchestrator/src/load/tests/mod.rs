@@ -1,5 +1,7 @@
 //! Whole load tests, on the simulated driver.
 
+mod earned;
+
 use std::collections::BTreeSet;
 use std::time::Duration;
 
@@ -35,7 +37,7 @@ fn on_bench<T>(settings: &[&str], work: impl FnOnce(&mut Bench<'_>) -> T) -> (T,
     }
     let mut bench = Bench {
         network: &mut network,
-        settings: layers.settings().unwrap(),
+        settings: layers.resolve().unwrap(),
         seed: 1,
         memory: None,
         collector,
@@ -177,7 +179,7 @@ fn a_failed_ue_is_told_of_with_its_cause_and_last_messages() {
     let ue = &report.failed_ues[0];
     assert!(ue.failure.cause.contains("rejected with cause"), "{ue:?}");
     assert!(ue.last_messages.contains(&"received AttachReject".into()), "{ue:?}");
-    assert!(text::junit(&report).contains("<failure message=\"8 of 8 UEs failed"));
+    assert!(text::junit(&report, None).contains("<failure message=\"8 of 8 UEs failed"));
     assert_eq!(
         run("--ues 8 --max-failures 100%", &["network.emergency_policy=none"]).verdict,
         Verdict::Pass
@@ -249,7 +251,7 @@ fn handovers_are_done_only_where_the_target_admits_them() {
     }
     let closed = ["cells.A.admits_handover=false", "cells.B.admits_handover=false"];
     let report = run("--ues 4 --flow call --hold 3s --handover-rate 10", &closed);
-    assert_clean(&report, 4);
+    assert_eq!((report.verdict, report.completed), (Verdict::Fail, 4));
     assert_eq!(report.handovers.map(|it| (it.calls, it.done)), Some((4, 0)));
 }
 
@@ -272,7 +274,7 @@ fn only_sampled_ues_are_traced_and_each_from_first_to_last() {
 #[test]
 fn an_interrupt_fails_the_ues_that_were_due_and_no_others() {
     let interrupt = |bench: &mut Bench<'_>| bench.interrupted.store(true, Ordering::Relaxed);
-    let (report, _) = run_with("--ues 1000 --rate 100 --hold 1h", &[], interrupt);
+    let (report, _) = run_with("--ues 1000 --rate 100 --hold 30min", &[], interrupt);
     assert_eq!((report.verdict, report.offered, report.failed), (Verdict::Error, 6, 6));
 }
 
@@ -293,7 +295,11 @@ fn the_ues_of_a_lost_host_are_all_accounted_for() {
 
 /// The report of a timed test whose one host has told this, and is then lost or not.
 fn report_of(tally: Tally, is_lost: bool) -> LoadReport {
-    let options = parse("--duration 10min --max-failures 1%").unwrap();
+    report_with("--duration 10min --max-failures 1%", tally, is_lost)
+}
+
+fn report_with(line: &str, tally: Tally, is_lost: bool) -> LoadReport {
+    let options = parse(line).unwrap();
     let plan = Plan::new(&options, &Settings::default(), ONE_OF_EACH).unwrap();
     let host = Address { role: Role::Ue, instance: 0 };
     let mut ledger = Ledger::new(&[host], &plan.shares, Time(0));
@@ -368,7 +374,7 @@ fn listed_subscribers_are_the_ones_that_attach() {
 #[test]
 fn what_there_is_no_room_for_is_refused_with_the_limit() {
     let refusal = |line, settings: &[&str], memory| {
-        let settings = Layers::from_assignments(settings).unwrap().settings().unwrap();
+        let settings = Layers::from_assignments(settings).unwrap().resolve().unwrap();
         let plan = Plan::new(&parse(line).unwrap(), &settings, Size { memory, ..ONE_OF_EACH });
         plan.err().map(|mistake| mistake.to_string()).unwrap_or_default()
     };

@@ -1,0 +1,122 @@
+//! The settings that a running network was started with, and what a run makes of them.
+
+use std::collections::BTreeMap;
+
+use mayday_common::{NetworkError, Role, Settings};
+use mayday_runtime::Process;
+
+use super::{Layer, Layers};
+use crate::input::{Mistake, Node, Place};
+
+/// The settings that connect a network to outside equipment, each with the role that uses it.
+const CONNECTIONS: [(&str, Role); 6] = [
+    ("ims.next_hop", Role::Ims),
+    ("ims.sip_listen", Role::Ims),
+    ("ran.outside_core", Role::Ran),
+    ("ran.local_address", Role::Ran),
+    ("ran.outside_gateway", Role::Ran),
+    ("core.sctp_listen", Role::Core),
+];
+
+/// What a standing network has that is not the default, by dotted name.
+#[derive(Debug, Default)]
+pub struct Standing(BTreeMap<String, String>);
+
+impl Standing {
+    /// From what each node says of itself. The replicas of a role must agree on a connection,
+    /// unless the `user`'s layers decide it.
+    pub fn new(
+        nodes: &BTreeMap<Process, BTreeMap<String, String>>,
+        user: &Layers,
+    ) -> Result<Self, NetworkError> {
+        let mut all: BTreeMap<_, _> = nodes.values().flat_map(BTreeMap::clone).collect();
+        for (key, role) in CONNECTIONS {
+            all.remove(key);
+            let users = || nodes.iter().filter(|(process, _)| process.role == role);
+            let value = users().find_map(|(_, own)| own.get(key));
+            let is_given = user.layers.iter().any(|layer| layer.place_of(key).is_some());
+            if !is_given && users().any(|(_, own)| own.get(key) != value) {
+                return Err(NetworkError(format!(
+                    "the {role} nodes were started with different values of {key}: give the one \
+                     for this run with --set {key}=VALUE"
+                )));
+            }
+            all.extend(value.map(|value| (key.to_owned(), value.clone())));
+        }
+        Ok(Self(all))
+    }
+
+    /// `layers` over the network's outside connections. `None` if it has none.
+    pub fn below(&self, layers: &Layers) -> Result<Option<Layers>, Mistake> {
+        let mut all = None;
+        for (key, value) in self.0.iter().filter(|(key, _)| is_connection(key)) {
+            let setting = Node::new_text(&Place::argument("the running network"), value).under(key);
+            all = Some(all.unwrap_or_else(|| layers.clone()).with_floor(Layer::new(&setting)?));
+        }
+        Ok(all)
+    }
+
+    /// Those of its settings, as `key=value`, that any of the runs has the same, or has not.
+    fn compare<'a>(&self, runs: impl IntoIterator<Item = &'a Settings>, same: bool) -> Vec<String> {
+        let runs =
+            Vec::from_iter(runs.into_iter().filter(|_| !self.0.is_empty()).map(Settings::changes));
+        let found = self.0.iter().filter(|(key, value)| {
+            runs.iter().any(|run| (run.get(*key) == Some(value)) == same)
+                && (!same || is_connection(key))
+        });
+        found.map(|(key, value)| format!("{key}={value}")).collect()
+    }
+
+    /// The network's own settings that runs with these settings replace, as `key=value`.
+    pub fn overridden<'a>(&self, runs: impl IntoIterator<Item = &'a Settings>) -> Vec<String> {
+        self.compare(runs, false)
+    }
+
+    /// A line for what these runs keep of the network's settings, and one for what they override.
+    pub fn notice<'a>(&self, runs: impl IntoIterator<Item = &'a Settings> + Clone) -> String {
+        let line = |(verb, same)| {
+            let all = self.compare(runs.clone(), same).join(", ").replace(char::is_control, " ");
+            (!all.is_empty()).then(|| format!("This run {verb} the network's own {all}\n"))
+        };
+        [("keeps", true), ("overrides", false)].into_iter().filter_map(line).collect()
+    }
+}
+
+fn is_connection(key: &str) -> bool {
+    CONNECTIONS.iter().any(|(known, _)| *known == key)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn ims(replica: u16, own: &[(&str, &str)]) -> (Process, BTreeMap<String, String>) {
+        let own = own.iter().map(|&(key, value)| (key.into(), value.into()));
+        (Process { role: Role::Ims, replica }, own.collect())
+    }
+
+    #[test]
+    fn a_connection_is_kept_unless_the_run_sets_it_and_all_else_is_overridden() {
+        let nodes = [ims(0, &[("ims.next_hop", "127.0.0.1:5080"), ("network.mcc", "310")])].into();
+        let outcome = |set: &[&str]| {
+            let user = Layers::from_assignments(set).unwrap();
+            let standing = Standing::new(&nodes, &user).unwrap();
+            let settings = standing.below(&user).unwrap().unwrap().resolve().unwrap();
+            (settings.ims.next_hop.is_some(), standing.notice([&*settings]))
+        };
+        let line = |verb, setting| format!("This run {verb} the network's own {setting}\n");
+        let (hop, mcc) = ("ims.next_hop=127.0.0.1:5080", "network.mcc=310");
+        assert_eq!(outcome(&[]), (true, line("keeps", hop) + &line("overrides", mcc)));
+        assert_eq!(outcome(&["ims.next_hop=none", mcc]), (false, line("overrides", hop)));
+    }
+
+    #[test]
+    fn replicas_that_disagree_on_a_connection_need_the_user_to_choose() {
+        let nodes = [ims(0, &[]), ims(1, &[("ims.next_hop", "127.0.0.1:5080")])].into();
+        let refusal = Standing::new(&nodes, &Layers::default()).unwrap_err();
+        assert!(refusal.0.contains("different values of ims.next_hop"), "{refusal}");
+        assert!(
+            Standing::new(&nodes, &Layers::from_assignments(&["ims.next_hop="]).unwrap()).is_ok()
+        );
+    }
+}

@@ -1,0 +1,123 @@
+//! Finds and removes what an earlier command left in the output folder, and nothing else.
+//!
+//! A file must have one of Mayday's names, and begin as Mayday writes it. A scenario's folder must
+//! also be named in `report.json` or in the journal, so a copy that a user has made stays.
+
+use std::fs::{self, File};
+use std::io::{self, BufReader, Read};
+use std::path::{Component, Path, PathBuf};
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use super::folder::UNFINISHED;
+use super::{JUNIT_XML, REPORT_HTML, REPORT_JSON, capture};
+use crate::Error;
+
+/// Names the folders that `report.json` does not: those of a command that was killed.
+pub const JOURNAL: &str = ".mayday-folders";
+pub const CAPTURE: &str = "capture.pcapng";
+pub const TRACE: &str = "trace.json";
+/// The folder of the UEs that a load test has sampled.
+pub const LOAD_FOLDER: &str = "load";
+
+#[derive(Deserialize)]
+struct Report {
+    #[serde(rename = "version")]
+    _version: u32,
+    scenarios: Option<Vec<Scenario>>,
+    load: Option<Load>,
+    capture: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Scenario {
+    name: String,
+    #[serde(rename = "verdict")]
+    _verdict: IgnoredAny,
+}
+
+#[derive(Deserialize)]
+struct Load {
+    #[serde(rename = "verdict")]
+    _verdict: IgnoredAny,
+    sample: Option<IgnoredAny>,
+}
+
+/// If one of the `inputs` lies in a scenario's folder, all those folders stay, so that each of a
+/// run's captures can be checked in turn. Gives their names then.
+pub fn remove(out: &Path, inputs: &[PathBuf]) -> Result<Vec<String>, Error> {
+    let (reported, journal) = (reported_folders(&out.join(REPORT_JSON)), out.join(JOURNAL));
+    let journalled = fs::read_to_string(&journal).unwrap_or_default();
+    let mut names = reported.clone().unwrap_or_default();
+    names.extend(journalled.lines().map(String::from));
+    names.retain(|name| {
+        is_plain(name) && out.join(name).symlink_metadata().is_ok_and(|it| it.is_dir())
+    });
+    names.sort();
+    names.dedup();
+
+    remove_if(&out.join(JUNIT_XML), |start| has(start, "<testsuites name=\"mayday\""))?;
+    remove_if(&out.join(REPORT_HTML), |start| has(start, "<title>Mayday report</title>"))?;
+    remove_if(&out.join(REPORT_JSON), |_| reported.is_some())?;
+    remove_unfinished(out)?;
+    let inputs: Vec<_> = inputs.iter().filter_map(|input| input.canonicalize().ok()).collect();
+    let holds_input = |name: &String| {
+        out.join(name).canonicalize().is_ok_and(|it| inputs.contains(&it.join(CAPTURE)))
+    };
+    if names.iter().any(holds_input) {
+        // With no journal they are only left for good.
+        _ = fs::write(journal, names.join("\n") + "\n");
+        return Ok(names);
+    }
+    let no_packets = capture::pcapng([]).unwrap_or_default();
+    for folder in names.iter().map(|name| out.join(name)) {
+        remove_if(&folder.join(CAPTURE), |start| start.starts_with(&no_packets))?;
+        remove_if(&folder.join(TRACE), |start| start.starts_with(b"{\"resourceSpans\":"))?;
+        remove_unfinished(&folder)?;
+        // It stays if a user has put anything into it.
+        _ = fs::remove_dir(folder);
+    }
+    remove_if(&journal, |_| true).map(|()| Vec::new())
+}
+
+/// `None` if the file is no report of Mayday's.
+fn reported_folders(path: &Path) -> Option<Vec<String>> {
+    let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
+    let report: Report = serde_json::from_reader(BufReader::new(file)).ok()?;
+    match (report.scenarios, report.load) {
+        (Some(_), _) if report.capture.is_some() => Some(Vec::new()),
+        (Some(scenarios), _) => Some(scenarios.into_iter().map(|it| it.name).collect()),
+        (None, load) => Some(Vec::from_iter(load?.sample.map(|_| LOAD_FOLDER.into()))),
+    }
+}
+
+fn is_plain(name: &str) -> bool {
+    matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)])
+}
+
+fn has(start: &[u8], mark: &str) -> bool {
+    String::from_utf8_lossy(start).contains(mark)
+}
+
+/// The temporary files of a command that was killed as it wrote.
+fn remove_unfinished(folder: &Path) -> Result<(), Error> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut own = entries.filter(|it| it.file_name().to_string_lossy().starts_with(UNFINISHED));
+    own.try_for_each(|entry| remove_if(&entry.path(), |_| true))
+}
+
+/// `is_own` is shown the start of the file.
+fn remove_if(path: &Path, is_own: impl FnOnce(&[u8]) -> bool) -> Result<(), Error> {
+    let mut start = Vec::new();
+    let read = |file: File| file.take(1024).read_to_end(&mut start);
+    if !path.is_file() || File::open(path).and_then(read).is_err() || !is_own(&start) {
+        return Ok(());
+    }
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
+            Err(Error::Output(path.into(), cause))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,64 @@
+//! A scenario as it applies when the core or the PSAP is someone else's.
+
+use mayday_common::{Command, Settings};
+use mayday_types::Direction;
+use serde_json::json;
+
+use super::{Action, Expectation, Kind, Pattern, Scenario, gap};
+use crate::frame::Interface;
+
+impl Scenario {
+    /// As it applies when the MME or AMF, and all behind it, are someone else's.
+    pub fn with_outside_core(mut self) -> Self {
+        let behind_ran = |all: &Settings| json!([all.subscribers, all.core, all.ims]);
+        let (start, mut is_astray) = (behind_ran(&self.settings), false);
+        for step in self.steps.iter_mut().filter(|step| step.not_judged.is_none()) {
+            let is_on_core = |command: &Command| match command {
+                Command::Psap(_) | Command::WithdrawSubscription { .. } => true,
+                Command::Reconfigure(settings) => behind_ran(settings) != start,
+                _ => false,
+            };
+            let is_rx = |pattern: &Pattern| pattern.interface == Interface::Rx;
+            step.not_judged = match &step.kind {
+                Kind::Group(..) | Kind::Off => None,
+                _ if is_astray => Some(gap::FOLLOWS),
+                Kind::Act(Action::Command(command)) if is_on_core(command) => {
+                    is_astray = true;
+                    Some(gap::OUTSIDE_CORE)
+                }
+                Kind::Expect(Expectation { pattern, .. }) | Kind::Forbid(pattern, _) => {
+                    is_rx(pattern).then_some(gap::OUTSIDE_RX)
+                }
+                _ => None,
+            };
+        }
+        self.is_open_ended |= is_astray;
+        self
+    }
+
+    /// The steps that are played as written but prove nothing while `ims.next_hop` is set, each
+    /// with the reason.
+    pub(crate) fn unproven_with_outside_psap(&self) -> Vec<(usize, &'static str)> {
+        let psap = |all: &Settings| (all.ims.psap, all.ims.answer_after.0, all.ims.acknowledge_msd);
+        let (mut settings, mut unproven) = (&self.settings, Vec::new());
+        for (at, step) in self.steps.iter().enumerate() {
+            let reason = match &step.kind {
+                Kind::Act(Action::Command(Command::Reconfigure(next))) => {
+                    let before = std::mem::replace(&mut settings, next);
+                    (psap(before) != psap(next)).then_some(gap::OUTSIDE_PSAP)
+                }
+                Kind::Act(Action::Command(Command::Psap(_))) => Some(gap::OUTSIDE_PSAP),
+                Kind::Expect(Expectation { pattern, .. }) => is_heard(pattern).then_some(gap::ECHO),
+                _ => None,
+            };
+            unproven.extend(reason.filter(|_| settings.ims.next_hop.is_some()).map(|it| (at, it)));
+        }
+        unproven
+    }
+}
+
+/// Whether speech that comes to the UE can meet it.
+fn is_heard(pattern: &Pattern) -> bool {
+    let title = pattern.title();
+    title == "speech-heard" || (title == "RTP" && pattern.direction != Some(Direction::Uplink))
+}
