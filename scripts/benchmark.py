@@ -305,6 +305,18 @@ def many_waits(steps: int) -> str:
     return "steps:\n" + "  - { wait: 1s }\n" * steps
 
 
+def mixed_steps(steps: int) -> str:
+    kinds = [
+        "set: { ran.inactivity: 5s }",
+        "expect: InitialUEMessage, within: 2min",
+        "forbid: AaRequest, for: 1min",
+    ]
+    return (
+        "config: { core.periodic_update: 1m }\nallow: [nas, rrc, ip]\n"
+        "steps:\n  - { do: switch-on }\n"
+    ) + "".join(f"  - {{ {kind} }}\n" * (steps // len(kinds)) for kind in kinds)
+
+
 def subscribers(rows: int) -> str:
     return "imsi,k,opc\n" + "".join(
         f"00101{n:010},{n:032x},{n * 7:032x}\n" for n in range(1, rows + 1)
@@ -325,6 +337,7 @@ ROWS: dict[str, Row] = {
     "outage": outage,
     "long-wait": growth("wait.yaml", "hours", 12, long_wait, "wait.yaml --simulate"),
     "many-steps": growth("steps.yaml", "steps", 990, many_waits, "steps.yaml --simulate"),
+    "mixed-steps": growth("steps.yaml", "steps", 990, mixed_steps, "steps.yaml --simulate"),
     "subscribers": growth(
         "list.csv", "rows", 20_000, subscribers, "--set subscribers.file=list.csv"
     ),

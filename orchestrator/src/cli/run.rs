@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use clap::Args;
 use mayday_common::{NetworkError, Pace};
-use mayday_runtime::telemetry::{self, Collector, ResourceSpans};
+use mayday_runtime::telemetry::{Collector, ResourceSpans};
 
 use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::config::{Layers, Local, Standing};
@@ -195,7 +195,7 @@ impl Series<'_> {
     fn show(&mut self, outcome: &Outcome, mut spans: Vec<ResourceSpans>) -> Result<(), Error> {
         name_scenario(&mut spans);
         print(&terminal::outcome(outcome, self.detail))?;
-        self.attempt.write_evidence(&outcome.name, outcome.capture(), telemetry::to_json(&spans));
+        self.attempt.write_evidence(&outcome.name, outcome.capture(), &spans);
         if let Some((export, trace_id)) = self.export.as_ref().zip(outcome.trace_id.as_ref()) {
             export.send(spans);
             print(&export.describe(trace_id))?;

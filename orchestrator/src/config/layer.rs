@@ -34,6 +34,11 @@ impl Layer {
         }
     }
 
+    /// One layer with the `values` that all of `layers` come to.
+    pub(super) fn of_merged(values: Json, layers: &[Self]) -> Self {
+        Self { values, places: layers.iter().flat_map(|layer| layer.places.clone()).collect() }
+    }
+
     pub fn place_of(&self, key: &str) -> Option<&Place> {
         self.places.get(key)
     }

@@ -103,6 +103,12 @@ impl Layers {
         self
     }
 
+    /// The same settings as one layer, so that each further one above costs no more than the last.
+    pub(crate) fn flattened(self) -> Result<Self, Mistake> {
+        let layers = vec![Layer::of_merged(self.merge()?.into(), &self.layers)];
+        Ok(Self { layers, floor: 0, ..self })
+    }
+
     /// With a layer that stays below all others, a scenario's too.
     fn with_floor(mut self, layer: Layer) -> Self {
         self.layers.insert(0, layer);

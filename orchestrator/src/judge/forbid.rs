@@ -40,7 +40,8 @@ impl Judge<'_> {
         from: usize,
     ) -> impl Iterator<Item = usize> {
         let cursors = [pattern.interface, Interface::Radio].map(|it| mark.cursor(it));
-        let from = cursors.into_iter().fold(from.max(mark.after_last), usize::max);
+        let in_time = self.latest.partition_point(|&time| time < mark.since);
+        let from = cursors.into_iter().chain([mark.after_last, in_time]).fold(from, usize::max);
         let sent = self.frames_of(pattern.interface, from);
         let sent = sent.filter(move |(_, frame)| (mark.since..=due).contains(&frame.time));
         let is_broadcast = pattern.interface == Interface::Broadcast;

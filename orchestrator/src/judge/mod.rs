@@ -12,6 +12,7 @@ mod summary;
 mod tests;
 mod verdict;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
@@ -51,6 +52,10 @@ pub struct Judge<'a> {
     is_blind: bool,
     /// The positions of the broadcasts among the frames.
     broadcasts: Vec<usize>,
+    /// For each frame, the latest time up to it. A capture's times can go back.
+    latest: Vec<Time>,
+    /// From the head up to here, the queue has only what the whole scenario allows.
+    allowed_until: Cell<usize>,
     /// How far the waiting steps have looked in vain, since the last step was taken.
     looked: Option<Looked>,
     /// The steps that are played as written and prove nothing, each with the reason.
@@ -94,6 +99,8 @@ impl<'a> Judge<'a> {
             failure: None,
             is_blind: false,
             broadcasts: Vec::new(),
+            latest: Vec::new(),
+            allowed_until: Cell::new(0),
             looked: None,
             discounted: BTreeMap::new(),
             unproven: Vec::new(),
@@ -107,6 +114,9 @@ impl<'a> Judge<'a> {
         self.frames.extend(frames);
         let new = self.takers.len()..self.frames.len();
         self.broadcasts.extend(new.filter(|&at| self.frames[at].interface == Interface::Broadcast));
+        for frame in &self.frames[self.latest.len()..] {
+            self.latest.push(self.latest.last().map_or(frame.time, |last| frame.time.max(*last)));
+        }
         self.takers.resize(self.frames.len(), None);
     }
 
@@ -278,6 +288,11 @@ impl<'a> Judge<'a> {
 
     fn head<'o>(&self, offers: &'o [Offer]) -> Head<'o> {
         let from = self.looked.map_or(self.head, |looked| looked.radio);
+        let reads_queue = |offer| {
+            self.expectation(offer).is_some_and(|it| it.pattern.interface == Interface::Radio)
+        };
+        let from =
+            if offers.iter().any(reads_queue) { from } else { from.max(self.past_allowed()) };
         for (at, frame) in self.frames_of(Interface::Radio, from) {
             if let Some(offer) = offers.iter().find(|offer| self.wants(offer, frame)) {
                 return Head::Wanted(at, offer);
@@ -287,6 +302,15 @@ impl<'a> Judge<'a> {
             }
         }
         Head::Empty
+    }
+
+    /// Where a step that takes nothing from the queue can begin to look for a stray frame.
+    fn past_allowed(&self) -> usize {
+        let mut queue = self.frames_of(Interface::Radio, self.head.max(self.allowed_until.get()));
+        let allow = &self.scenario.steps[Scenario::ROOT].allow;
+        let other = queue.find(|(_, frame)| !allow.iter().any(|it| self.is_match(it, frame)));
+        self.allowed_until.set(other.map_or(self.frames.len(), |(at, _)| at));
+        self.allowed_until.get()
     }
 
     /// What was allowed before an action or during a wait is not for the steps after it.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use mayday_common::{Address, Report, Settings, Time};
-use mayday_runtime::telemetry::{self, ResourceSpans, each_span};
+use mayday_runtime::telemetry::{ResourceSpans, each_span};
 
 use super::report::SampleReport;
 use crate::frame::Frame;
@@ -42,6 +42,6 @@ impl Sample {
             cell.into_iter().chain(ue).collect::<Vec<_>>().join(", ")
         };
         let capture = capture::pcapng(frames.iter().map(|frame| (frame, comment(frame))));
-        attempt.write_evidence(LOAD_FOLDER, capture, telemetry::to_json(&self.spans));
+        attempt.write_evidence(LOAD_FOLDER, capture, &self.spans);
     }
 }

@@ -7,6 +7,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use mayday_runtime::telemetry::{self, ResourceSpans};
 use serde::Serialize;
 
 use super::terminal::print_warning;
@@ -55,7 +56,12 @@ impl Attempt {
 
     /// Writes a scenario's capture and trace into a folder of its own. A failure waits for
     /// [`Self::finish`], so that the verdicts are still reached and printed.
-    pub fn write_evidence(&mut self, name: &str, capture: io::Result<Vec<u8>>, trace: String) {
+    pub fn write_evidence(
+        &mut self,
+        name: &str,
+        capture: io::Result<Vec<u8>>,
+        spans: &[ResourceSpans],
+    ) {
         let write = || {
             let journal = self.path.join(earlier::JOURNAL);
             let file = File::options().create(true).append(true).open(&journal);
@@ -65,7 +71,7 @@ impl Attempt {
             let capture =
                 capture.map_err(|it| Error::Output(folder.path().join(earlier::CAPTURE), it))?;
             folder.write(earlier::CAPTURE, capture)?;
-            folder.write(earlier::TRACE, trace)
+            folder.write_with(earlier::TRACE, |file| telemetry::write_json(spans, file))
         };
         let written = write();
         self.note(written);

@@ -1,7 +1,7 @@
 //! The output folder. Each file appears in it whole or not at all.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
@@ -42,13 +42,24 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<(), Error> {
+        self.write_with(name, |file| file.write_all(content.as_ref()))
+    }
+
+    /// As [`Self::write`], for a content that `fill` makes piece by piece.
+    pub(super) fn write_with(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut BufWriter<&mut fs::File>) -> io::Result<()>,
+    ) -> Result<(), Error> {
         let path = self.inside(name)?;
         let write = || {
             // The umask decides who may read it, as for any new file.
             let everyone = fs::Permissions::from_mode(0o666);
             let mut builder = tempfile::Builder::new();
             let mut file = builder.prefix(UNFINISHED).permissions(everyone).tempfile_in(&self.0)?;
-            file.as_file_mut().write_all(content.as_ref())?;
+            let mut buffered = BufWriter::with_capacity(1 << 16, file.as_file_mut());
+            fill(&mut buffered)?;
+            buffered.into_inner().map_err(io::IntoInnerError::into_error)?;
             file.persist(&path).map(drop).map_err(|failed| failed.error)
         };
         write().map_err(|cause| Error::Output(path, cause))

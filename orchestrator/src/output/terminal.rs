@@ -97,12 +97,13 @@ pub fn outcome(outcome: &Outcome, detail: Detail) -> String {
 }
 
 fn account(outcome: &Outcome, detail: Detail) -> String {
+    let has_long = outcome.steps.iter().any(|step| step.verdict == Verdict::NotJudged);
     let mut text = match detail {
         Detail::Ladder => Ladder::of(outcome).text(),
         _ => String::new(),
     };
     if detail != Detail::Ladder || outcome.failure.is_some() {
-        text += &steps(&outcome.steps, "", outcome, detail);
+        text += &steps(&outcome.steps, "", outcome, detail, has_long);
     }
     if let Some(failure) = outcome.failure.as_ref().filter(|failure| failure.step.is_none()) {
         text += &line(Verdict::Fail, "At the end");
@@ -115,7 +116,7 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
         text += &line(Verdict::Error, error);
     }
     for purpose in &outcome.purposes {
-        let gap = gap_after(purpose.verdict, outcome);
+        let gap = gap_after(purpose.verdict, has_long);
         text +=
             &line(purpose.verdict, &format!("{gap}Test purpose {}: {}", purpose.id, purpose.text));
     }
@@ -148,12 +149,17 @@ pub(crate) fn totals(outcomes: &[Outcome]) -> String {
 }
 
 /// Keeps the columns of a scenario that has the one long verdict.
-fn gap_after(verdict: Verdict, outcome: &Outcome) -> &'static str {
-    let has_long = outcome.steps.iter().any(|step| step.verdict == Verdict::NotJudged);
+fn gap_after(verdict: Verdict, has_long: bool) -> &'static str {
     if has_long && verdict != Verdict::NotJudged { "   " } else { "" }
 }
 
-fn steps(results: &[StepResult], indent: &str, outcome: &Outcome, detail: Detail) -> String {
+fn steps(
+    results: &[StepResult],
+    indent: &str,
+    outcome: &Outcome,
+    detail: Detail,
+    has_long: bool,
+) -> String {
     let width = results.iter().map(|step| step.id.chars().count()).max().unwrap_or(0).min(12);
     let mut text = String::new();
     for StepResult { id, title, verdict, note, purposes, steps: inner, .. } in results {
@@ -162,7 +168,7 @@ fn steps(results: &[StepResult], indent: &str, outcome: &Outcome, detail: Detail
             numbers => format!(" {DIM}(TP {}){DIM:#}", numbers.join(", ")),
         };
         let note = note.as_ref().map(|note| format!(" {DIM}[{note}]{DIM:#}")).unwrap_or_default();
-        let gap = gap_after(*verdict, outcome);
+        let gap = gap_after(*verdict, has_long);
         text += &line(*verdict, &format!("{gap}{indent}{id:<width$}  {title}{purposes}{note}"));
         let indent = format!("{indent}{:width$}  ", "");
         let is_untouched =
@@ -172,7 +178,7 @@ fn steps(results: &[StepResult], indent: &str, outcome: &Outcome, detail: Detail
                 text += &explanation(failure, outcome, &indent);
             }
             _ if is_untouched || (detail != Detail::Steps && *verdict == Verdict::Pass) => {}
-            _ => text += &steps(inner, &indent, outcome, detail),
+            _ => text += &steps(inner, &indent, outcome, detail, has_long),
         }
     }
     text

@@ -134,7 +134,7 @@ impl Compiler<'_> {
                 "a UE's settings cannot change in mid-run; give them in `config` or `ues`",
             ));
         }
-        let layers = self.layers.clone().with_above(layer);
+        let layers = self.layers.clone().with_above(layer).flattened()?;
         let settings = layers.resolve().map_err(|mut mistakes| mistakes.0.swap_remove(0))?;
         let (before, after) = (self.settings.cell_plan(), settings.cell_plan());
         let known = before.iter().map(|cell| &cell.name);

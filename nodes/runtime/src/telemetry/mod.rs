@@ -13,13 +13,37 @@ pub use collector::{Collector, OpenSpan, Service};
 pub use exporter::Exporter;
 pub use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, Span};
 
-use opentelemetry_proto::tonic::trace::v1::TracesData;
-
 /// One OTLP JSON document.
 pub fn to_json(spans: &[ResourceSpans]) -> String {
-    let mut resource_spans = Vec::new();
-    spans.iter().for_each(|more| merge(&mut resource_spans, more.clone()));
-    serde_json::to_string(&TracesData { resource_spans }).expect("OTLP has a JSON encoding")
+    let mut json = Vec::new();
+    write_json(spans, &mut json).expect("OTLP has a JSON encoding");
+    String::from_utf8(json).expect("JSON is UTF-8")
+}
+
+/// Writes what [`to_json`] gives, without holding it all in memory.
+pub fn write_json(spans: &[ResourceSpans], to: impl std::io::Write) -> std::io::Result<()> {
+    #[derive(serde::Serialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Traces<'a> {
+        resource_spans: &'a [ResourceSpans],
+    }
+    // Arranged spans are merged already, and a copy of a long run's would be large.
+    let mut merged = Vec::new();
+    let resource_spans = if is_merged(spans) {
+        spans
+    } else {
+        spans.iter().for_each(|more| merge(&mut merged, more.clone()));
+        &merged
+    };
+    Ok(serde_json::to_writer(to, &Traces { resource_spans })?)
+}
+
+/// Whether [`merge`] would change nothing.
+fn is_merged(spans: &[ResourceSpans]) -> bool {
+    spans.iter().enumerate().all(|(at, own)| {
+        own.resource.iter().all(|it| it.attributes.is_sorted_by_key(|pair| &pair.key))
+            && spans[..at].iter().all(|other| other.resource != own.resource)
+    })
 }
 
 /// Every span, of whichever service.

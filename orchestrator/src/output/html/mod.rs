@@ -4,7 +4,7 @@ mod octets;
 mod scenarios;
 
 use serde::Serialize;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 pub use scenarios::scenarios;
 
@@ -29,9 +29,11 @@ pub fn about(is_simulated: bool, seed: u64) -> String {
 }
 
 /// The scripts put the data into the page only as text, never as markup.
-fn page(style: &str, script: &str, data: &Json) -> String {
+fn page(style: &str, script: &str, data: &impl Serialize) -> String {
     // With no `<` in it, nothing in the data can end its element.
-    let data = data.to_string().replace('<', "\\u003c");
+    let data = serde_json::to_string(data)
+        .expect("a page's data has only text for keys")
+        .replace('<', "\\u003c");
     // The data goes in last, so that a marker in a user's text is not taken for one.
     PAGE.replace("/* style */", &[STYLE, style].concat())
         .replace("/* script */", &[SCRIPT, script].concat())

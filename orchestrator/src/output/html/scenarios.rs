@@ -2,39 +2,61 @@
 
 use std::collections::HashMap;
 
+use serde::Serialize;
+use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
 
 use super::{octets, page};
 use crate::frame::Frame;
-use crate::output::ladder::{Ladder, Row};
+use crate::output::ladder::{Ladder, Lane, Row};
 use crate::run::Outcome;
 
 const STYLE: &str = concat!(include_str!("scenarios.css"), include_str!("ladder.css"));
 const SCRIPT: &str =
     concat!(include_str!("message.js"), include_str!("ladder.js"), include_str!("scenarios.js"));
 
+/// A long run has many rows, so they are never held as JSON values all at once.
+#[derive(Serialize)]
+struct Data<'a> {
+    about: &'a str,
+    scenarios: Vec<Shown>,
+    pool: Vec<Box<RawValue>>,
+}
+
+#[derive(Serialize)]
+struct Shown {
+    #[serde(flatten)]
+    outcome: Json,
+    lanes: Vec<Lane>,
+    rows: Vec<ShownRow>,
+}
+
+#[derive(Serialize)]
+struct ShownRow {
+    #[serde(flatten)]
+    row: Row,
+    /// The place of its message in the pool.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    content: Option<usize>,
+}
+
 /// `about` says how they were run.
 pub fn scenarios(outcomes: &[Outcome], about: &str) -> String {
     let mut pool = Pool::default();
-    let scenarios: Vec<_> = outcomes.iter().map(|outcome| scenario(outcome, &mut pool)).collect();
-    let data = json!({ "about": about, "scenarios": scenarios, "pool": pool.values });
-    page(STYLE, SCRIPT, &data)
+    let scenarios = outcomes.iter().map(|outcome| scenario(outcome, &mut pool)).collect();
+    page(STYLE, SCRIPT, &Data { about, scenarios, pool: pool.into_values() })
 }
 
-fn scenario(outcome: &Outcome, pool: &mut Pool) -> Json {
+fn scenario(outcome: &Outcome, pool: &mut Pool) -> Shown {
     let Ladder { lanes, rows } = Ladder::of(outcome);
-    let with_content = |row: &Row| {
-        let mut shown = json!(row);
-        if let Some(at) = row.frame {
-            shown["content"] = content(&outcome.frames[at].frame, pool).into();
-        }
-        shown
+    let with_content = |row: Row| ShownRow {
+        content: row.frame.map(|at| content(&outcome.frames[at].frame, pool)),
+        row,
     };
-    let mut scenario = json!(outcome);
-    scenario["rows"] = rows.iter().map(with_content).collect();
-    scenario["lanes"] = json!(lanes);
-    scenario["steps"] = outcome.steps.iter().map(|step| pool.place_of(json!(step))).collect();
-    scenario
+    let rows = rows.into_iter().map(with_content).collect();
+    let mut shown = json!(outcome);
+    shown["steps"] = outcome.steps.iter().map(|step| pool.place_of(json!(step))).collect();
+    Shown { outcome: shown, lanes, rows }
 }
 
 fn content(frame: &Frame, pool: &mut Pool) -> usize {
@@ -52,17 +74,18 @@ fn content(frame: &Frame, pool: &mut Pool) -> usize {
 
 /// Holds each value once. Scenarios share most of their procedures, and so of their messages.
 #[derive(Default)]
-struct Pool {
-    values: Vec<Json>,
-    places: HashMap<String, usize>,
-}
+struct Pool(HashMap<String, usize>);
 
 impl Pool {
     fn place_of(&mut self, value: Json) -> usize {
-        *self.places.entry(value.to_string()).or_insert_with(|| {
-            self.values.push(value);
-            self.values.len() - 1
-        })
+        let next = self.0.len();
+        *self.0.entry(value.to_string()).or_insert(next)
+    }
+
+    fn into_values(self) -> Vec<Box<RawValue>> {
+        let mut all = Vec::from_iter(self.0);
+        all.sort_unstable_by_key(|(_, place)| *place);
+        all.into_iter().map(|(text, _)| RawValue::from_string(text).expect("it was JSON")).collect()
     }
 }
 
