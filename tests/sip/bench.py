@@ -130,7 +130,7 @@ class Bench:
     @contextmanager
     def sipp(self, name: str, transport: str, port: int, *more: object) -> Iterator[Process]:
         with self.start(
-            *("sipp", "-sf", Path(__file__).resolve().with_name(f"{name}.xml")),
+            *("sipp", "-sf", Path(__file__).resolve().parents[2] / f"examples/sipp/{name}.xml"),
             *("-i", HOST, "-p", port, "-t", SIPP_TRANSPORTS[transport]),
             *("-mi", HOST, "-mp", free_port(), "-ci", HOST, "-cp", free_port()),
             *("-nostdin", "-timeout", PATIENCE, "-timeout_error", *more),

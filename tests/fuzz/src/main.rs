@@ -1,4 +1,4 @@
-//! libFuzzer around the target that `FUZZ_TARGET` names. `scripts/fuzz.sh` builds and runs it.
+//! libFuzzer around the target that `FUZZ_TARGET` names. `tests/fuzz/run.sh` builds and runs it.
 #![no_main]
 
 use std::path::Path;

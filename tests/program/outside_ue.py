@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Tests the example UE in Python against `mayday run --outside-ue`.
 
-Usage: checks/outside_ue.py MAYDAY
+Usage: tests/program/outside_ue.py MAYDAY
 The interpreter needs examples/python-ue/requirements.txt.
 """
 
@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-UE = Path(__file__).resolve().parents[1] / "examples/python-ue/ue.py"
+UE = Path(__file__).resolve().parents[2] / "examples/python-ue/ue.py"
 PATIENCE_S = 90
 WAITING = "steps: [{ id: 1, do: switch-on }, { id: 2, wait: 1min }]"
 

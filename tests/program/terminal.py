@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Tests what the program writes to a real terminal: colours, and the progress line.
 
-Usage: checks/terminal.py MAYDAY
+Usage: tests/program/terminal.py MAYDAY
 """
 
 import os

@@ -2,8 +2,8 @@
 # Runs Mayday's cells against its core over SCTP and GTP-U in a QEMU guest, whose kernel has SCTP,
 # and judges captures of that traffic here. The guest has no network but its own loopback.
 #
-# usage: scripts/sctp-in-qemu.sh PROGRAM [FOLDER_TO_KEEP_THE_CAPTURES_IN]
-# Needs Debian's qemu-system-x86, busybox-static, cpio, perl-base and tshark, and apt's package lists.
+# usage: tests/sctp/in-qemu.sh PROGRAM [FOLDER_TO_KEEP_THE_CAPTURES_IN]
+# Needs Debian's qemu-system-x86, busybox-static, cpio, python3 and tshark, and apt's package lists.
 set -euo pipefail
 
 program=$(realpath "${1:?usage: $0 PROGRAM [FOLDER]}")
@@ -35,11 +35,15 @@ install_with_libraries() {
 run_guest() {
     install_with_libraries "$(command -v busybox)" busybox
     install_with_libraries "$BASH" bash
-    install_with_libraries "$(command -v perl)" perl
+    install_with_libraries /usr/bin/python3 python3
+    local library
+    library=$(/usr/bin/python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')
+    mkdir -p "$root$library"
+    cp -rL "$library"/{*.py,__pycache__,collections,encodings} "$root$library"
     install_with_libraries "$(command -v dumpcap)" dumpcap
     install_with_libraries "$program" mayday
-    install "$(dirname "$0")/sctp-guest.sh" "$root/init"
-    install "$(dirname "$0")/sctp-peer.pl" "$root/peer.pl"
+    install "$(dirname "$0")/guest.sh" "$root/init"
+    install "$(dirname "$0")/peer.py" "$root/peer.py"
     for module in libcrc32c udp_tunnel ip6_udp_tunnel sctp; do
         find "$cache" -name "$module.ko*" -exec install -D {} "$root/modules/$module" \;
     done

@@ -5,7 +5,7 @@ mod files;
 mod nodes;
 mod sockets;
 #[allow(dead_code)]
-#[path = "../../orchestrator/src/check/tests/wire.rs"]
+#[path = "../../../orchestrator/src/check/tests/wire.rs"]
 mod wire;
 
 use std::sync::LazyLock;

@@ -1,6 +1,6 @@
 """Holds Mayday's SIP sockets against SIPp and against raw peers.
 
-Usage: python3 checks/sip/check.py PROGRAM [CHECK]...
+Usage: python3 tests/sip/check.py PROGRAM [CHECK]...
 """
 
 import re

@@ -1,5 +1,5 @@
 #!/bin/bash
-# The first process of the guest that sctp-in-qemu.sh starts. It leaves in /out, for each run, its
+# The first process of the guest that in-qemu.sh starts. It leaves in /out, for each run, its
 # log, its exit status and a capture, and sends that folder to the second serial port.
 /bin/busybox --install -s /bin
 export PATH=/bin
@@ -69,7 +69,7 @@ mayday node ims $subscribers 2>/out/ims.log &
 start_core
 run outside-core load --ues 2 --usim valid --flow call $subscribers $outside
 run other-network run lte-no-usim $outside --set network.mnc=02
-perl /peer.pl 127.0.0.3 2>&1 | tee /out/peer.log
+python3 -I -S /peer.py 127.0.0.3 2>&1 | tee /out/peer.log
 
 mayday node ran $outside 2>/out/ran.log &
 await 1 'association with.* is up' ran

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Holds the JSON Schemas against the built-in scenarios and a configuration, as an editor would.
 
-Usage: checks/schemas.py MAYDAY
+Usage: tests/program/schemas.py MAYDAY
 """
 
 import json
@@ -16,7 +16,7 @@ import yaml
 from jsonschema.protocols import Validator
 from jsonschema.validators import validator_for
 
-REPOSITORY = Path(__file__).resolve().parents[1]
+REPOSITORY = Path(__file__).resolve().parents[2]
 CONFIG = """
 network = { mcc = 262, mnc = "01", emergency_policy = "all" }
 ue = { usim = "none", allowed_csg = [2] }

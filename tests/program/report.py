@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Tests report.html in headless Chromium.
 
-Usage: checks/report.py MAYDAY [FOLDER FOR SCREENSHOTS]
+Usage: tests/program/report.py MAYDAY [FOLDER FOR SCREENSHOTS]
 """
 
 import json

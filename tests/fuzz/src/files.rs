@@ -72,7 +72,7 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
         format!("\x03A title\n\nIMSI;Ki;OPc\n001010000000001;{KEY};\"0x{KEY}\"\n"),
     ];
     // Every key of the manual, with its default.
-    let manual = include_str!("../../docs/configuration.md").lines();
+    let manual = include_str!("../../../docs/configuration.md").lines();
     let assignments = manual.filter_map(|row| {
         let mut cells = row.strip_prefix("| `")?.split('|').map(|it| it.trim_matches([' ', '`']));
         Some(format!("\x04{}={}\n", cells.next()?.replace("NAME", "A"), cells.next()?))

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: scripts/fuzz.sh SECONDS [TARGET...]
+# Usage: tests/fuzz/run.sh SECONDS [TARGET...]
 # Fuzzes each target, or all, for that long with libFuzzer. It needs a C++ compiler.
 set -euo pipefail
 
@@ -14,8 +14,8 @@ fi
 
 seconds=${1:?usage: $0 SECONDS [TARGET...]}
 shift
-cd "$(dirname "$0")/.."
-RUSTC_WORKSPACE_WRAPPER="$PWD/scripts/fuzz.sh" \
+cd "$(dirname "$0")/../.."
+RUSTC_WORKSPACE_WRAPPER="$PWD/tests/fuzz/run.sh" \
     cargo build --locked --release -p mayday-fuzz --features libfuzzer-sys
 fuzzer=$PWD/target/release/mayday-fuzz
 (($#)) || set -- $(FUZZ_TARGET='' "$fuzzer" || true)
