@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Outcomes, Procedure};
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Counter {
@@ -67,6 +69,8 @@ pub struct Metrics {
     latencies: [Histogram; 2],
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     warnings: BTreeMap<String, u64>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    outcomes: BTreeMap<Procedure, Outcomes>,
 }
 
 /// A peer can cause warnings with any text, so their kinds are bounded in number and length.
@@ -93,6 +97,15 @@ impl Metrics {
     /// How often each kind of warning was given, traced or not.
     pub fn warnings(&self) -> &BTreeMap<String, u64> {
         &self.warnings
+    }
+
+    /// How often each procedure has completed and failed, for those that have ended at all.
+    pub fn outcomes(&self) -> &BTreeMap<Procedure, Outcomes> {
+        &self.outcomes
+    }
+
+    pub(crate) fn outcomes_of(&mut self, procedure: Procedure) -> &mut Outcomes {
+        self.outcomes.entry(procedure).or_default()
     }
 
     pub(crate) fn count_warning(&mut self, text: &str) {

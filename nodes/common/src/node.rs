@@ -12,7 +12,8 @@ use mayday_types::{Direction, Octets};
 use crate::shard::Workbench;
 use crate::{
     Address, Cause, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing,
-    Output, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace, UeId,
+    Output, Peer, Procedure, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace,
+    UeId,
 };
 
 /// Each effect is stamped at least a microsecond after its cause, so that the times in a capture
@@ -102,6 +103,24 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         self.output.reports.push((self.bench.address, report));
     }
 
+    /// Counts a procedure that has reached its aim.
+    pub fn completed(&mut self, procedure: Procedure) {
+        self.bench.metrics.outcomes_of(procedure).completed += 1;
+    }
+
+    /// Counts a procedure that was refused or given up, and keeps it for the log. `ue` and `cause`
+    /// are formatted only if the log has room, so pass `format_args!`. Neither may hold a key.
+    pub fn failed(
+        &mut self,
+        procedure: Procedure,
+        peer: impl Into<Peer>,
+        ue: impl Display,
+        cause: impl Display,
+    ) {
+        self.bench.metrics.outcomes_of(procedure).failed += 1;
+        self.bench.incidents.add((self.now, Some(procedure), peer.into()), ue, cause);
+    }
+
     /// Whether the input came in a [`Command::Confirm`].
     pub fn wants_confirmation(&self) -> bool {
         self.confirms
@@ -188,11 +207,12 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
-    /// Counts a warning by its kind. For traced work it also marks the span as an error, and
+    /// Counts a warning by its kind, and keeps it for the log. For traced work it also marks the span as an error, and
     /// reports the text.
     pub fn warn(&mut self, what: impl Display) {
         let text = what.to_string();
         self.bench.metrics.count_warning(&text);
+        self.bench.incidents.add((self.now, None, self.bench.sender.into()), "", &text);
         let Some(span) = &mut self.span else { return };
         let ue = span.1.ue;
         span.1.error = Some(text.clone());

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::timers::Timers;
 use crate::{
-    Address, Cause, Command, Cx, Envelope, Input, Metrics, Node, Report, Route, Settings, Spans,
-    Status, Time,
+    Address, Cause, Command, Cx, Envelope, Incidents, Input, Metrics, Node, Report, Route,
+    Settings, Spans, Status, Time,
 };
 
 /// Where in the network an instance stands.
@@ -44,6 +44,11 @@ pub trait Machine: Send {
     fn expire(&mut self, now: Time, limit: usize, output: &mut Output);
     fn next_deadline(&self) -> Option<Time>;
     fn status(&self) -> Status;
+
+    /// The failures and warnings since the last call.
+    fn take_incidents(&mut self) -> Incidents {
+        Incidents::default()
+    }
 }
 
 /// What a shard lends to its node for each input.
@@ -54,6 +59,9 @@ pub(crate) struct Workbench<T> {
     pub metrics: Metrics,
     pub spans: Box<dyn Spans>,
     pub stamp: u64,
+    pub incidents: Incidents,
+    /// The sender of the message that is being handled.
+    pub sender: Option<Address>,
 }
 
 pub struct Shard<N: Node> {
@@ -73,6 +81,8 @@ impl<N: Node> Shard<N> {
             metrics: Metrics::default(),
             spans,
             stamp: 0,
+            incidents: Incidents::default(),
+            sender: None,
         };
         Self { node, settings, bench }
     }
@@ -103,6 +113,7 @@ impl<N: Node> Machine for Shard<N> {
         if let Input::Command(Command::Reconfigure(settings)) = &input {
             self.settings = Arc::clone(settings);
         }
+        self.bench.sender = if let Input::Message { from, .. } = input { Some(from) } else { None };
         self.work(now, cause, output, |node, cx| {
             cx.confirms = confirms;
             if cx.is_traced() {
@@ -113,6 +124,7 @@ impl<N: Node> Machine for Shard<N> {
     }
 
     fn expire(&mut self, now: Time, limit: usize, output: &mut Output) {
+        self.bench.sender = None;
         for _ in 0..limit {
             let Some((timer, cause)) = self.bench.timers.take_due(now) else { break };
             self.work(now, cause, output, |node, cx| {
@@ -126,6 +138,10 @@ impl<N: Node> Machine for Shard<N> {
 
     fn next_deadline(&self) -> Option<Time> {
         self.bench.timers.next_deadline()
+    }
+
+    fn take_incidents(&mut self) -> Incidents {
+        std::mem::take(&mut self.bench.incidents)
     }
 
     fn status(&self) -> Status {
