@@ -6,28 +6,38 @@ use crate::cause;
 
 pub(crate) type Result<T> = std::result::Result<T, NasError>;
 
+/// Why a plain NAS message could not be decoded or encoded.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum NasError {
+    /// The octets end before the message header is complete.
     #[error("the message ends inside its header")]
     TooShort,
+    /// The first octet, given here, does not hold the protocol discriminator that was expected.
     #[error("the first octet, {0:#04x}, is not that of a NAS message of this RAT")]
     UnknownProtocol(u8),
+    /// The security header type is not 0. NAS security must be removed before decoding.
     #[error("the message is not plain: it has a security header")]
     NotPlain,
+    /// The header of a 5GSM message has this PDU session identity, which is a reserved value.
     #[error("the PDU session identity {0} is reserved")]
     ReservedIdentity(u8),
+    /// The header has this message type, which the protocol does not define.
     #[error("the message type {0:#04x} does not exist")]
     UnknownMessageType(u8),
+    /// The message of this name came uplink but is defined only for the downlink, or the reverse.
     #[error("{0} is not defined for this direction")]
     WrongDirection(&'static str),
+    /// A mandatory IE is missing or malformed, or an unknown IE is marked "comprehension required".
+    /// The text says which.
     #[error("{0}")]
     InvalidMandatory(String),
+    /// The message does not exist in this RAT, or a value does not fit its IE. The text says which.
     #[error("cannot encode {0}")]
     Unencodable(String),
 }
 
 impl NasError {
-    /// The cause for a STATUS answer, which is the same number in all four protocols.
+    /// The cause value for a STATUS that reports this error: the same in EMM, ESM, 5GMM and 5GSM.
     pub fn cause(&self) -> u8 {
         match self {
             Self::InvalidMandatory(_) => cause::INVALID_MANDATORY_INFORMATION,
@@ -38,7 +48,8 @@ impl NasError {
         }
     }
 
-    /// Whether the message is dropped with no answer (clauses 7.2 and 7.3, TS 24.007 11.2.3.1).
+    /// Whether the receiver drops the message and sends no STATUS (clauses 7.2 and 7.3 of TS 24.301
+    /// and TS 24.501; TS 24.007 11.2.3.1).
     pub fn is_ignored(&self) -> bool {
         matches!(
             self,

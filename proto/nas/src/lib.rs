@@ -22,6 +22,8 @@ pub use message::*;
 pub use session::*;
 
 impl Nas {
+    /// Encodes the message without security protection, for EPS (LTE) or 5GS (NR).
+    ///
     /// Fails for a message of the other RAT, and for a value that its IE cannot hold.
     pub fn encode(&self, rat: Rat) -> Result<Bytes, NasError> {
         let encoded = match rat {
@@ -31,9 +33,11 @@ impl Nas {
         encoded.map(Bytes::from).map_err(|error| error.of_message(self.name(rat)))
     }
 
-    /// Takes an EPS DETACH REQUEST as the one that its octets fit, and a DETACH ACCEPT as the
-    /// network's, and forgives one known slip of a real 5G core. A receiver knows better: see
-    /// [`Self::decode_from`].
+    /// Decodes a plain message of unknown direction. A receiver should use [`Self::decode_from`].
+    ///
+    /// An EPS DETACH REQUEST is read in whichever of its two forms the octets fit, and an EPS
+    /// DETACH ACCEPT as sent by the network. A plain REGISTRATION ACCEPT may have security header
+    /// type 2, as early free5GC sends it.
     pub fn decode(rat: Rat, plain: &[u8]) -> Result<Self, NasError> {
         match rat {
             Rat::Lte => eps::decode(None, plain),
@@ -41,7 +45,10 @@ impl Nas {
         }
     }
 
-    /// A message that is not defined for `direction` is non-existent, as clause 7.4 has it.
+    /// Decodes a plain message that travelled in `direction`.
+    ///
+    /// A message defined only for the other direction fails with [`NasError::WrongDirection`]:
+    /// clause 7.4 of TS 24.301 and TS 24.501 treats its type as non-existent.
     pub fn decode_from(rat: Rat, direction: Direction, plain: &[u8]) -> Result<Self, NasError> {
         let message = match rat {
             Rat::Lte => eps::decode(Some(direction), plain),

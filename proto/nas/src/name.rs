@@ -26,12 +26,14 @@ fn by_rat(rat: Rat, eps: &'static str, fgs: &'static str) -> &'static str {
 }
 
 impl Nas {
-    /// The standard's name in CamelCase, with `Nas` before the two that RRC has too.
+    /// The standard's name for the message in `rat`, in CamelCase. SECURITY MODE COMMAND and
+    /// COMPLETE get the prefix `Nas`, because RRC has messages of the same names.
     pub fn name(&self, rat: Rat) -> &'static str {
         self.definition(rat).0
     }
 
-    /// `None` for a STATUS, which goes both ways, and for a message that is not modelled.
+    /// The direction that the message is defined for. `None` for a STATUS, which goes both ways,
+    /// and for a message that is not modelled.
     pub fn direction(&self) -> Option<Direction> {
         self.definition(Rat::default()).1
     }

@@ -14,6 +14,8 @@ use crate::{Rrc, RrcChannel, RrcError, constant, lte, nr};
 const TRANSACTION_WIDTH: u32 = 2;
 
 impl Rrc {
+    /// Encodes the message in unaligned PER, as a whole message of its logical channel in `rat`.
+    ///
     /// Fields that belong to the other RAT are left out. RSRP, t304 and the wait time become the
     /// nearest value that can be signalled, and a report keeps its first eight neighbours. Any
     /// other value that does not fit its field is an error.
@@ -38,6 +40,9 @@ impl Rrc {
         constant::or_encode(self, rat, || encode().map_err(|fault| fault.within(entry.name)))
     }
 
+    /// Decodes a message received on `channel`, from unaligned PER with no PDCP header.
+    ///
+    /// Fails if it is malformed, or is a message or has a part that [`Rrc`] does not model.
     pub fn decode(rat: Rat, channel: RrcChannel, bytes: &[u8]) -> Result<Self, RrcError> {
         let (class, mut reader) = (Class::of(rat, channel), Reader::new(bytes));
         let (entry, kind) = match read_type(class, &mut reader) {
@@ -57,6 +62,8 @@ impl Rrc {
         decode().map_err(|fault| fault.within(entry.name))
     }
 
+    /// The logical channel that carries the message in `rat`. An LTE-only one gives its
+    /// LTE channel.
     pub fn channel(&self, rat: Rat) -> RrcChannel {
         Place::nearest(rat, Kind::of(self).0).class.channel
     }

@@ -2,16 +2,40 @@
 
 use rasn::error::{DecodeError, DecodeErrorKind, EncodeError};
 
+/// Why an RRC message could not be decoded or encoded.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum RrcError {
+    /// The received message is of a type that this crate does not model.
     #[error("the RRC message {message} is not supported")]
-    UnsupportedMessage { message: &'static str },
+    UnsupportedMessage {
+        /// The ASN.1 name of the message, or else `spare` or `messageClassExtension`.
+        message: &'static str,
+    },
+    /// The message has a field or value that is not modelled, or lacks an optional one
+    /// that is needed.
     #[error("{message}: {part} is not supported")]
-    UnsupportedPart { message: &'static str, part: String },
+    UnsupportedPart {
+        /// The ASN.1 name of the message.
+        message: &'static str,
+        /// The field, value or omission that was refused, in words.
+        part: String,
+    },
+    /// The received octets are not a valid PER encoding of the message.
     #[error("{message} is malformed: {cause}")]
-    Malformed { message: &'static str, cause: String },
+    Malformed {
+        /// The ASN.1 name of the message, or of its class if the type could not be read.
+        message: &'static str,
+        /// What is wrong with the octets, and in which field.
+        cause: String,
+    },
+    /// A value does not fit its field, or the message does not exist in this RAT.
     #[error("{message} cannot be encoded: {cause}")]
-    Unencodable { message: &'static str, cause: String },
+    Unencodable {
+        /// The ASN.1 name of the message.
+        message: &'static str,
+        /// What could not be encoded, and why.
+        cause: String,
+    },
 }
 
 /// An error from code that does not know which message it is working for.

@@ -64,7 +64,8 @@ pub fn ue_capability(rat: Rat) -> Bytes {
     })
 }
 
-/// UERadioAccessCapabilityInformation around a UE-EUTRA-Capability or UE-NR-Capability.
+/// Wraps an encoded UE-EUTRA-Capability or UE-NR-Capability in a
+/// UERadioAccessCapabilityInformation, the form in which a base station hands it to the core.
 pub fn radio_access_capability(rat: Rat, capability: &[u8]) -> Result<Bytes, RrcError> {
     let capability = Bytes::copy_from_slice(capability);
     let content = match rat {
@@ -79,16 +80,18 @@ pub fn radio_access_capability(rat: Rat, capability: &[u8]) -> Result<Bytes, Rrc
         .map_err(|fault| fault.within("UERadioAccessCapabilityInformation"))
 }
 
-/// HandoverPreparationInformation. The source's configuration is not sent, and is passed over.
+/// HandoverPreparationInformation: what a handover's source tells the target about the UE. The
+/// source's radio configuration is not sent, and is ignored when received.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct HandoverPreparation {
-    /// As in [`crate::Rrc::UeCapabilityInformation`].
+    /// The UE's encoded UE-EUTRA-Capability or UE-NR-Capability; empty if there is none.
     pub capability: Bytes,
 }
 
 impl HandoverPreparation {
     const NAME: &str = "HandoverPreparationInformation";
 
+    /// Encodes the message in unaligned PER, for the source-to-target container of S1AP or NGAP.
     pub fn encode(&self, rat: Rat) -> Result<Bytes, RrcError> {
         let header = Header::default().then(0, handover_critical_width(rat));
         match rat {
@@ -98,6 +101,7 @@ impl HandoverPreparation {
         .map_err(|fault| fault.within(Self::NAME))
     }
 
+    /// Decodes the message from the RRC part of an S1AP or NGAP source-to-target container.
     pub fn decode(rat: Rat, bytes: &[u8]) -> Result<Self, RrcError> {
         open_handover_message(rat, bytes)
             .and_then(|reader| match rat {
@@ -111,7 +115,8 @@ impl HandoverPreparation {
 
 const HANDOVER_COMMAND: &str = "HandoverCommand";
 
-/// HandoverCommand around a reconfiguration that is encoded as a DL-DCCH message.
+/// Builds the HandoverCommand that a handover's target returns to the source, from a
+/// reconfiguration that is encoded as a DL-DCCH message.
 pub fn handover_command(rat: Rat, reconfiguration: &[u8]) -> Result<Bytes, RrcError> {
     let content = match rat {
         Rat::Lte => Ok(Bytes::copy_from_slice(reconfiguration)),
@@ -122,7 +127,7 @@ pub fn handover_command(rat: Rat, reconfiguration: &[u8]) -> Result<Bytes, RrcEr
         .map_err(|fault| fault.within(HANDOVER_COMMAND))
 }
 
-/// The DL-DCCH message that a source cell sends on for a HandoverCommand.
+/// Unwraps a HandoverCommand into the DL-DCCH reconfiguration that the source sends to the UE.
 pub fn read_handover_command(rat: Rat, bytes: &[u8]) -> Result<Bytes, RrcError> {
     open_handover_message(rat, bytes)
         .and_then(Reader::decode)
@@ -133,7 +138,8 @@ pub fn read_handover_command(rat: Rat, bytes: &[u8]) -> Result<Bytes, RrcError> 
         .map_err(|fault| fault.within(HANDOVER_COMMAND))
 }
 
-/// VarShortMAC-Input. Bits that a field has no room for are dropped.
+/// Encodes VarShortMAC-Input, over which the short MAC-I of a re-establishment request is computed.
+/// High bits that do not fit a field are dropped.
 pub fn short_mac_input(rat: Rat, target_cell_identity: u64, source_pci: u16, c_rnti: u16) -> Bytes {
     match rat {
         Rat::Lte => encode_valid(&LteShortMacInput {

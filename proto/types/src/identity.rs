@@ -9,11 +9,14 @@ fn number(digits: &str) -> u64 {
     digits.bytes().fold(0, |value, digit| value * 10 + u64::from(digit - b'0'))
 }
 
-/// A network, shown as `001-01`. The MNCs `01` and `001` are different networks.
+/// A public land mobile network, shown as `001-01`. The MNCs `01` and `001` are different networks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Plmn {
+    /// The mobile country code, 0 to 999.
     pub mcc: u16,
+    /// The mobile network code: 0 to 99, or to 999 if it has three digits.
     pub mnc: u16,
+    /// Whether the MNC is written with three digits rather than two, leading zeros included.
     pub three_digit_mnc: bool,
 }
 
@@ -21,6 +24,7 @@ impl Plmn {
     /// The test network, 001-01.
     pub const TEST: Self = Self { mcc: 1, mnc: 1, three_digit_mnc: false };
 
+    /// Reads an MCC of 3 decimal digits and an MNC of 2 or 3. Any other text is an error.
     pub fn new(mcc: &str, mnc: &str) -> Result<Self, InvalidValue> {
         let (mcc, mnc) = (digits("the MCC", mcc, 3..=3)?, digits("the MNC", mnc, 2..=3)?);
         Ok(Self {
@@ -30,6 +34,7 @@ impl Plmn {
         })
     }
 
+    /// How many digits the MNC has: 2 or 3.
     pub fn mnc_len(self) -> usize {
         2 + usize::from(self.three_digit_mnc)
     }
@@ -74,7 +79,7 @@ impl FromStr for Plmn {
     }
 }
 
-/// A subscriber: 6 to 15 digits, leading zeros included.
+/// An international mobile subscriber identity: 6 to 15 digits, leading zeros included.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Imsi(u64);
 
@@ -95,7 +100,8 @@ impl Imsi {
         u64::from(home.mcc) * 10u64.pow(home.mnc_len() as u32) + u64::from(home.mnc)
     }
 
-    /// The IMSI as one word. Words sort as their IMSIs do.
+    /// The IMSI packed in 64 bits: its digit count in the top octet, and its value below. Packed
+    /// values sort as their IMSIs do.
     pub fn to_bits(self) -> u64 {
         self.0
     }
@@ -111,6 +117,7 @@ impl Imsi {
         self.0 & ((1 << Self::LENGTH_SHIFT) - 1)
     }
 
+    /// How many digits the IMSI has, leading zeros included: 6 to 15.
     pub fn digit_count(self) -> usize {
         (self.0 >> Self::LENGTH_SHIFT) as usize
     }
@@ -125,11 +132,12 @@ impl Imsi {
         Plmn { mcc: self.leading(3) as u16, mnc: mnc as u16, three_digit_mnc }
     }
 
+    /// Whether the IMSI begins with the MCC and MNC of `home`.
     pub fn belongs_to(self, home: Plmn) -> bool {
         self.home(home.three_digit_mnc) == home
     }
 
-    /// The IMSI `count` further on, if it has no more digits.
+    /// The IMSI whose number is `count` higher; `None` if that would need more digits.
     pub fn offset(self, count: u64) -> Option<Self> {
         let value = self.value().checked_add(count)?;
         (value < 10u64.pow(self.digit_count() as u32))
@@ -152,12 +160,13 @@ impl FromStr for Imsi {
     }
 }
 
-/// A device: an 8-digit type allocation code, a 6-digit serial number and one more digit.
+/// An international mobile equipment identity, which names a device: an 8-digit type allocation
+/// code, a 6-digit serial number and a check or spare digit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Imei(u64);
 
 impl Imei {
-    /// In the test range of type allocation codes, with a check digit of 0.
+    /// The IMEI 001010000000080: a type allocation code in the test range, and a last digit of 0.
     pub const TEST: Self = Self(1_010_000_000_080);
 
     /// All 15 digits as one number.
@@ -165,20 +174,22 @@ impl Imei {
         self.0
     }
 
+    /// The first 8 digits, which identify the device's model.
     pub fn type_allocation_code(self) -> u32 {
         (self.0 / 10_000_000) as u32
     }
 
+    /// Digits 9 to 14, which identify the device among those of its type allocation code.
     pub fn serial_number(self) -> u32 {
         (self.0 / 10 % 1_000_000) as u32
     }
 
-    /// TS 23.003 6.2.1: a UE sends zero in place of the check digit.
+    /// The IMEI as a UE sends it, with zero in place of the check digit (TS 23.003 6.2.1).
     pub fn as_transmitted(self) -> Self {
         Self(self.0 / 10 * 10)
     }
 
-    /// The device `count` further on, as transmitted, if it still has 15 digits.
+    /// The IMEI `count` devices further on, with a last digit of 0; `None` if it exceeds 15 digits.
     pub fn offset(self, count: u64) -> Option<Self> {
         let device = (self.0 / 10).checked_add(count)?;
         (device < 10u64.pow(14)).then(|| Self(device * 10))
@@ -206,7 +217,9 @@ impl FromStr for Imei {
 /// A tracking area, shown as `001-01-1`. The code has 16 bits in LTE and 24 in NR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Tai {
+    /// The network that the tracking area belongs to.
     pub plmn: Plmn,
+    /// The tracking area code, unique within the network: 16 bits in LTE, 24 in NR.
     pub tac: u32,
 }
 
@@ -216,10 +229,12 @@ impl Display for Tai {
     }
 }
 
-/// A cell, shown as `001-01-256`. The identity has 28 bits in LTE and 36 in NR.
+/// A cell global identity (ECGI or NCGI), shown as `001-01-256`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Cgi {
+    /// The network that the cell belongs to.
     pub plmn: Plmn,
+    /// The cell identity, unique within the network: 28 bits in LTE, 36 in NR.
     pub cell: u64,
 }
 
@@ -232,6 +247,7 @@ impl Display for Cgi {
 /// An MME (GUMMEI) or an AMF (GUAMI), shown as `001-01-32769-1`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct CoreId {
+    /// The network that the MME or AMF belongs to.
     pub plmn: Plmn,
     /// The MME group, or the 8-bit AMF region.
     pub group: u16,
@@ -248,11 +264,14 @@ impl Display for CoreId {
 /// A GUTI or 5G-GUTI, shown as `001-01-32769-1-c0000001`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Guti {
+    /// The MME or AMF that assigned this temporary identity to the UE.
     pub core: CoreId,
+    /// The M-TMSI or 5G-TMSI, which identifies the UE within that MME or AMF.
     pub tmsi: u32,
 }
 
 impl Guti {
+    /// The short form for paging and connection requests, without the PLMN and the group or region.
     pub fn s_tmsi(self) -> STmsi {
         STmsi { code: self.core.code, tmsi: self.tmsi }
     }
@@ -267,8 +286,9 @@ impl Display for Guti {
 /// An S-TMSI or 5G-S-TMSI, shown as `1-c0000001`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct STmsi {
-    /// As [`CoreId::code`].
+    /// The 8-bit MME code, or the 10-bit AMF set followed by the 6-bit AMF pointer.
     pub code: u16,
+    /// The M-TMSI or 5G-TMSI, which identifies the UE within that MME or AMF.
     pub tmsi: u32,
 }
 
@@ -278,6 +298,7 @@ impl STmsi {
         u64::from(self.code) << 32 | u64::from(self.tmsi)
     }
 
+    /// The reverse of [`Self::to_bits`]. Bits above the low 48 are dropped.
     pub fn from_bits(bits: u64) -> Self {
         Self { code: (bits >> 32) as u16, tmsi: bits as u32 }
     }

@@ -19,6 +19,7 @@ fn hex_digits(text: &str) -> String {
 pub struct Octets(pub bytes::Bytes);
 
 impl Octets {
+    /// Copies `octets` into a buffer of their own.
     pub fn copy(octets: &[u8]) -> Self {
         Self(bytes::Bytes::copy_from_slice(octets))
     }
@@ -58,9 +59,10 @@ impl FromStr for Octets {
 shown_as_text!(Octets);
 read_from_text!(Octets);
 
-/// A secret. Neither its `Debug` text nor an error about it shows a digit.
+/// A secret key of `N` octets. Neither its `Debug` text nor an error about it shows a digit.
 ///
-/// It does serialise, because settings travel to the nodes: message types skip their keys.
+/// It does serialise, in hexadecimal, because settings travel to the nodes. A message type that
+/// holds a key must therefore skip that field.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Key<const N: usize>(pub [u8; N]);
 

@@ -77,7 +77,8 @@ macro_rules! read_from_text {
     )+};
 }
 
-/// An APN or a DNN (TS 23.003 9.1).
+/// Checks that `name` is an APN or a DNN (TS 23.003 9.1): valid labels joined by dots, and under
+/// 100 characters in all.
 pub fn apn(name: &str) -> Result<(), InvalidValue> {
     if name.len() < 100 && name.split('.').all(|label| is_apn_label(label.as_bytes())) {
         return Ok(());
@@ -88,6 +89,8 @@ pub fn apn(name: &str) -> Result<(), InvalidValue> {
     )))
 }
 
+/// Whether `label` may stand between the dots of an APN or DNN: 1 to 63 printable ASCII characters,
+/// with no space or dot.
 pub fn is_apn_label(label: &[u8]) -> bool {
     (1..=63).contains(&label.len()) && label.iter().all(|&c| c.is_ascii_graphic() && c != b'.')
 }
