@@ -19,7 +19,8 @@ use mayday_types::{Direction, Rat};
 pub use message::*;
 
 impl Ap {
-    /// Fields of the other protocol alone are left out. [`Ap::Other`] is sent with no IEs.
+    /// Encodes the message as S1AP for LTE, or as NGAP for NR. Fields that only the other protocol
+    /// has are left out. [`Ap::Other`] is sent with no IEs.
     pub fn encode(&self, rat: Rat) -> Result<Bytes, ApError> {
         let octets = match rat {
             Rat::Lte => s1ap::build(self).map(|message| message.finish()),
@@ -28,7 +29,8 @@ impl Ap {
         octets.map(Bytes::from).map_err(|error| ApError::unencodable(self.name(rat), error))
     }
 
-    /// NAS PDUs and containers share the memory of `bytes`.
+    /// Decodes one S1AP PDU for LTE, or one NGAP PDU for NR. NAS PDUs and containers in the result
+    /// share the memory of `bytes`.
     pub fn decode(rat: Rat, bytes: &Bytes) -> Result<Self, ApError> {
         match rat {
             Rat::Lte => received::decode(bytes, s1ap::read),
@@ -36,7 +38,8 @@ impl Ap {
         }
     }
 
-    /// `None` for a message that is not of one UE's connection, or that either end can send.
+    /// Which way the message travels: uplink is from the RAN node to the core. `None` for a message
+    /// that is not UE-associated, or that either end can send.
     pub fn direction(&self) -> Option<Direction> {
         match self {
             Self::InitialUeMessage { .. }
@@ -100,6 +103,7 @@ pub fn is_ue_associated(rat: Rat, bytes: &[u8]) -> bool {
 }
 
 impl SourceToTarget {
+    /// Encodes the container for a target eNB (LTE) or a target gNB (NR).
     pub fn encode(&self, rat: Rat) -> Result<Bytes, ApError> {
         let octets = match rat {
             Rat::Lte => s1ap::handover::source_to_target(self),
@@ -109,6 +113,7 @@ impl SourceToTarget {
         octets.map(Bytes::from).map_err(|error| ApError::unencodable(name, error))
     }
 
+    /// Decodes the container that a HANDOVER REQUEST brings to the target eNB (LTE) or gNB (NR).
     pub fn decode(rat: Rat, bytes: &[u8]) -> Result<Self, ApError> {
         let container = match rat {
             Rat::Lte => s1ap::handover::read_source_to_target(bytes),
@@ -118,7 +123,7 @@ impl SourceToTarget {
     }
 }
 
-/// The target-to-source transparent container around RRC's HandoverCommand.
+/// Encodes a target-to-source transparent container around `rrc`, an encoded HandoverCommand.
 pub fn target_to_source(rat: Rat, rrc: &[u8]) -> Result<Bytes, ApError> {
     let octets = match rat {
         Rat::Lte => s1ap::handover::target_to_source(rrc),
@@ -128,7 +133,7 @@ pub fn target_to_source(rat: Rat, rrc: &[u8]) -> Result<Bytes, ApError> {
     octets.map(Bytes::from).map_err(|error| ApError::unencodable(name, error))
 }
 
-/// The HandoverCommand in a target-to-source transparent container.
+/// Takes the encoded RRC HandoverCommand out of a target-to-source transparent container.
 pub fn read_target_to_source(rat: Rat, bytes: &[u8]) -> Result<Bytes, ApError> {
     let rrc = match rat {
         Rat::Lte => s1ap::handover::read_target_to_source(bytes),

@@ -8,301 +8,443 @@ use mayday_types::{
 use schemars::JsonSchema;
 use serde::Serialize;
 
+/// An S1AP or NGAP message between a RAN node (eNB or gNB) and the core (MME or AMF).
+///
+/// A field marked "S1AP only" or "NGAP only" is left out when the other protocol is encoded.
 #[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
 pub enum Ap {
+    /// S1 SETUP REQUEST or NG SETUP REQUEST, RAN to core: a node introduces itself.
     SetupRequest {
+        /// The global identity of the eNB or gNB.
         node: RanNodeId,
+        /// The node's name for people to read, if it sends one.
         name: Option<String>,
+        /// The tracking areas that the node's cells support.
         tracking_areas: Vec<Tai>,
-        /// S1AP only.
+        /// S1AP only: the closed subscriber groups (CSGs) that the eNB's cells belong to.
         csg_ids: Vec<u32>,
     },
+    /// S1 SETUP RESPONSE or NG SETUP RESPONSE, core to RAN: the node is accepted.
     SetupResponse {
+        /// The MME's or AMF's name for people to read. It is optional in S1AP only.
         name: Option<String>,
+        /// The GUMMEIs or GUAMIs that this MME or AMF serves.
         served: Vec<CoreId>,
+        /// The relative MME or AMF capacity, 0 to 255: its weight when the RAN balances load.
         capacity: u8,
     },
+    /// S1 SETUP FAILURE or NG SETUP FAILURE, core to RAN: the node is refused.
     SetupFailure {
+        /// Why the core refuses the node, such as an unknown PLMN.
         cause: Cause,
     },
-    /// MME or AMF CONFIGURATION UPDATE. A capacity of 0 asks for no new UEs.
+    /// MME CONFIGURATION UPDATE or AMF CONFIGURATION UPDATE, core to RAN.
     ConfigurationUpdate {
+        /// The new relative capacity, where 0 asks for no new UEs. `None` leaves it unchanged.
         capacity: Option<u8>,
     },
+    /// MME or AMF CONFIGURATION UPDATE ACKNOWLEDGE, RAN to core: the update is applied.
     ConfigurationUpdateAcknowledge {},
-    /// With the action "permit emergency sessions and mobile terminated services only".
+    /// OVERLOAD START, core to RAN, always with the action that permits only emergency sessions and
+    /// mobile terminated services.
     OverloadStart {},
+    /// OVERLOAD STOP, core to RAN: lifts the restriction of an OVERLOAD START.
     OverloadStop {},
-    /// Of the whole interface when `connections` is empty.
+    /// RESET or NG RESET, in either direction: the receiver must drop UE signalling connections.
     Reset {
+        /// Why the sender resets them.
         cause: Cause,
+        /// The connections to drop. Empty means all that are on the interface.
         connections: Vec<PartialIds>,
     },
+    /// RESET ACKNOWLEDGE or NG RESET ACKNOWLEDGE, in either direction: the reset is done.
     ResetAcknowledge {
+        /// The connections that were dropped. Empty after a reset of the whole interface.
         connections: Vec<PartialIds>,
     },
+    /// ERROR INDICATION, in either direction: reports an error that no failure message can carry.
     ErrorIndication {
+        /// The UE signalling connection concerned, as far as the sender knows it.
         #[serde(flatten)]
         ids: PartialIds,
+        /// What was wrong with the message received; `None` if the Cause IE is absent.
         cause: Option<Cause>,
-        /// The procedure code of the criticality diagnostics.
+        /// The procedure code of the offending message, from the Criticality Diagnostics IE.
         procedure: Option<u8>,
     },
+    /// PAGING, core to RAN: asks the cells to page an idle UE.
     Paging {
+        /// The temporary identity that the UE is paged by: its S-TMSI or 5G-S-TMSI.
         s_tmsi: STmsi,
-        /// S1AP only: the IMSI modulo 1024.
+        /// S1AP only: the UE identity index value, which is the IMSI modulo 1024.
         identity_index: u16,
+        /// The tracking areas in which to page the UE.
         tracking_areas: Vec<Tai>,
     },
 
+    /// INITIAL UE MESSAGE, RAN to core: opens a UE's signalling connection.
     InitialUeMessage {
+        /// The eNB UE S1AP ID or RAN UE NGAP ID that the RAN node gave the new connection.
         ran_ue_id: u32,
+        /// The cell and tracking area in which the UE connected.
         #[serde(flatten)]
         location: Location,
+        /// The RRC establishment cause that the UE gave, such as emergency.
         establishment_cause: EstablishmentCause,
+        /// The S-TMSI or 5G-S-TMSI that the UE gave in RRC; `None` if it gave none.
         s_tmsi: Option<STmsi>,
-        /// S1AP only: the cell is a closed one of this group.
+        /// S1AP only: the closed subscriber group of the cell; `None` for an open cell.
         csg_id: Option<u32>,
+        /// The UE's initial NAS message, such as an ATTACH REQUEST.
         #[serde(skip)]
         nas: Bytes,
     },
+    /// DOWNLINK NAS TRANSPORT, core to RAN: carries a NAS message to the UE.
     DownlinkNasTransport {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The NAS PDU, which the RAN node passes to the UE unread.
         #[serde(skip)]
         nas: Bytes,
     },
+    /// UPLINK NAS TRANSPORT, RAN to core: carries a NAS message from the UE.
     UplinkNasTransport {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The cell and tracking area that serve the UE now.
         #[serde(flatten)]
         location: Location,
+        /// The NAS PDU as the UE sent it.
         #[serde(skip)]
         nas: Bytes,
     },
 
+    /// INITIAL CONTEXT SETUP REQUEST, core to RAN: starts a UE's AS security and its user plane.
     InitialContextSetupRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
-        /// NGAP only: the GUAMI.
+        /// NGAP only: the GUAMI of the serving AMF.
         core: Option<CoreId>,
+        /// The E-RABs or PDU session resources to set up. Only in NGAP may there be none.
         resources: Vec<Resource>,
-        /// The wire has no bit for algorithm 0, so it is read as supported.
+        /// The ciphering and integrity algorithms that the UE supports. The IE has no bit for the
+        /// null algorithms, so they are decoded as supported.
         capabilities: SecurityCapabilities,
+        /// KeNB or KgNB, from which the RAN node derives the RRC and user plane keys.
         #[serde(skip)]
         key: Key<32>,
-        /// What the cell reported earlier, which spares it a new enquiry.
+        /// The UE radio capability that the RAN reported earlier, which spares it a new enquiry.
+        /// `None` if the core has none stored.
         #[serde(skip)]
         radio_capability: Option<Bytes>,
-        /// NGAP only: the emergency fallback indicator.
+        /// NGAP only: whether the Emergency Fallback Indicator asks for emergency services
+        /// fallback.
         emergency_fallback: bool,
-        /// NGAP only. In S1AP it is in the first E-RAB.
+        /// NGAP only: a NAS PDU for the UE. S1AP carries it in the first E-RAB instead.
         #[serde(skip)]
         nas: Option<Bytes>,
     },
+    /// INITIAL CONTEXT SETUP RESPONSE, RAN to core: the context exists, with these resources.
     InitialContextSetupResponse(Outcome),
+    /// INITIAL CONTEXT SETUP FAILURE, RAN to core: the UE's context could not be set up.
     InitialContextSetupFailure {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// Why the RAN node could not set up the context.
         cause: Cause,
     },
+    /// UE CAPABILITY INFO INDICATION (NGAP: UE RADIO CAPABILITY INFO INDICATION), RAN to core.
     UeCapabilityInfoIndication {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The UE's radio capability in RRC's encoding, for the core to store.
         #[serde(skip)]
         radio_capability: Bytes,
     },
-    /// NGAP only: UE CONTEXT MODIFICATION REQUEST.
+    /// NGAP only: UE CONTEXT MODIFICATION REQUEST, core to RAN.
     UeContextModificationRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// Whether the Emergency Fallback Indicator asks for emergency services fallback.
         emergency_fallback: bool,
     },
+    /// NGAP only: UE CONTEXT MODIFICATION RESPONSE, RAN to core: the change is accepted.
     UeContextModificationResponse {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
     },
+    /// UE CONTEXT RELEASE REQUEST, RAN to core: asks the core to release a UE's connection.
     UeContextReleaseRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// Why the RAN node wants the release, such as user inactivity.
         cause: Cause,
         /// NGAP only: the PDU sessions that have a user plane.
         sessions: Vec<u8>,
     },
+    /// UE CONTEXT RELEASE COMMAND, core to RAN: orders the release of a UE's connection.
     UeContextReleaseCommand {
+        /// The MME UE S1AP ID or AMF UE NGAP ID of the connection to release.
         core_ue_id: u64,
+        /// The RAN node's ID for the connection; `None` if the core names it by its own ID alone.
         ran_ue_id: Option<u32>,
+        /// Why the core releases the connection.
         cause: Cause,
     },
+    /// UE CONTEXT RELEASE COMPLETE, RAN to core: the node has dropped the UE's context.
     UeContextReleaseComplete {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
     },
 
-    /// E-RAB SETUP REQUEST or PDU SESSION RESOURCE SETUP REQUEST.
+    /// E-RAB SETUP REQUEST or PDU SESSION RESOURCE SETUP REQUEST, core to RAN.
     ResourceSetupRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The E-RABs or PDU session resources to add to the UE's context.
         resources: Vec<Resource>,
-        /// NGAP only: a NAS PDU of no session, such as a SERVICE ACCEPT.
+        /// NGAP only: a NAS PDU that belongs to no PDU session, such as a SERVICE ACCEPT.
         #[serde(skip)]
         nas: Option<Bytes>,
     },
+    /// E-RAB SETUP RESPONSE or PDU SESSION RESOURCE SETUP RESPONSE, RAN to core.
     ResourceSetupResponse(Outcome),
-    /// NGAP only: adds and removes QoS flows of one PDU session.
+    /// NGAP only: PDU SESSION RESOURCE MODIFY REQUEST, core to RAN. It adds and removes QoS flows
+    /// of one PDU session.
     ResourceModifyRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The PDU session ID of the session to modify.
         session: u8,
+        /// The QoS flows to add to the session.
         added_flows: Vec<Flow>,
+        /// The QoS flow identifiers (QFIs) of the flows to remove.
         released_flows: Vec<u8>,
+        /// A NAS PDU for the UE, such as a PDU SESSION MODIFICATION COMMAND.
         #[serde(skip)]
         nas: Option<Bytes>,
     },
+    /// NGAP only: PDU SESSION RESOURCE MODIFY RESPONSE, RAN to core.
     ResourceModifyResponse {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The PDU session ID that the request named.
         session: u8,
+        /// The QoS flow identifiers (QFIs) of the flows that the gNB added.
         added_flows: Vec<u8>,
-        /// Why the session could not be modified.
+        /// Why the session could not be modified; `None` on success.
         failure: Option<Cause>,
     },
+    /// E-RAB RELEASE COMMAND or PDU SESSION RESOURCE RELEASE COMMAND, core to RAN.
     ResourceReleaseCommand {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The E-RAB IDs or PDU session IDs to release.
         released: Vec<u8>,
+        /// Why the core releases them: one cause stands for all.
         cause: Cause,
+        /// A NAS PDU that tells the UE of the release; `None` if only the RAN is told.
         #[serde(skip)]
         nas: Option<Bytes>,
     },
+    /// E-RAB RELEASE RESPONSE or PDU SESSION RESOURCE RELEASE RESPONSE, RAN to core.
     ResourceReleaseResponse {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
+        /// The E-RAB IDs or PDU session IDs that the RAN node released.
         released: Vec<u8>,
     },
 
+    /// HANDOVER REQUIRED, source RAN node to core: asks it to prepare an S1 or N2 handover.
     HandoverRequired {
+        /// The IDs of the UE's signalling connection at the source RAN node.
         #[serde(flatten)]
         ids: UeIds,
+        /// Why the source wants to hand the UE over.
         cause: Cause,
+        /// The eNB or gNB that is to take the UE.
         target: RanNodeId,
+        /// The tracking area selected at the target.
         target_tai: Tai,
-        /// S1AP only.
+        /// S1AP only: the closed subscriber group of the target cell; `None` for an open cell.
         csg_id: Option<u32>,
-        /// NGAP only.
+        /// NGAP only: the IDs of the PDU sessions to hand over.
         sessions: Vec<u8>,
         /// A coded [`SourceToTarget`], which the core passes on unread.
         #[serde(skip)]
         container: Bytes,
     },
+    /// HANDOVER REQUEST, core to target RAN node: asks it to reserve resources for a UE.
     HandoverRequest {
+        /// The MME UE S1AP ID or AMF UE NGAP ID of the new connection at the target.
         core_ue_id: u64,
+        /// Why the UE is being handed over.
         cause: Cause,
-        /// NGAP only: the GUAMI.
+        /// NGAP only: the GUAMI of the serving AMF.
         core: Option<CoreId>,
+        /// The E-RABs or PDU session resources that the target is asked to admit.
         resources: Vec<Resource>,
+        /// The ciphering and integrity algorithms that the UE supports.
         capabilities: SecurityCapabilities,
+        /// The NCC, 0 to 7, which tells the UE how far along the key chain `next_hop` is.
         next_hop_chaining_count: u8,
+        /// The next hop key (NH), from which the target derives its KeNB or KgNB.
         #[serde(skip)]
         next_hop: Key<32>,
-        /// S1AP only: the CSG identity, and the CSG membership status.
+        /// S1AP only: the closed subscriber group of the target cell; `None` for an open cell.
         csg_id: Option<u32>,
+        /// S1AP only: whether the UE is a member of that group; `None` if the IE is absent.
         csg_member: Option<bool>,
+        /// The encoded [`SourceToTarget`] from the HANDOVER REQUIRED.
         #[serde(skip)]
         container: Bytes,
     },
+    /// HANDOVER REQUEST ACKNOWLEDGE, target RAN node to core: it is ready for the UE.
     HandoverRequestAcknowledge {
+        /// The new connection's IDs, and which resources the target admitted.
         #[serde(flatten)]
         outcome: Outcome,
-        /// A coded target-to-source container.
+        /// The encoded target-to-source container, which holds RRC's HandoverCommand.
         #[serde(skip)]
         container: Bytes,
     },
+    /// HANDOVER FAILURE, target RAN node to core: it refuses a HANDOVER REQUEST.
     HandoverFailure {
+        /// The MME UE S1AP ID or AMF UE NGAP ID that the request gave.
         core_ue_id: u64,
+        /// Why the target cannot take the UE.
         cause: Cause,
     },
+    /// HANDOVER COMMAND, core to source RAN node: the target is ready, so send the UE there.
     HandoverCommand {
+        /// The IDs of the UE's signalling connection at the source RAN node.
         #[serde(flatten)]
         ids: UeIds,
-        /// What the target did not admit.
+        /// The E-RAB IDs or PDU session IDs that the target did not admit.
         released: Vec<u8>,
+        /// The target's encoded target-to-source container, which holds RRC's HandoverCommand.
         #[serde(skip)]
         container: Bytes,
     },
+    /// HANDOVER PREPARATION FAILURE, core to source RAN node: the UE stays where it is.
     HandoverPreparationFailure {
+        /// The IDs of the UE's signalling connection at the source RAN node.
         #[serde(flatten)]
         ids: UeIds,
+        /// Why the core or the target refused the handover.
         cause: Cause,
     },
+    /// HANDOVER NOTIFY, target RAN node to core: the UE has arrived.
     HandoverNotify {
+        /// The IDs of the UE's signalling connection at the target RAN node.
         #[serde(flatten)]
         ids: UeIds,
+        /// The cell and tracking area in which the UE arrived.
         #[serde(flatten)]
         location: Location,
     },
+    /// HANDOVER CANCEL, source RAN node to core: gives up a handover that it asked for.
     HandoverCancel {
+        /// The IDs of the UE's signalling connection at the source RAN node.
         #[serde(flatten)]
         ids: UeIds,
+        /// Why the source gives up, such as the expiry of its preparation timer.
         cause: Cause,
     },
+    /// HANDOVER CANCEL ACKNOWLEDGE, core to source RAN node: the handover is called off.
     HandoverCancelAcknowledge {
+        /// The IDs of the UE's signalling connection at the source RAN node.
         #[serde(flatten)]
         ids: UeIds,
     },
 
     /// A message that no node acts on. TS 36.413 10.3.4.1: its criticality decides the answer.
     Other {
+        /// The message's ASN.1 name, or `Unknown` if the protocol does not define it.
         name: String,
+        /// The procedure code in the PDU's header.
         procedure: u8,
+        /// Whether it starts its procedure, rather than being a successful or unsuccessful outcome.
         initiating: bool,
+        /// What the sender wants a receiver to do if it does not know the procedure.
         criticality: Criticality,
     },
 }
 
-/// The two names of a UE's signalling connection.
+/// The pair of IDs that identifies a UE's signalling connection, one allocated by each end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct UeIds {
+    /// The core's ID: the MME UE S1AP ID (32 bits) or the AMF UE NGAP ID (40 bits).
     pub core_ue_id: u64,
+    /// The RAN node's ID: the eNB UE S1AP ID (24 bits) or the RAN UE NGAP ID (32 bits).
     pub ran_ue_id: u32,
 }
 
+/// The IDs of a UE's signalling connection in a reset or an error, where either may be absent.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct PartialIds {
+    /// The MME UE S1AP ID or AMF UE NGAP ID, if the sender gives it.
     pub core_ue_id: Option<u64>,
+    /// The eNB UE S1AP ID or RAN UE NGAP ID, if the sender gives it.
     pub ran_ue_id: Option<u32>,
 }
 
 /// A global eNB or gNB identity. Mayday's have 20 bits in LTE and 28 in NR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, JsonSchema)]
 pub struct RanNodeId {
+    /// The PLMN that the node belongs to.
     pub plmn: Plmn,
+    /// The eNB ID or gNB ID within the PLMN, in the low `bits` bits.
     pub id: u32,
+    /// The length of the eNB ID or gNB ID, in bits.
     pub bits: u8,
 }
 
+/// Where a UE is, as the RAN node reports it to the core.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Location {
+    /// The tracking area identity of the serving cell.
     pub tai: Tai,
+    /// The global identity of the serving cell: its ECGI or NCGI.
     pub cgi: Cgi,
 }
 
-/// An E-RAB, which is one flow, or a PDU session resource.
+/// User plane that the core asks the RAN to set up: an E-RAB or a PDU session resource.
 #[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
 pub struct Resource {
+    /// The E-RAB ID, which equals the EPS bearer identity, or the PDU session ID.
     pub id: u8,
+    /// The core's end of the GTP-U tunnel, to which the RAN node sends uplink packets.
     pub uplink: Tunnel,
-    /// NGAP only.
+    /// NGAP only: the PDU session type. From S1AP it is decoded as the default.
     pub pdn_type: PdnType,
+    /// The QoS flows of a PDU session. An E-RAB has exactly one entry, with its QoS.
     pub flows: Vec<Flow>,
+    /// The NAS PDU that activates this bearer or session in the UE, if there is one.
     #[serde(skip)]
     pub nas: Option<Bytes>,
 }
 
+/// The QoS parameters of an E-RAB, or of one QoS flow of a PDU session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Flow {
-    /// NGAP only.
+    /// NGAP only: the QoS flow identifier, 0 to 63.
     pub qfi: Option<u8>,
+    /// The QCI or 5QI, with the bit rates if they are guaranteed.
     #[serde(flatten)]
     pub qos: Qos,
     /// The ARP priority level. Level 1 may pre-empt others, and cannot be pre-empted.
@@ -314,26 +456,35 @@ impl Flow {
     pub const EMERGENCY_PRIORITY: u8 = 1;
 }
 
-/// What a cell made of a list of [`Resource`]s.
+/// A RAN node's answer to a list of [`Resource`]s: which it set up, and which it did not.
 #[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
 pub struct Outcome {
+    /// The core's and the RAN node's IDs for the UE's signalling connection.
     #[serde(flatten)]
     pub ids: UeIds,
+    /// The E-RABs or PDU session resources that were set up.
     pub admitted: Vec<Admitted>,
+    /// The E-RABs or PDU session resources that were refused, each with its cause.
     pub failed: Vec<Failed>,
 }
 
+/// An E-RAB or PDU session resource that the RAN node has set up.
 #[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
 pub struct Admitted {
+    /// The E-RAB ID or PDU session ID from the request.
     pub id: u8,
+    /// The RAN node's end of the GTP-U tunnel, to which the core sends downlink packets.
     pub downlink: Tunnel,
-    /// NGAP only.
+    /// NGAP only: the identifiers of the QoS flows that use the tunnel.
     pub qfis: Vec<u8>,
 }
 
+/// An E-RAB or PDU session resource that the RAN node could not set up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Failed {
+    /// The E-RAB ID or PDU session ID from the request.
     pub id: u8,
+    /// Why the RAN node refused it.
     pub cause: Cause,
 }
 
@@ -342,54 +493,92 @@ pub struct Failed {
 pub struct SourceToTarget {
     /// RRC's HandoverPreparationInformation.
     pub rrc: Bytes,
+    /// The global identity of the cell that the UE is to move to.
     pub target: Cgi,
-    /// The one entry of the UE history.
+    /// The cell that the UE is leaving, sent as the only entry of the UE History Information.
     pub source: Cgi,
 }
 
-/// The causes that nodes send or act on. Each has its nearest value in both protocols.
+/// The values of the S1AP and NGAP Cause IE that nodes send or act on.
+///
+/// Each is sent as its nearest value in the protocol in use. A variant's comment begins with its
+/// cause group.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Cause {
+    /// NAS: an ordinary release, with no fault.
     NormalRelease,
-    /// "Detach", or "deregister".
+    /// NAS: the UE detaches (S1AP) or deregisters (NGAP).
     Detach,
+    /// NAS: the UE failed authentication.
     AuthenticationFailure,
+    /// NAS: the UE is no longer a member of the cell's CSG. NGAP sends NAS "unspecified".
     CsgSubscriptionExpiry,
+    /// NAS: a reason that has no value of its own.
     NasUnspecified,
+    /// Radio network: the UE has carried no traffic for too long.
     UserInactivity,
+    /// Radio network: the RAN node has lost radio contact with the UE.
     RadioConnectionWithUeLost,
+    /// Radio network: an RRC procedure with the UE failed.
     FailureInRadioInterfaceProcedure,
+    /// Radio network: the cell has no capacity for what was requested.
     RadioResourcesNotAvailable,
+    /// Radio network: the MME UE S1AP ID is unknown. NGAP sends "unknown local UE NGAP ID".
     UnknownCoreUeId,
+    /// Radio network: the eNB UE S1AP ID is unknown. NGAP sends "unknown local UE NGAP ID", which
+    /// is decoded as [`Self::UnknownCoreUeId`].
     UnknownRanUeId,
+    /// Radio network: the RAN node and the UE share no ciphering or no integrity algorithm.
     AlgorithmsNotSupported,
+    /// Radio network: radio conditions favour another cell.
     HandoverDesirable,
+    /// Radio network: the UE has reached the target, so the source may release it.
     SuccessfulHandover,
+    /// Radio network: the handover was called off.
     HandoverCancelled,
+    /// Radio network: the handover failed on the target's side.
     HandoverFailureInTarget,
+    /// Radio network: this UE may not be handed over to the target cell.
     HandoverTargetNotAllowed,
+    /// Radio network: the core does not know the target eNB or gNB.
     UnknownTargetId,
+    /// Radio network: handover preparation timed out (TS1RELOCprep or TNGRELOCprep).
     RelocationPreparationExpiry,
+    /// Radio network: the handover as a whole timed out (TS1RELOCoverall or TNGRELOCoverall).
     RelocationOverallExpiry,
+    /// Radio network: the CSG ID is not that of the target cell. NGAP sends "NPN access denied".
     InvalidCsgId,
+    /// Radio network: another procedure that is running for the UE prevents this one.
     InteractionWithOtherProcedure,
+    /// Radio network: the UE is released with a redirection. S1AP sends "inter-RAT redirection".
     Redirection,
+    /// Protocol: the message received is not valid aligned PER.
     TransferSyntaxError,
+    /// Protocol: an IE or procedure of criticality "reject" is missing or not understood.
     AbstractSyntaxErrorReject,
+    /// Protocol: an IE or procedure of criticality "notify" was not understood, and was ignored.
     AbstractSyntaxErrorIgnoreAndNotify,
+    /// Protocol: the message is well formed, but not expected in the receiver's state.
     MessageNotCompatibleWithReceiverState,
+    /// Miscellaneous: the sender's control plane is overloaded.
     ControlProcessingOverload,
+    /// Miscellaneous: the core serves none of the PLMNs that the RAN node offers.
     UnknownPlmn,
+    /// Miscellaneous: an operation and maintenance (O&M) action caused it.
     OmIntervention,
-    /// Sent as radio network "unspecified"; any cause not listed here is read as this.
+    /// Radio network: "unspecified". Any cause that is not listed here is decoded as this.
     Unspecified,
 }
 
+/// What the receiver of an S1AP or NGAP procedure must do if it does not understand it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Criticality {
+    /// Refuse the procedure, and report that in an ERROR INDICATION.
     Reject,
+    /// Drop the message silently.
     Ignore,
+    /// Drop the message, but tell the sender in an ERROR INDICATION.
     Notify,
 }

@@ -21,6 +21,7 @@ const CAPABILITIES: SecurityCapabilities =
     SecurityCapabilities { ciphering: 0xe0, integrity: 0xb0 };
 
 impl Ap {
+    /// Test data: each message that is modelled for `rat`, with and without its optional parts.
     pub fn samples(rat: Rat) -> Vec<Self> {
         let [full, bare] = [true, false].map(|full| {
             let maker = Maker { rat, full };

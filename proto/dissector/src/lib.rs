@@ -96,14 +96,18 @@ pub fn dissect_file(capture: &Path, fields: &[&str]) -> Vec<Frame> {
     String::from_utf8_lossy(&output.stdout).lines().map(|line| Frame::parse(&names, line)).collect()
 }
 
-/// A row of `data/real-messages.tsv`.
+/// A message that Mayday did not encode: a row of the corpus `data/real-messages.tsv`.
 #[derive(Debug)]
 pub struct RealMessage {
+    /// The protocol of the message, such as `s1ap`, `nas-eps` or `nr-rrc.ul-dcch`.
     pub layer: String,
-    /// `ul` or `dl`.
+    /// Which way the message went: `ul` for uplink, or `dl` for downlink.
     pub direction: String,
+    /// The message's name as the corpus gives it, such as `EMM information`.
     pub name: String,
+    /// The encoded message, from the row's hexadecimal column.
     pub bytes: Vec<u8>,
+    /// Where the message was published, such as a repository or a standard's annex.
     pub source: String,
 }
 

@@ -8,7 +8,9 @@ use serde::Serialize;
 
 use crate::{PacketError, udp_packet};
 
+/// The UDP port on which a DHCPv4 server receives.
 pub const DHCP_SERVER_PORT: u16 = 67;
+/// The UDP port on which a DHCPv4 client receives.
 pub const DHCP_CLIENT_PORT: u16 = 68;
 
 const TRANSACTION_AT: usize = 4;
@@ -29,12 +31,17 @@ const MESSAGE_TYPE: u8 = 53;
 const SERVER_IDENTIFIER: u8 = 54;
 const END: u8 = 255;
 
+/// The DHCP message type (option 53), for the four messages that allocate an address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum DhcpKind {
+    /// DHCPDISCOVER, client to server: looks for a server that has an address to give.
     Discover = 1,
+    /// DHCPOFFER, server to client: proposes an address.
     Offer = 2,
+    /// DHCPREQUEST, client to server: asks for the offered address, or to renew its own.
     Request = 3,
+    /// DHCPACK, server to client: confirms that the address is the client's.
     Ack = 5,
 }
 
@@ -44,17 +51,21 @@ impl DhcpKind {
     }
 }
 
+/// A DHCPv4 message, reduced to the fields that a UE needs to get its address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Dhcp {
+    /// Which step of the address allocation this message is.
     pub kind: DhcpKind,
+    /// The transaction ID (`xid`), which the client picks and the server's reply repeats.
     pub transaction: u32,
     /// The address offered or requested; 0.0.0.0 for none.
     pub address: Ipv4Addr,
-    /// 0.0.0.0 in a discovery, which names no server.
+    /// The server identifier (option 54); 0.0.0.0 if there is none, as in a DHCPDISCOVER.
     pub server: Ipv4Addr,
 }
 
 impl Dhcp {
+    /// The message's name in traces and scenarios, such as `DhcpDiscover`.
     pub fn name(&self) -> &'static str {
         match self.kind {
             DhcpKind::Discover => "DhcpDiscover",
@@ -64,7 +75,8 @@ impl Dhcp {
         }
     }
 
-    /// A whole IP packet. All four are broadcast, as the client has no address yet.
+    /// Encodes the message as a whole IPv4 packet. It is always broadcast, since the client has no
+    /// address yet.
     pub fn to_packet(&self) -> Bytes {
         let reply = self.kind.is_reply();
         let mut message = Vec::with_capacity(SIZE);

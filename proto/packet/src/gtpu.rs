@@ -5,6 +5,7 @@ use mayday_types::{Direction, Teid};
 
 use crate::PacketError;
 
+/// The registered UDP port of GTP-U.
 pub const GTPU_PORT: u16 = 2152;
 
 /// Version 1, and GTP rather than GTP'.
@@ -21,16 +22,38 @@ const RECOVERY: u8 = 14;
 const PDU_SESSION_CONTAINER: u8 = 0x85;
 const QFI_MASK: u8 = 0x3f;
 
+/// A GTP-U message on S1-U or N3, between a RAN node and the core's user plane.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Gtpu {
-    Pdu { teid: Teid, qfi: Option<u8>, packet: Bytes },
-    EchoRequest { sequence: u16 },
-    EchoResponse { sequence: u16 },
-    Other { message_type: u8 },
+    /// A G-PDU: one user packet in a tunnel.
+    Pdu {
+        /// The tunnel endpoint identifier that the receiver allocated.
+        teid: Teid,
+        /// The QoS flow identifier, 0 to 63; `None` with no PDU session container, as in LTE.
+        qfi: Option<u8>,
+        /// The user's IP packet.
+        packet: Bytes,
+    },
+    /// An Echo Request, which checks that the peer is alive.
+    EchoRequest {
+        /// The sequence number, which the Echo Response must repeat.
+        sequence: u16,
+    },
+    /// An Echo Response, the answer to an Echo Request.
+    EchoResponse {
+        /// The sequence number of the request that it answers.
+        sequence: u16,
+    },
+    /// Any other message, such as an Error Indication or an End Marker. Its content is not kept.
+    Other {
+        /// The message type octet of the GTP-U header.
+        message_type: u8,
+    },
 }
 
 impl Gtpu {
-    /// The payload of a UDP packet. One whose length overflows the header fits no UDP packet.
+    /// Encodes the message as a UDP payload. `direction` sets the PDU type of a PDU session
+    /// container. A length over 65535 is written as 65535: such a message fits no UDP packet.
     pub fn encode(&self, direction: Direction) -> Bytes {
         let message = |flags: u8, kind: u8, teid: u32, options: &[u8], body: &[u8]| {
             let length = u16::try_from(options.len() + body.len()).unwrap_or(u16::MAX);
@@ -55,6 +78,7 @@ impl Gtpu {
         })
     }
 
+    /// Decodes a UDP payload, skipping all extension headers but the PDU session container.
     pub fn decode(bytes: &Bytes) -> Result<Self, PacketError> {
         let malformed = |flaw| PacketError::Malformed { protocol: "GTP-U", flaw };
         let short = || malformed("it is shorter than its header says");

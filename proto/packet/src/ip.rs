@@ -12,33 +12,46 @@ use crate::{PacketError, router};
 pub const UDP: u8 = IpNumber::UDP.0;
 pub(crate) const HOP_LIMIT: u8 = 64;
 
+/// A UDP datagram, with the addresses of the IP packet that carried it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Datagram {
+    /// The sender's IP address and UDP port.
     pub source: SocketAddr,
+    /// The receiver's IP address and UDP port.
     pub destination: SocketAddr,
+    /// The octets after the UDP header.
     pub payload: Bytes,
 }
 
+/// A decoded IPv4 or IPv6 packet of the user plane.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Packet {
+    /// A UDP datagram that is not fragmented.
     Udp(Datagram),
+    /// An ICMPv6 Router Solicitation, by which a UE asks for its IPv6 prefix.
     RouterSolicitation {
+        /// The sender's address, normally its link-local one.
         source: Ipv6Addr,
     },
-    /// One that offers a /64 from which to form an address.
+    /// An ICMPv6 Router Advertisement that offers a /64 from which to form an address.
     RouterAdvertisement {
+        /// The /64 prefix, with its low 64 bits zero.
         prefix: Ipv6Addr,
     },
     /// Any other packet, and any fragment.
     Other {
+        /// The source address in the IP header.
         source: IpAddr,
+        /// The destination address in the IP header.
         destination: IpAddr,
+        /// The IP protocol number of the payload, such as 6 for TCP.
         protocol: u8,
     },
 }
 
 impl Packet {
-    /// Checks the lengths and the IPv4 header checksum. As a router does, it leaves UDP's alone.
+    /// Decodes an IP packet, checking its lengths and the IPv4 header checksum. Like a router, it
+    /// does not check the UDP checksum.
     pub fn decode(bytes: &Bytes) -> Result<Self, PacketError> {
         let ip = IpSlice::from_slice(bytes)?;
         if let IpSlice::Ipv4(ipv4) = &ip
@@ -75,7 +88,8 @@ fn split_udp(octets: &[u8]) -> Option<(UdpHeader, &[u8])> {
     Some((header, payload))
 }
 
-/// A whole IP packet.
+/// Builds a whole IPv4 or IPv6 packet, with checksums, around a UDP payload. Fails if the two
+/// addresses differ in IP version, or if the payload is too long.
 pub fn udp_packet(
     source: SocketAddr,
     destination: SocketAddr,

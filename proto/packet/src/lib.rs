@@ -16,14 +16,24 @@ pub use ip::{Datagram, Packet, UDP, udp_packet};
 pub use router::{router_advertisement, router_solicitation};
 pub use rtp::Rtp;
 
+/// Why a user plane packet could not be decoded or built.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum PacketError {
+    /// A received packet breaks the format of its protocol.
     #[error("malformed {protocol} packet: {flaw}")]
-    Malformed { protocol: &'static str, flaw: &'static str },
+    Malformed {
+        /// The protocol whose format is broken, such as `GTP-U` or `RTP`.
+        protocol: &'static str,
+        /// What is wrong with the packet, in words.
+        flaw: &'static str,
+    },
+    /// The IP headers cannot be parsed, or their lengths do not fit the packet.
     #[error("malformed IP packet: {0}")]
     Ip(#[from] etherparse::err::ip::SliceError),
+    /// The source and the destination, in that order, are not of the same IP version.
     #[error("no packet can go from {0} to {1}: their IP versions differ")]
     MixedVersions(IpAddr, IpAddr),
+    /// A payload of this many octets is too long for one UDP packet.
     #[error("a payload of {0} octets does not fit in a UDP packet")]
     TooLong(usize),
 }

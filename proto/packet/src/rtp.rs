@@ -14,19 +14,26 @@ const PADDING: u8 = 0x20;
 const EXTENSION: u8 = 0x10;
 const HEADER_SIZE: usize = 12;
 
+/// An RTP packet, without contributing sources, header extension or padding.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Rtp {
+    /// The payload type, 0 to 127, which the SDP maps to a codec.
     pub payload_type: u8,
+    /// The marker bit. In speech it flags the first packet of a talkspurt.
     pub marker: bool,
+    /// The sequence number, which goes up by one with each packet and wraps around.
     pub sequence: u16,
+    /// The sampling instant of the payload, in ticks of the codec's RTP clock.
     pub timestamp: u32,
+    /// The synchronisation source identifier, which names the stream.
     pub ssrc: u32,
+    /// The media after the RTP header, such as a speech frame.
     #[serde(skip)]
     pub payload: Bytes,
 }
 
 impl Rtp {
-    /// A whole IP packet.
+    /// Encodes this as a whole IP packet, in UDP from `source` to `destination`.
     pub fn to_packet(
         &self,
         source: SocketAddr,

@@ -6,6 +6,7 @@ use crate::avp::*;
 use crate::*;
 
 impl Rx {
+    /// Decodes one whole Diameter message of the Rx application, skipping AVPs that are not used.
     pub fn decode(bytes: &[u8]) -> Result<Self, RxError> {
         let (header, avps) = bytes
             .split_first_chunk::<HEADER_SIZE>()

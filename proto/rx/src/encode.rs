@@ -33,6 +33,7 @@ fn decimal(buffer: &mut Buffer, number: impl itoa::Integer) -> &[u8] {
 }
 
 impl Rx {
+    /// Encodes the message in Diameter. `plmn` gives the realms of the P-CSCF and the PCRF.
     pub fn encode(&self, plmn: Plmn) -> Bytes {
         use RxMessage::*;
         let (command, result, from_pcscf, room) = match self.message {

@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use crate::*;
 
 impl Rx {
+    /// Test data: each Rx message at least once, with IPv4 and IPv6, success and failure.
     pub fn samples() -> Vec<Self> {
         let request = |ue_address, remote, service_urn: Option<&str>| RxMessage::AaRequest {
             ue_address,

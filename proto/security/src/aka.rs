@@ -22,10 +22,12 @@ pub struct Credentials {
     opc: Option<Key<16>>,
 }
 
-/// The outcome of a challenge, which is the same on both sides.
+/// An authentication vector: a challenge, with the RES, CK and IK that both sides get from it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Aka {
+    /// RAND, the random challenge that the network chose.
     pub rand: [u8; 16],
+    /// AUTN, by which the USIM authenticates the network: SQN xor AK, then AMF, then MAC.
     pub autn: [u8; 16],
     secrets: Secrets,
 }
@@ -41,22 +43,29 @@ struct Secrets {
 /// Why a USIM refuses a challenge.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum AkaFailure {
+    /// MAC failure: the AUTN was not made with this USIM's secrets.
     #[error("the MAC of the AUTN is wrong: the USIM and the network differ in K, or in OP or OPc")]
     Mac,
+    /// Synchronisation failure: the AUTN is genuine, but the USIM does not accept its SQN.
     #[error("the sequence number of the AUTN is not fresh")]
-    Synch { auts: [u8; 14] },
+    Synch {
+        /// AUTS, the token that tells the home network the USIM's SQN: SQN xor AK, then MAC-S.
+        auts: [u8; 14],
+    },
 }
 
-/// The AMF bit that marks a challenge as made for EPS or 5GS (TS 33.401 6.1.1).
+/// Whether an AUTN has the AMF bit that marks it as made for EPS or 5GS (TS 33.401 6.1.1).
 pub fn separation_bit(autn: &[u8; 16]) -> bool {
     autn[6] & 0x80 != 0
 }
 
 impl Credentials {
+    /// Milenage credentials from the subscriber key K and the derived operator code OPc.
     pub fn milenage(k: Key<16>, opc: Key<16>) -> Self {
         Self { k, opc: Some(opc) }
     }
 
+    /// Milenage credentials from the subscriber key K and the operator code OP, which give OPc.
     pub fn milenage_with_op(k: Key<16>, op: Key<16>) -> Self {
         Self::milenage(k, Key(*Opc::from_op(&K::new(&k.0), &Op::new(&op.0)).as_octets()))
     }
@@ -66,7 +75,8 @@ impl Credentials {
         Self { k, opc: None }
     }
 
-    /// The USIM's side of a challenge. A refused one leaves `accepted` as it was.
+    /// Checks a challenge as a USIM does, and records its SQN in `accepted`. A refused challenge
+    /// leaves `accepted` as it was.
     pub fn authenticate(
         &self,
         accepted: &mut SequenceNumbers,
@@ -107,14 +117,17 @@ impl Credentials {
 }
 
 impl Aka {
+    /// The response RES (XRES in the network): 8 octets with Milenage, 16 with the test algorithm.
     pub fn res(&self) -> &[u8] {
         &self.secrets.res.0[..usize::from(self.secrets.res_len)]
     }
 
+    /// The cipher key CK, which the function f3 gives.
     pub fn ck(&self) -> Key<16> {
         Key(from_fn(|at| self.secrets.ck_ik.0[at]))
     }
 
+    /// The integrity key IK, which the function f4 gives.
     pub fn ik(&self) -> Key<16> {
         Key(from_fn(|at| self.secrets.ck_ik.0[16 + at]))
     }
@@ -129,7 +142,7 @@ impl Aka {
         }
     }
 
-    /// KASME, or KAMF with the ABBA 0000.
+    /// Derives the root key of NAS security: KASME in EPS, or KAMF (with the ABBA 0000) in 5GS.
     pub fn anchor_key(&self, rat: Rat, serving: Plmn, imsi: Imsi) -> Key<32> {
         match rat {
             Rat::Lte => kdf::kasme(&self.secrets.ck_ik, serving, &self.autn[..6]),

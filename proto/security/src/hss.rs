@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use crate::aka::{Aka, Credentials};
 use crate::sqn::Sqn;
 
-/// Makes challenges. Replicas share no state: each uses an IND slot of its own.
+/// An authentication centre, which makes AKA challenges and keeps their sequence numbers. Replicas
+/// share no state: each uses an IND slot of its own.
 #[derive(Debug, Clone)]
 pub struct Hss {
     amf: [u8; 2],
@@ -18,7 +19,8 @@ pub struct Hss {
 }
 
 impl Hss {
-    /// The first challenge has the SEQ of `first_sqn`, and the 5-bit `slot` as its IND.
+    /// An authentication centre whose challenges carry the authentication management field `amf`.
+    /// The first has the SEQ of `first_sqn`, and all have the 5-bit `slot` as their IND.
     pub fn new(slot: u8, first_sqn: u64, amf: [u8; 2]) -> Self {
         Self {
             amf,
@@ -28,6 +30,7 @@ impl Hss {
         }
     }
 
+    /// Makes an authentication vector from `rand` for a subscriber, using up one sequence number.
     pub fn challenge(&mut self, imsi: Imsi, credentials: &Credentials, rand: [u8; 16]) -> Aka {
         self.challenge_after(imsi, credentials, rand, None, None)
     }
@@ -49,14 +52,15 @@ impl Hss {
         credentials.challenge(rand, sqn, [own[0] | self.amf[0], own[1] | self.amf[1]])
     }
 
-    /// Starts again at `first_sqn`, if that is not the value that it started at.
+    /// Restarts all sequence numbers at `first_sqn`, unless that is already the starting value.
     pub fn set_first_sqn(&mut self, first_sqn: u64) {
         if first_sqn != self.first_sqn {
             *self = Self::new(self.shared.slot(), first_sqn, self.amf);
         }
     }
 
-    /// Whether `auts` is the USIM's answer to `rand`. If so, it will accept the next challenge.
+    /// Handles a synchronisation failure. Returns whether `auts` is the USIM's genuine answer to
+    /// `rand`; if so, the subscriber's next challenge has an SQN that the USIM accepts.
     pub fn resynchronise(
         &mut self,
         imsi: Imsi,

@@ -86,7 +86,8 @@ pub(crate) fn next_hop(rat: Rat, anchor: &Key<32>, previous: &Key<32>) -> Key<32
     }
 }
 
-/// KeNB* or KNG-RAN*, from the current key or from an NH. `arfcn` is the downlink's.
+/// Derives KeNB* or KNG-RAN*, the key for a handover's target cell, from the current KeNB or KgNB
+/// or from an NH. `pci` and the downlink `arfcn` are those of the target cell.
 pub fn target_cell_key(rat: Rat, key: &Key<32>, pci: u16, arfcn: u32) -> Key<32> {
     let (pci, channel) = (pci.to_be_bytes(), arfcn.to_be_bytes());
     match rat {

@@ -24,10 +24,13 @@ pub use suci::{conceal, home_public_key, reveal};
 /// Why a protected PDU is refused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum SecurityError {
+    /// The PDU is too short, or its header is not that of the protected PDU expected.
     #[error("the PDU is too short, or its header is not that of a protected PDU")]
     Malformed,
+    /// The MAC is wrong, or cannot be checked: the KSI differs, or an algorithm is reserved.
     #[error("the integrity check failed")]
     Integrity,
+    /// The PDU's COUNT is not fresh: it repeats, or is older than, one already accepted.
     #[error("the PDU repeats, or is older than, one already accepted")]
     Replay,
 }

@@ -15,20 +15,25 @@ const FGMM: u8 = 0x7e;
 const MAC_LEN: usize = 4;
 const MAX_COUNT: u32 = 0xff_ffff;
 
-/// The security header type.
+/// The security header type of a NAS message, which says how it is protected.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Header {
+    /// No protection: the message has no MAC and no sequence number.
     Plain = 0,
+    /// Integrity protected, but not ciphered.
     Integrity = 1,
+    /// Integrity protected and ciphered.
     IntegrityCiphered = 2,
+    /// Integrity protected with a new security context, as a SECURITY MODE COMMAND is.
     IntegrityNewContext = 3,
+    /// Integrity protected and ciphered with a new context, as a SECURITY MODE COMPLETE is.
     IntegrityCipheredNewContext = 4,
-    /// EPS only.
+    /// EPS only: the short header of a SERVICE REQUEST, which is the whole message.
     ServiceRequest = 12,
 }
 
 impl Header {
-    /// `None` for another protocol, or a reserved header type.
+    /// Reads the header type of a NAS PDU. `None` for another protocol, or a reserved type.
     pub fn of(rat: Rat, pdu: &[u8]) -> Option<Self> {
         let header_type = match (rat, pdu) {
             (Rat::Lte, [first, ..]) if first & 0xf == EMM => first >> 4,
@@ -62,7 +67,8 @@ fn sequence_number_at(rat: Rat) -> usize {
     }
 }
 
-/// What follows the security header, neither verified nor deciphered.
+/// What follows a NAS PDU's security header, neither verified nor deciphered; all of a plain
+/// message or an EPS SERVICE REQUEST. `None` if the header is unknown or nothing follows it.
 pub fn unchecked_payload(rat: Rat, pdu: &Bytes) -> Option<Bytes> {
     let start = match Header::of(rat, pdu)? {
         Header::Plain | Header::ServiceRequest => 0,
@@ -85,7 +91,8 @@ pub struct NasSecurity {
 }
 
 impl NasSecurity {
-    /// `anchor` is KASME or KAMF. Both COUNTs start at zero.
+    /// A context from `anchor`, which is KASME or KAMF, with both NAS COUNTs at zero. `sends` is
+    /// uplink in the UE, and downlink in the core.
     pub fn new(
         rat: Rat,
         anchor: Key<32>,
@@ -106,14 +113,17 @@ impl NasSecurity {
         }
     }
 
+    /// The key set identifier (eKSI or ngKSI) by which the UE and the core name this context.
     pub fn ksi(&self) -> u8 {
         self.ksi
     }
 
+    /// The NAS ciphering and integrity algorithms in use.
     pub fn algorithms(&self) -> Algorithms {
         self.algorithms
     }
 
+    /// The key that the NAS keys and the RAN's keys are derived from: KASME or KAMF.
     pub fn anchor(&self) -> Key<32> {
         self.anchor
     }
@@ -124,7 +134,8 @@ impl NasSecurity {
         *self = Self { counts: self.counts, ..fresh };
     }
 
-    /// [`Header::Plain`] adds nothing, and [`Header::ServiceRequest`] is the whole message.
+    /// Protects a NAS message as `header` says, under the next NAS COUNT. [`Header::Plain`] only
+    /// copies it, and [`Header::ServiceRequest`] ignores it and builds an EPS SERVICE REQUEST.
     pub fn protect(&mut self, header: Header, plain: &[u8]) -> Bytes {
         match header {
             Header::Plain => return Bytes::copy_from_slice(plain),
@@ -147,7 +158,8 @@ impl NasSecurity {
         pdu.into()
     }
 
-    /// The plain message. A PDU without protection is `Malformed`. A failure changes nothing.
+    /// Verifies and deciphers a received PDU, and returns the plain NAS message. A PDU without
+    /// protection is `Malformed`. A failure leaves the context unchanged.
     pub fn unprotect(&mut self, pdu: &Bytes) -> Result<Bytes, SecurityError> {
         let at = sequence_number_at(self.rat);
         let header = match Header::of(self.rat, pdu) {
@@ -165,7 +177,7 @@ impl NasSecurity {
         })
     }
 
-    /// The EPS SERVICE REQUEST (TS 24.301 8.2.25).
+    /// Builds an EPS SERVICE REQUEST (TS 24.301 8.2.25) under the next NAS COUNT.
     pub fn service_request(&mut self) -> Bytes {
         let count = self.counts.send();
         let head = [(Header::ServiceRequest as u8) << 4 | EMM, self.ksi << 5 | count as u8 & 0x1f];
@@ -173,6 +185,7 @@ impl NasSecurity {
         Bytes::copy_from_slice(&[head[0], head[1], high, low])
     }
 
+    /// Verifies the KSI and the short MAC of an EPS SERVICE REQUEST, and accepts its NAS COUNT.
     pub fn check_service_request(&mut self, pdu: &[u8]) -> Result<(), SecurityError> {
         if Header::of(self.rat, pdu) != Some(Header::ServiceRequest) || pdu.len() < 4 {
             return Err(SecurityError::Malformed);
@@ -183,27 +196,27 @@ impl NasSecurity {
         self.verify(pdu[1], 5, &pdu[..2], &pdu[2..4]).map(drop)
     }
 
-    /// The NAS message container for the initial message that is sent next (TS 24.501 4.4.6).
+    /// Ciphers the NAS message container of the initial message to be sent next (TS 24.501 4.4.6).
     pub fn cipher_container(&self, plain: &[u8]) -> Bytes {
         self.ciphered(self.next_uplink_count(), Direction::Uplink, plain)
     }
 
-    /// The reverse, for the initial message that was accepted last.
+    /// Deciphers the NAS message container of the initial message that was accepted last.
     pub fn decipher_container(&self, ciphered: &[u8]) -> Bytes {
         self.ciphered(self.last_uplink_count(), Direction::Uplink, ciphered)
     }
 
-    /// The last sent by a UE, or accepted by the network. Zero before the first.
+    /// The uplink NAS COUNT that the UE last sent, or the core last accepted; 0 before the first.
     pub fn last_uplink_count(&self) -> u32 {
         self.next_uplink_count().saturating_sub(1) & MAX_COUNT
     }
 
-    /// KeNB or KgNB.
+    /// Derives KeNB or KgNB, the root key of AS security, for an uplink NAS COUNT.
     pub fn ran_key(&self, uplink_count: u32) -> Key<32> {
         kdf::ran_key(self.rat, &self.anchor, uplink_count)
     }
 
-    /// The NH after `previous`, which for the first is the KeNB or KgNB.
+    /// Derives the next hop key (NH) that follows `previous`: the last NH, or else KeNB or KgNB.
     pub fn next_hop(&self, previous: &Key<32>) -> Key<32> {
         kdf::next_hop(self.rat, &self.anchor, previous)
     }

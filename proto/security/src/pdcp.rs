@@ -15,7 +15,8 @@ const DATA_SN_BITS: u32 = 12;
 /// The D/C bit of a user plane PDU.
 const DATA_PDU: u8 = 0x80;
 
-/// One side of all the radio bearers of a UE. With a reserved algorithm it accepts nothing.
+/// The PDCP keys and COUNTs of all the radio bearers of one UE, in the UE or in its cell. With a
+/// reserved algorithm it accepts nothing.
 #[derive(Debug, Clone)]
 pub struct Pdcp {
     rat: Rat,
@@ -62,11 +63,12 @@ fn header_value(header: &[u8]) -> u32 {
 }
 
 impl Pdcp {
+    /// PDCP with security not yet active. `sends` is uplink in the UE, and downlink in the cell.
     pub fn new(rat: Rat, sends: Direction) -> Self {
         Self { rat, sends, keys: None, ciphering: false, counts: SmallVec::new() }
     }
 
-    /// `key` is KeNB or KgNB.
+    /// Derives the RRC and user plane keys from KeNB or KgNB, and starts integrity protection.
     pub fn activate_integrity(&mut self, key: Key<32>, algorithms: Algorithms) {
         let derive = |usage, algorithm| kdf::algorithm_key(self.rat, &key, usage, algorithm);
         self.keys = Some(Keys {
@@ -78,15 +80,18 @@ impl Pdcp {
         });
     }
 
-    /// For both directions, so it comes after the SecurityModeComplete, which is not ciphered.
+    /// Starts ciphering in both directions. Call it after the SecurityModeComplete, which is not
+    /// ciphered.
     pub fn activate_ciphering(&mut self) {
         self.ciphering = true;
     }
 
+    /// The KeNB or KgNB in use; `None` until integrity protection is active.
     pub fn key(&self) -> Option<Key<32>> {
         self.keys.as_ref().map(|keys| keys.root)
     }
 
+    /// The AS ciphering and integrity algorithms; `None` until integrity protection is active.
     pub fn algorithms(&self) -> Option<Algorithms> {
         self.keys.as_ref().map(|keys| keys.algorithms)
     }
@@ -98,17 +103,21 @@ impl Pdcp {
         self.counts.clear();
     }
 
+    /// Forgets the COUNTs of a data radio bearer, so that a new one with its ID starts at zero.
     pub fn release_drb(&mut self, drb: u8) {
         self.counts.retain(|(bearer, _)| *bearer != RadioBearer::Data(drb));
     }
 
-    /// Of an encoded VarShortMAC-Input (TS 36.331 and TS 38.331, 5.3.7.4).
+    /// Computes the shortMAC-I, which proves a UE's identity in an RRC re-establishment, over an
+    /// encoded VarShortMAC-Input (TS 36.331 and TS 38.331, 5.3.7.4).
     pub fn short_mac_i(&self, input: &[u8]) -> u16 {
         let all_ones = Input { count: u32::MAX, bearer: 0x1f, direction: Direction::Downlink };
         let [_, _, high, low] = self.mac(all_ones, input);
         u16::from_be_bytes([high, low])
     }
 
+    /// Builds the PDCP PDU for an RRC message on the signalling radio bearer `srb`. Its MAC-I is
+    /// zero until integrity protection is active, and it is ciphered once ciphering is.
     pub fn protect_signalling(&mut self, srb: u8, sdu: &[u8]) -> Bytes {
         let (bearer, (header_len, bits)) =
             (RadioBearer::Signalling(srb), signalling_format(self.rat));
@@ -123,7 +132,8 @@ impl Pdcp {
         pdu.into()
     }
 
-    /// Before integrity is active the MAC-I is not read. A failure changes nothing.
+    /// Deciphers and verifies a PDU of a signalling radio bearer, and returns its RRC message. The
+    /// MAC-I is not checked until integrity protection is active. A failure changes nothing.
     pub fn unprotect_signalling(&mut self, srb: u8, pdu: &Bytes) -> Result<Bytes, SecurityError> {
         let (bearer, (header_len, bits)) =
             (RadioBearer::Signalling(srb), signalling_format(self.rat));
@@ -153,13 +163,15 @@ impl Pdcp {
         Ok(sdu)
     }
 
-    /// The SDU, neither verified nor deciphered: a SecurityModeCommand names its own algorithm.
+    /// The RRC message in a signalling PDU, neither verified nor deciphered; `None` if there is
+    /// none. A SecurityModeCommand must be read so, as it names the algorithm that verifies it.
     pub fn peek_signalling(rat: Rat, pdu: &Bytes) -> Option<Bytes> {
         let (header_len, _) = signalling_format(rat);
         (pdu.len() > header_len + MAC_LEN).then(|| pdu.slice(header_len..pdu.len() - MAC_LEN))
     }
 
-    /// TS 38.323 5.8: an SDAP header is not ciphered.
+    /// Builds the PDCP PDU for a user packet on the data radio bearer `drb`. `sdap_header` is empty
+    /// if the bearer has none, and is never ciphered (TS 38.323 5.8).
     pub fn protect_data(&mut self, drb: u8, sdap_header: &[u8], packet: &[u8]) -> Bytes {
         let bearer = RadioBearer::Data(drb);
         let input = bearer.input(self.counts_mut(bearer).send(), self.sends);
@@ -172,6 +184,7 @@ impl Pdcp {
         pdu.into()
     }
 
+    /// Deciphers a PDU of a data radio bearer, and returns the packet without its SDAP header.
     /// Nothing is reordered: a PDU that a later one has overtaken is a `Replay` too.
     pub fn unprotect_data(
         &mut self,

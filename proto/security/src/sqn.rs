@@ -56,7 +56,7 @@ pub struct SequenceNumbers {
 }
 
 impl SequenceNumbers {
-    /// Every slot starts at the SEQ of `highest_sqn`.
+    /// The state of a USIM in which every IND slot starts at the SEQ of `highest_sqn`.
     pub fn new(highest_sqn: u64) -> Self {
         Self { initial: Sqn::new(highest_sqn), used: SmallVec::new() }
     }

@@ -18,11 +18,13 @@ const FILLER: u8 = 0xf;
 /// An MSIN has at most ten digits.
 type Msin = SmallVec<[u8; 5]>;
 
+/// The home network's X25519 public key for ECIES profile A, computed from its private key.
 pub fn home_public_key(private: &Key<32>) -> Key<32> {
     Key(x25519(private.0, X25519_BASEPOINT_BYTES))
 }
 
-/// `profile_a` is the home network's public key and a fresh private key; `None` is the null scheme.
+/// Conceals the MSIN of an IMSI as the scheme output of a SUCI. `profile_a` is the home network's
+/// public key and a fresh ephemeral private key; `None` selects the null scheme.
 pub fn conceal(imsi: Imsi, home: Plmn, profile_a: Option<(&Key<32>, Key<32>)>) -> Octets {
     let mut msin = pack_msin(imsi, home);
     let Some((home_public, ephemeral)) = profile_a else { return Octets::copy(&msin) };
@@ -32,7 +34,8 @@ pub fn conceal(imsi: Imsi, home: Plmn, profile_a: Option<(&Key<32>, Key<32>)>) -
     Octets([&ephemeral_public[..], &msin, &keys.tag(&msin)].concat().into())
 }
 
-/// `None` for another scheme, a wrong tag, or an output that holds no MSIN.
+/// Recovers the IMSI from a SUCI's scheme output, where `scheme` is 0 (null) or 1 (profile A).
+/// `None` for another scheme, a wrong MAC tag, or an output that holds no MSIN.
 pub fn reveal(home: Plmn, scheme: u8, output: &[u8], home_private: &Key<32>) -> Option<Imsi> {
     match scheme {
         NULL_SCHEME => unpack_msin(home, output),

@@ -2,11 +2,14 @@
 
 use crate::{Piece, SipError, xml};
 
+/// The 3GPP XML body of a 380 response, by which the P-CSCF tells a UE to call in another way.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Alternative {
-    /// The element `type`.
+    /// The `type` element: which service to use instead, such as `emergency`.
     pub kind: Option<String>,
+    /// The `reason` element: an explanation for people to read.
     pub reason: Option<String>,
+    /// The `action` element: what the UE should do first, such as `emergency-registration`.
     pub action: Option<String>,
 }
 
@@ -21,6 +24,7 @@ impl Alternative {
         (xml::DECLARATION, document)
     }
 
+    /// Parses an `application/3gpp-ims+xml` body. An absent element leaves its field `None`.
     pub fn parse(body: &[u8]) -> Result<Self, SipError> {
         let document = xml::parse("3GPP IMS XML body", body)?;
         // Release 7 and earlier give the value as an empty element.

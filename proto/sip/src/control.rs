@@ -9,21 +9,25 @@ const OPENING: (&str, &str) = (
 );
 const CLOSING: &str = "\r\n</EmergencyCallData.Control>";
 
-/// A block that was received: its first `ack` and its first `request`.
+/// A received eCall control block (RFC 8147), reduced to its first `ack` and first `request`.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Control {
     /// The Content-ID that the `ack` is for.
     pub reference: Option<String>,
+    /// Whether the `ack` says that the data could be read; `None` if it does not say.
     pub received: Option<bool>,
-    /// Of the `request`, or else of an `actionResult`.
+    /// The action, such as `send-data`, that the `request` names, or else an `actionResult`.
     pub action: Option<String>,
+    /// The kind of data that the `request` asks for, such as `eCall.MSD`.
     pub datatype: Option<String>,
-    /// Of an `actionResult`, like `reason`.
+    /// Whether an `actionResult` reports that its action was carried out; `None` with no result.
     pub success: Option<bool>,
+    /// Why an `actionResult` says that its action failed, such as `unsupported`.
     pub reason: Option<String>,
 }
 
 impl Control {
+    /// Parses an `application/EmergencyCallData.Control+xml` body.
     pub fn parse(body: &[u8]) -> Result<Self, SipError> {
         let document = xml::parse("eCall control block", body)?;
         // A `request` inside `capabilities` only says what the vehicle could do.
@@ -44,16 +48,18 @@ impl Control {
         })
     }
 
-    /// The action that the block asks for.
+    /// The action that the block asks for; `None` if it asks for none, or reports a result.
     pub fn requested(&self) -> Option<&str> {
         self.action.as_deref().filter(|_| self.success.is_none())
     }
 }
 
-/// The PSAP says whether it could read the MSD with this Content-ID.
+/// An eCall control block in which the PSAP says whether it could read an MSD.
 #[derive(Debug, Clone, Copy)]
 pub struct Acknowledgement<'a> {
+    /// The Content-ID of the body part that held the MSD, without angle brackets.
     pub reference: &'a str,
+    /// Whether the PSAP could decode the MSD.
     pub received: bool,
 }
 
@@ -65,7 +71,7 @@ impl Piece for Acknowledgement<'_> {
     }
 }
 
-/// The PSAP asks for a new MSD.
+/// An eCall control block in which the PSAP asks the vehicle for a new MSD.
 #[derive(Debug, Clone, Copy)]
 pub struct MsdRequest;
 
@@ -75,11 +81,14 @@ impl Piece for MsdRequest {
     }
 }
 
-/// The vehicle cannot do what the block with this Content-ID asked for.
+/// An eCall control block in which the vehicle says that it cannot do what the PSAP asked.
 #[derive(Debug, Clone, Copy)]
 pub struct Refusal<'a> {
+    /// The Content-ID of the control block that held the request, without angle brackets.
     pub reference: &'a str,
+    /// The action that was asked for, such as `send-data`.
     pub action: &'a str,
+    /// The reason token, such as `unsupported`, `data-unsupported` or `unable`.
     pub reason: &'static str,
 }
 

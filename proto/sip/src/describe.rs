@@ -62,16 +62,19 @@ const VERBATIM: [(&str, Header); 15] = [
     ("content_disposition", Header::ContentDisposition),
 ];
 
+/// A SIP message flattened into a name and text fields, for scenarios to match.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Description {
-    /// As `INVITE`, or `200 INVITE`.
+    /// A request's method, as `INVITE`, or a response's status and method, as `200 INVITE`.
     pub name: String,
-    /// Each name comes once. The values of a list are joined by a comma and a space, a parameter
-    /// with no value is `true`, and what is absent or empty gives no field.
+    /// Pairs of a name from [`FIELD_NAMES`] and its value. Each name comes once. The values of a
+    /// list are joined by a comma and a space, a parameter with no value is `true`, and what is
+    /// absent or empty gives no field.
     pub fields: Vec<(String, String)>,
 }
 
-/// A body that cannot be read gives the field `body.error`, and does not fail the message.
+/// Parses a SIP message and its bodies into named fields. A body that cannot be read gives the
+/// field `body.error`, and does not fail the message.
 pub fn describe(bytes: &Bytes) -> Result<Description, SipError> {
     let message = Message::parse(bytes)?;
     let mut description = Description { name: message.name(), fields: Vec::new() };

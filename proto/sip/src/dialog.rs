@@ -2,7 +2,8 @@
 
 use crate::{Header, Hex, Message, Method, Piece, Via, Writer};
 
-/// The remote target, then the Route, From, To and Call-ID lines, ready written in one allocation.
+/// What one end keeps of a SIP dialog to send requests in it: the remote target, then the Route,
+/// From, To and Call-ID lines, ready written in one allocation.
 #[derive(Debug, Clone)]
 pub struct Dialog {
     text: Box<[u8]>,
@@ -11,12 +12,12 @@ pub struct Dialog {
 }
 
 impl Dialog {
-    /// From the 2xx to an INVITE. `routes` is the route set, nearest first.
+    /// The caller's dialog, from the 2xx to its INVITE. `routes` is the route set, nearest first.
     pub fn of_caller<'a>(response: &Message<'a>, routes: impl Iterator<Item = &'a str>) -> Self {
         Self::new(response, response.from, response.to, routes)
     }
 
-    /// From an INVITE that is answered with `tag`.
+    /// The callee's dialog, from an INVITE that it answers with the To tag `tag`.
     pub fn of_callee(invite: &Message<'_>, tag: u64) -> Self {
         let local = (invite.to, ";tag=", Hex(tag, 8));
         Self::new(invite, local, invite.from, invite.headers.all(Header::RecordRoute))
@@ -45,11 +46,13 @@ impl Dialog {
         }
     }
 
+    /// Whether `message` has this dialog's Call-ID. The tags are not compared.
     pub fn has(&self, message: &Message<'_>) -> bool {
         let end = self.text.len() - "\r\n".len();
         &self.text[end - self.call_id_length as usize..end] == message.call_id.as_bytes()
     }
 
+    /// Begins a request in the dialog, such as a BYE, with its route set, From, To and Call-ID.
     pub fn request(&self, method: Method, cseq: u32, via: Via) -> Writer {
         let (target, lines) = self.text.split_at(self.target_length as usize);
         let mut writer = Writer::request(method, target, cseq, via);

@@ -6,6 +6,7 @@ use md5::{Digest as _, Md5};
 
 use crate::{Header, Message, Piece, value};
 
+/// The value of the Digest `algorithm` parameter that selects AKA version 1 (RFC 3310).
 pub const AKA_V1_MD5: &str = "AKAv1-MD5";
 
 /// The parameters of a WWW-Authenticate or Authorization header.
@@ -21,11 +22,12 @@ impl<'a> Auth<'a> {
         fields.find_map(|field| value::strip_prefix(field, "Digest")).map(Self)
     }
 
-    /// Without its quotes.
+    /// The value of a parameter, such as `realm`, without its quotes; `None` if it is absent.
     pub fn get(self, name: &str) -> Option<&'a str> {
         value::item(self.0, b',', name)
     }
 
+    /// The AKA challenge in `nonce`; `None` if that is absent, not base64, or under 32 octets.
     pub fn nonce(self) -> Option<Nonce> {
         // RFC 3310 3.2: the server may add data of its own.
         let octets = STANDARD.decode(self.get("nonce")?).ok()?;
@@ -33,6 +35,7 @@ impl<'a> Auth<'a> {
         Some(Nonce { rand, autn: *rest.first_chunk()? })
     }
 
+    /// The AUTS by which a UE reports a synchronisation failure; `None` if absent or not base64.
     pub fn auts(self) -> Option<Vec<u8>> {
         STANDARD.decode(self.get("auts")?).ok()
     }
@@ -52,9 +55,12 @@ impl<'a> Auth<'a> {
     }
 }
 
+/// The AKA challenge in a Digest nonce. It is written as RAND and then AUTN, in base64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Nonce {
+    /// RAND, the random challenge that the network chose.
     pub rand: [u8; 16],
+    /// AUTN, the token by which the UE authenticates the network.
     pub autn: [u8; 16],
 }
 
@@ -64,6 +70,7 @@ impl Piece for Nonce {
     }
 }
 
+/// Octets that are written into a message as standard base64, with padding.
 #[derive(Debug, Clone, Copy)]
 pub struct Base64<'a>(pub &'a [u8]);
 
@@ -73,20 +80,25 @@ impl Piece for Base64<'_> {
     }
 }
 
-/// What a response is computed over.
+/// The values, other than the password, that a Digest `response` is computed over.
 #[derive(Debug, Clone, Copy)]
 pub struct Digest<'a> {
+    /// The `username` parameter, which in IMS is the private user identity.
     pub username: &'a [u8],
+    /// The `realm` parameter of the challenge, which in IMS is the home network domain.
     pub realm: &'a [u8],
+    /// The `nonce` parameter of the challenge as it was written, still in base64.
     pub nonce: &'a [u8],
+    /// The `uri` parameter, which repeats the Request-URI.
     pub uri: &'a [u8],
+    /// The method of the request that is authenticated, such as `REGISTER`.
     pub method: &'a str,
-    /// The nonce count and the client's nonce, with `qop=auth`.
+    /// The nonce count `nc` and the client's nonce `cnonce` for `qop=auth`; `None` with no `qop`.
     pub protection: Option<(&'a [u8], &'a [u8])>,
 }
 
 impl Digest<'_> {
-    /// In hexadecimal. With AKA the password is RES, as octets.
+    /// Computes the MD5 `response` as 32 hexadecimal digits. With AKA the password is the raw RES.
     pub fn response(&self, password: &[u8]) -> [u8; 32] {
         let secret = hash(&[self.username, self.realm, password]);
         let request = hash(&[self.method.as_bytes(), self.uri]);

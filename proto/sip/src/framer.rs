@@ -6,6 +6,7 @@ use memchr::memchr_iter;
 use crate::message::first_line;
 use crate::{Headers, MAX_MESSAGE_SIZE, SipError};
 
+/// Cuts the byte stream of one TCP connection into SIP messages, by their Content-Length.
 #[derive(Debug, Default)]
 pub struct Framer {
     buffer: BytesMut,
@@ -16,12 +17,14 @@ pub struct Framer {
 }
 
 impl Framer {
-    /// Takes one read. Call [`Self::next_message`] until it gives none before the next one.
+    /// Appends bytes read from the connection. Before pushing more, call [`Self::next_message`]
+    /// until it gives `None`.
     pub fn push(&mut self, bytes: &[u8]) {
         self.buffer.extend_from_slice(bytes);
     }
 
-    /// After an error the stream cannot be followed any further, and has to be closed.
+    /// Takes the next whole message; `None` until all of it has come. After an error the stream
+    /// cannot be followed any further, and has to be closed.
     pub fn next_message(&mut self) -> Result<Option<Bytes>, SipError> {
         if self.length.is_none() {
             self.length = self.measure()?;

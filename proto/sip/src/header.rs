@@ -10,6 +10,7 @@ macro_rules! headers {
         /// The header fields that are read. All others are passed over.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Header {
+            #[doc = concat!("The `", $name, "` header field.")]
             $($variant,)+
         }
 
@@ -27,6 +28,7 @@ macro_rules! headers {
                 None
             }
 
+            /// The field's name as it is written in a message, in its long form, such as `Call-ID`.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)+
@@ -75,7 +77,8 @@ headers! {
     Warning "Warning",
 }
 
-/// A folded value keeps its line breaks, which every reader takes for white space.
+/// The known header fields of a message or a body part, in order. A folded value keeps its line
+/// breaks, which every reader takes for white space.
 #[derive(Debug, Clone, Default)]
 pub struct Headers<'a>(SmallVec<[(Header, &'a str); 16]>);
 
@@ -112,12 +115,12 @@ impl<'a> Headers<'a> {
         Err(SipError::OverLimit { limit: MAX_HEADERS, what: "header fields" })
     }
 
-    /// The first field of this name, whole.
+    /// The value of the first field of this name, not split at commas.
     pub fn get(&self, header: Header) -> Option<&'a str> {
         self.all(header).next()
     }
 
-    /// Every field of this name, whole.
+    /// The value of every field of this name, not split at commas.
     pub fn all(&self, header: Header) -> impl Iterator<Item = &'a str> {
         self.0.iter().filter(move |(name, _)| *name == header).map(|&(_, value)| value)
     }

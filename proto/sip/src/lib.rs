@@ -54,29 +54,57 @@ pub const MAX_PARTS: usize = 32;
 /// The most elements in an XML body.
 pub const MAX_XML_ELEMENTS: usize = 512;
 
+/// The media type of a session description.
 pub const SDP: &str = "application/sdp";
+/// The media type of a PIDF-LO document, which carries the caller's position.
 pub const PIDF: &str = "application/pidf+xml";
+/// The media type of an eCall's minimum set of data (RFC 8147).
 pub const MSD: &str = "application/EmergencyCallData.eCall.MSD";
+/// The media type of an eCall control block (RFC 8147).
 pub const CONTROL: &str = "application/EmergencyCallData.Control+xml";
+/// The media type of the 3GPP IMS XML body, as in a 380 Alternative Service.
 pub const IMS_XML: &str = "application/3gpp-ims+xml";
 
 /// The INFO package of RFC 8147, which is also the Call-Info purpose of an MSD.
 pub const MSD_PACKAGE: &str = "EmergencyCallData.eCall.MSD";
+/// The Call-Info `purpose` that points to an eCall control block.
 pub const CONTROL_PURPOSE: &str = "EmergencyCallData.Control";
+/// The service URN of a test eCall, which is not an emergency call.
 pub const TEST_ECALL_URN: &str = "urn:service:test.sos.ecall";
 
+/// Why a SIP message or one of its bodies could not be read, or an MSD could not be encoded.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum SipError {
+    /// The message breaks SIP's syntax, in the way that the text says.
     #[error("malformed SIP message: {0}")]
     Malformed(&'static str),
+    /// The required header field of this name is absent or empty.
     #[error("the SIP message lacks its {0} header")]
     Missing(&'static str),
+    /// The message exceeds one of this crate's limits, such as [`MAX_MESSAGE_SIZE`].
     #[error("the SIP message is over the limit of {limit} {what}")]
-    OverLimit { limit: usize, what: &'static str },
+    OverLimit {
+        /// The most that is allowed.
+        limit: usize,
+        /// What is counted, such as `octets` or `header fields`.
+        what: &'static str,
+    },
+    /// A body breaks the rules of its format.
     #[error("malformed {body}: {flaw}")]
-    Body { body: &'static str, flaw: &'static str },
+    Body {
+        /// The kind of body, such as `SDP` or `MSD`.
+        body: &'static str,
+        /// What is wrong with the body, in words.
+        flaw: &'static str,
+    },
+    /// An XML body cannot be parsed.
     #[error("malformed {body}: {flaw}")]
-    Xml { body: &'static str, flaw: String },
+    Xml {
+        /// The kind of body, such as `PIDF-LO`.
+        body: &'static str,
+        /// What the XML parser found wrong.
+        flaw: String,
+    },
 }
 
 impl SipError {

@@ -4,17 +4,19 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use crate::{InstanceId, Piece, SipError, xml};
 
-/// In degrees of WGS 84.
+/// A geodetic position in WGS 84: a point, or a circle around one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Location {
+    /// Degrees north of the equator, from -90 to 90.
     pub latitude: f64,
+    /// Degrees east of the prime meridian, from -180 to 180.
     pub longitude: f64,
-    /// With it the shape is a circle, else a point.
+    /// The radius of uncertainty in metres, which makes the shape a circle; `None` for a point.
     pub radius_m: Option<f64>,
 }
 
 impl Location {
-    /// The first position in a PIDF-LO. A civic address has none.
+    /// Parses the first position in a PIDF-LO; `None` if it has none, as with a civic address.
     pub fn parse(body: &[u8]) -> Result<Option<Self>, SipError> {
         let document = xml::parse("PIDF-LO", body)?;
         let Some(position) = xml::find(&document, "pos").map(xml::Element::text) else {
@@ -32,13 +34,16 @@ impl Location {
     }
 }
 
-/// The document in which a device says where it is.
+/// A PIDF-LO document to be written, in which a device says where it is.
 #[derive(Debug, Clone, Copy)]
 pub struct Pidf<T> {
-    /// As `user@domain`.
+    /// Whose position it is, as `user@domain`. It is written after `pres:`.
     pub entity: T,
+    /// The device's IMEI URN, written as the `deviceID`.
     pub device: InstanceId,
+    /// The position to report. Its method is always given as GPS.
     pub location: Location,
+    /// The document's timestamp, in seconds since the Unix epoch.
     pub unix_seconds: u32,
 }
 

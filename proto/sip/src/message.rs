@@ -7,9 +7,12 @@ use crate::{Address, Header, Headers, MAX_MESSAGE_SIZE, SipError, value};
 
 macro_rules! methods {
     ($($variant:ident $name:literal,)+) => {
+        /// The method of a SIP request. Its name is read in any letter case.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Method {
+            #[doc = concat!("The `", $name, "` method.")]
             $($variant,)+
+            /// An extension method that is not in [`METHODS`].
             Unknown,
         }
 
@@ -45,29 +48,44 @@ methods! {
 }
 
 impl Method {
+    /// The method as it is written in a request line, such as `INVITE`; `UNKNOWN` if not listed.
     pub fn name(self) -> &'static str {
         METHODS.get(self as usize).copied().unwrap_or("UNKNOWN")
     }
 }
 
+/// The first line of a SIP message, which makes it a request or a response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Start<'a> {
-    Request { uri: &'a str },
-    Response { status: u16 },
+    /// A request line. Its method is in [`Message::method`].
+    Request {
+        /// The Request-URI, such as `urn:service:sos`.
+        uri: &'a str,
+    },
+    /// A status line. Its reason phrase is not kept.
+    Response {
+        /// The status code, from 100 to 699.
+        status: u16,
+    },
 }
 
-/// A request or a response that has the five headers which every one needs.
+/// A parsed SIP request or response. It is known to have Via, From, To, Call-ID and CSeq.
 #[derive(Debug, Clone)]
 pub struct Message<'a> {
+    /// The first line: a request's URI, or a response's status code.
     pub start: Start<'a>,
-    /// For a response, that of its request.
+    /// The method in CSeq: a request's own, or that of the request which a response answers.
     pub method: Method,
     method_name: &'a str,
+    /// The sequence number in CSeq, which orders the requests that one end sends in a dialog.
     pub cseq: u32,
+    /// The value of Call-ID, which all messages of one call or one registration share.
     pub call_id: &'a str,
     pub(crate) from: &'a str,
     pub(crate) to: &'a str,
+    /// Every header field that [`Header`] lists, in the order of the message.
     pub headers: Headers<'a>,
+    /// The octets after the headers, up to the Content-Length if there is one. It may be empty.
     pub body: &'a [u8],
 }
 
@@ -103,7 +121,7 @@ impl<'a> Message<'a> {
         Ok(Self { start, method, method_name, cseq, call_id, from, to, headers, body })
     }
 
-    /// As `INVITE`, or `200 INVITE`.
+    /// A request's method, as `INVITE`, or a response's status and method, as `200 INVITE`.
     pub fn name(&self) -> String {
         let method = self.method_name.to_ascii_uppercase();
         match self.start {
@@ -112,19 +130,22 @@ impl<'a> Message<'a> {
         }
     }
 
+    /// The address in From: who sent the request, also in a response to it.
     pub fn from(&self) -> Address<'a> {
         Address::parse(self.from)
     }
 
+    /// The address in To: whom the request is for, also in a response to it.
     pub fn to(&self) -> Address<'a> {
         Address::parse(self.to)
     }
 
-    /// Of the top Via.
+    /// The `branch` parameter of the top Via, which identifies the transaction.
     pub fn branch(&self) -> Option<&'a str> {
         value::parameter(self.headers.list(Header::Via).next()?, "branch")
     }
 
+    /// The first address in Contact; `None` if the message has none.
     pub fn contact(&self) -> Option<Address<'a>> {
         self.headers.list(Header::Contact).next().map(Address::parse)
     }

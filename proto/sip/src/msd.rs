@@ -20,30 +20,39 @@ const UNKNOWN_OCTET: u8 = 255;
 const ANGLE_OFFSET: u32 = 1 << 31;
 const DELTA_OFFSET: i16 = 512;
 
+/// The minimum set of data (MSD) that a vehicle sends to the PSAP in an eCall (EN 15722).
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Msd {
-    /// 2 or 3.
+    /// The version of the MSD format: 2 or 3.
     pub version: u8,
-    /// 1 in the INVITE, and one more in each update.
+    /// The message identifier: 1 in the INVITE, and one more in each update.
     pub message_id: u8,
+    /// Whether the vehicle triggered the eCall by itself, rather than an occupant by hand.
     pub automatic: bool,
+    /// Whether this is a test call rather than an emergency.
     pub test: bool,
+    /// Whether the vehicle has confidence in `position`.
     pub position_trusted: bool,
-    /// From 1, which is M1.
+    /// The vehicle category, numbered from 1 in the order of EN 15722: 1 is M1, a passenger car.
     pub vehicle_type: u8,
+    /// The vehicle identification number in ASCII: digits and capitals, without I, O and Q.
     pub vin: [u8; 17],
-    /// Seven flags, of which the highest is [`Self::GASOLINE`].
+    /// The kinds of energy storage on board, as seven flags. From [`Self::GASOLINE`] down to bit 0:
+    /// gasoline, diesel, natural gas, propane, electric, hydrogen and other.
     pub propulsion: u8,
-    /// Unix seconds.
+    /// When the incident happened, in seconds since the Unix epoch; 0 if unknown.
     pub timestamp: u32,
-    /// Latitude and longitude in milliarcseconds.
+    /// The vehicle's latitude and longitude in milliarcseconds; `None` if unknown.
     pub position: Option<(i32, i32)>,
-    /// In steps of two degrees.
+    /// The direction of travel, clockwise from north in steps of two degrees; `None` if unknown.
     pub direction: Option<u8>,
-    /// The two positions before, each from the one after it, in 100 milliarcseconds.
+    /// The two earlier positions, newest first. Each is an offset north and east from the position
+    /// after it, in units of 100 milliarcseconds. Version 3 requires both, so it encodes `None` as
+    /// zeros.
     pub recent: [Option<(i16, i16)>; 2],
+    /// How many people are in the vehicle; `None` if unknown.
     pub occupants: Option<u8>,
-    /// The octets of a relative object identifier, and the data.
+    /// Optional additional data: the octets of a relative object identifier, then the data.
     pub additional: Option<(Vec<u8>, Vec<u8>)>,
 }
 
@@ -67,16 +76,21 @@ impl From<io::Error> for Flaw {
 }
 
 impl Msd {
+    /// The flag in `propulsion` for a gasoline tank, which is the highest of the seven.
     pub const GASOLINE: u8 = 0x40;
 
+    /// Converts a latitude or longitude in degrees to the milliarcseconds of `position`.
     pub fn angle(degrees: f64) -> i32 {
         (degrees * MILLIARCSECONDS).round() as i32
     }
 
+    /// Decodes an MSD of version 2 or 3 from unaligned PER, skipping unknown extensions.
     pub fn decode(bytes: &[u8]) -> Result<Self, SipError> {
         Self::read(bytes).map_err(|flaw| malformed(flaw.0))
     }
 
+    /// Encodes the MSD in unaligned PER. Fails for a version other than 2 or 3, a character that no
+    /// VIN may have, or a value too wide for its field.
     pub fn encode(&self) -> Result<Vec<u8>, SipError> {
         self.write().map_err(|flaw| malformed(flaw.0))
     }

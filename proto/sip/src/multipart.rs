@@ -14,15 +14,17 @@ pub(crate) const CLOSING: &str = "--mayday-body-part--\r\n";
 /// A body, or a part of one, that is not multipart itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Part<'a> {
-    /// Without parameters.
+    /// The media type without parameters; `text/plain` if the part names none.
     pub content_type: &'a str,
-    /// Without angle brackets.
+    /// The Content-ID without its angle brackets, by which a header can point to the part.
     pub id: Option<&'a str>,
+    /// The value of Content-Disposition with its parameters, if the part has one.
     pub disposition: Option<&'a str>,
+    /// The part's content, without its headers.
     pub body: &'a [u8],
 }
 
-/// The parts of all levels, in order.
+/// The body parts of a message in order, with nested multipart bodies flattened.
 #[derive(Debug, Clone, Default)]
 pub struct Parts<'a> {
     found: SmallVec<[Part<'a>; 3]>,
@@ -32,6 +34,7 @@ pub struct Parts<'a> {
 }
 
 impl<'a> Message<'a> {
+    /// Splits the body into its parts. A body that is not multipart is one, and no body is none.
     pub fn parts(&self) -> Parts<'a> {
         let mut parts = Parts::default();
         if !self.body.is_empty() {
@@ -42,10 +45,12 @@ impl<'a> Message<'a> {
 }
 
 impl<'a> Parts<'a> {
+    /// Every part that could be read, in the order of the message.
     pub fn all(&self) -> &[Part<'a>] {
         &self.found
     }
 
+    /// The first part of this media type, in any letter case.
     pub fn find(&self, content_type: &str) -> Option<Part<'a>> {
         self.found.iter().find(|part| part.content_type.eq_ignore_ascii_case(content_type)).copied()
     }
@@ -104,16 +109,19 @@ fn split<'a>(bytes: &'a [u8], boundary: &str) -> Option<(&'a [u8], Option<&'a [u
     })
 }
 
-/// Names one part of one request of one call.
+/// The Content-ID of a body part to be written, unique to one part of one message of one call.
 #[derive(Debug, Clone, Copy)]
 pub struct ContentId {
+    /// A word that tells the parts of one message apart, such as `msd` or `control`.
     pub kind: &'static str,
+    /// The sender's number for the call.
     pub call: u64,
+    /// The CSeq number of the request that carries the part, or 0 in a response.
     pub cseq: u32,
 }
 
 impl ContentId {
-    /// As Geolocation and Call-Info point to the part.
+    /// The `cid:` URL in angle brackets, by which Geolocation or Call-Info points to the part.
     pub fn url(self) -> impl Piece {
         ("<cid:", self, ">")
     }
@@ -125,17 +133,19 @@ impl Piece for ContentId {
     }
 }
 
-/// How a header refers to a part (RFC 8147 6).
+/// Which Content-ID and Content-Disposition a body part is written with (RFC 8147 6).
 #[derive(Debug, Clone, Copy)]
 pub enum Disposition {
-    /// It does not: the part is the session description.
+    /// Neither header: the part is the session description.
     Session,
+    /// `by-reference`: a header such as Call-Info points to the part by this Content-ID.
     ByReference(ContentId),
-    /// In an INVITE, which must not fail for a part that the far end does not know.
+    /// `by-reference;handling=optional`: a receiver may ignore the part. It is for an INVITE, which
+    /// must not fail for a part that the far end does not know.
     Optional(ContentId),
 }
 
-/// One part of a body that is being written.
+/// One part of a multipart body to be written: its media type, its disposition and its content.
 #[derive(Debug, Clone, Copy)]
 pub struct Attachment<T>(pub &'static str, pub Disposition, pub T);
 

@@ -6,8 +6,10 @@ use mayday_types::{Imei, Imsi, Plmn};
 
 /// Something that can append itself to a message. A tuple appends its members in order.
 pub trait Piece {
+    /// Appends this value to `out` in the form that it has in a message.
     fn put(&self, out: &mut Vec<u8>);
 
+    /// Writes this value alone into a new buffer.
     fn to_vec(&self) -> Vec<u8> {
         let mut out = Vec::with_capacity(64);
         self.put(&mut out);
@@ -94,7 +96,7 @@ impl Piece for SocketAddr {
     }
 }
 
-/// The last so many hexadecimal digits of a number, 16 at most.
+/// A number, and how many of its lowest hexadecimal digits to write: 16 at most.
 #[derive(Debug, Clone, Copy)]
 pub struct Hex(pub u64, pub u8);
 
@@ -105,7 +107,7 @@ impl Piece for Hex {
     }
 }
 
-/// A number with zeros in front, to fill so many digits.
+/// A number, and the least count of decimal digits to write it in, padded with leading zeros.
 #[derive(Debug, Clone, Copy)]
 pub struct Decimal(pub u64, pub usize);
 
@@ -118,7 +120,7 @@ impl Piece for Decimal {
     }
 }
 
-/// A user's text as part of a URI, where it can mean nothing but itself.
+/// A user's text, percent-encoded so that it can be part of a URI and mean nothing but itself.
 #[derive(Debug, Clone, Copy)]
 pub struct Escaped<'a>(pub &'a str);
 
@@ -145,7 +147,8 @@ impl Piece for HomeDomain {
     }
 }
 
-/// TS 23.003 13.3. With `sip:` in front it is the temporary public identity.
+/// The private user identity made from an IMSI and its home PLMN (TS 23.003 13.3). With `sip:` in
+/// front it is the temporary public user identity.
 #[derive(Debug, Clone, Copy)]
 pub struct PrivateIdentity(pub Imsi, pub Plmn);
 

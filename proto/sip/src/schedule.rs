@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
+/// SIP's timer T1, the estimate of a round trip, and so the first retransmission interval.
 pub const T1: Duration = Duration::from_millis(500);
+/// SIP's timer T2, the longest retransmission interval for anything but an INVITE request.
 pub const T2: Duration = Duration::from_secs(4);
-/// Timers B, F and H.
+/// How long a transaction waits for an answer: 64 times T1, as in timers B, F and H.
 pub const TIMEOUT: Duration = T1.saturating_mul(64);
 
-/// Counts in units of T1.
+/// The retransmission timing of one SIP message: intervals that double from T1, until [`TIMEOUT`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Schedule {
     interval: u8,
@@ -16,9 +18,10 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// Timers A and B: an INVITE.
+    /// The schedule of an INVITE (timers A and B), whose interval doubles with no cap.
     pub const INVITE: Self = Self::up_to(TIMEOUT);
-    /// Timers E and F, and G and H: any other request, and a final response to an INVITE.
+    /// The schedule of any other request (timers E and F), and of a final response to an INVITE
+    /// (timers G and H). Its interval is capped at T2.
     pub const OTHER: Self = Self::up_to(T2);
 
     const fn in_t1(time: Duration) -> u8 {
@@ -29,7 +32,7 @@ impl Schedule {
         Self { interval: 1, longest: Self::in_t1(longest), left: Self::in_t1(TIMEOUT) }
     }
 
-    /// For a reliable transport, where a message is sent once and only the time-out is left.
+    /// Drops the retransmissions if the transport is `reliable`, leaving only the time-out.
     pub fn once_if(self, reliable: bool) -> Self {
         if reliable { Self { interval: self.left, ..self } } else { self }
     }

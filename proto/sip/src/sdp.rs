@@ -9,11 +9,14 @@ use crate::{Piece, SipError};
 /// The speech codecs of TS 26.114 that a UE offers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Codec {
+    /// Adaptive Multi-Rate Wideband, offered in its octet-aligned payload format.
     AmrWb,
+    /// Enhanced Voice Services, offered at 5.9 to 24.4 kbit/s, from narrowband to super-wideband.
     Evs,
 }
 
 impl Codec {
+    /// The codec with the SDP encoding name `AMR-WB` or `EVS`, in any letter case; else `None`.
     pub fn named(name: &str) -> Option<Self> {
         let known = [("AMR-WB", Self::AmrWb), ("EVS", Self::Evs)];
         known.into_iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, codec)| codec)
@@ -40,36 +43,40 @@ impl Codec {
 /// One `m=` line and what follows it.
 #[derive(Debug, Clone, Copy)]
 pub struct Media<'a> {
-    /// As `audio`.
+    /// The media type of the `m=` line, such as `audio` or `text`.
     pub kind: &'a str,
+    /// The port on which the stream is received; 0 if the stream is declined.
     pub port: u16,
     protocol: &'a str,
     formats: &'a str,
-    /// Its own or the session's. A host name gives none, because nothing is ever resolved.
+    /// The `c=` address of the stream, or else of the session. A host name gives `None`, because
+    /// nothing is ever resolved.
     pub address: Option<IpAddr>,
-    /// `b=AS`, its own or the session's.
+    /// The `b=AS` bandwidth in kbit/s of the stream, or else of the session.
     pub bandwidth_kbps: Option<u32>,
     /// The attribute that an answer needs to mirror the direction.
     mirrored: &'static str,
     lines: &'a str,
 }
 
+/// One RTP payload format that an `m=` line lists: a payload type and its encoding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Format<'a> {
+    /// The RTP payload type, from 0 to 127.
     pub payload_type: u8,
     /// As `AMR-WB/16000/1`; empty for a dynamic type that has no `rtpmap`.
     encoding: &'a str,
 }
 
 impl<'a> Format<'a> {
-    /// As `AMR-WB`.
+    /// The encoding name, such as `AMR-WB`; empty for an unknown payload type with no `rtpmap`.
     pub fn name(&self) -> &'a str {
         self.encoding.split('/').next().unwrap_or_default()
     }
 }
 
 impl<'a> Media<'a> {
-    /// In order of preference.
+    /// The RTP payload formats of the `m=` line, in order of preference.
     pub fn formats(&self) -> impl Iterator<Item = Format<'a>> {
         // RTP has no more payload types, and each costs a search.
         self.formats.split_ascii_whitespace().take(128).filter_map(|number| {
@@ -119,12 +126,14 @@ impl<'a> Media<'a> {
     }
 }
 
+/// A parsed session description (SDP), reduced to its media streams.
 #[derive(Debug, Clone)]
 pub struct Sdp<'a> {
     media: SmallVec<[Media<'a>; 1]>,
 }
 
 impl<'a> Sdp<'a> {
+    /// Parses an SDP body. Fails unless it is UTF-8, begins with `v=0` and has valid `m=` lines.
     pub fn parse(body: &'a [u8]) -> Result<Self, SipError> {
         let malformed = |flaw| SipError::Body { body: "SDP", flaw };
         let text =
@@ -173,7 +182,8 @@ impl<'a> Sdp<'a> {
         self.media.get(self.chosen()?)
     }
 
-    /// Accepts [`Self::stream`] with `format`, and declines every other stream.
+    /// Writes the answer to this offer. It accepts [`Self::stream`] with `format` and declines
+    /// every other stream; with no `format` it declines all.
     pub fn answer(&self, origin: Origin, format: Option<Format<'a>>) -> impl Piece {
         (origin, AnsweredMedia { offer: self, port: origin.local.port(), format })
     }
@@ -188,12 +198,14 @@ fn parse_media<'a>(fields: &'a str, session: Media<'a>) -> Option<Media<'a>> {
     Some(Media { kind, port, protocol, formats, lines: "", ..session })
 }
 
-/// Who describes a session. As a [`Piece`] it is the lines before the first `m=`.
+/// The end that writes a session description. As a [`Piece`] it is the lines before the first `m=`.
 #[derive(Debug, Clone, Copy)]
 pub struct Origin {
-    /// Where it takes RTP.
+    /// The address and port on which this end receives RTP.
     pub local: SocketAddr,
+    /// The session ID of the `o=` line.
     pub session: u32,
+    /// The session version of the `o=` line, which must go up when the description changes.
     pub version: u32,
 }
 

@@ -67,11 +67,13 @@ pub(crate) fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
 pub struct Address<'a> {
     /// The display name; empty if there is none.
     pub name: &'a str,
+    /// The URI with its own parameters, and without angle brackets.
     pub uri: &'a str,
     parameters: &'a str,
 }
 
 impl<'a> Address<'a> {
+    /// Splits one header value into display name, URI and parameters. The URI is not validated.
     pub fn parse(text: &'a str) -> Self {
         let (name, uri, parameters) = match find(text, b'<') {
             Some(open) => {
@@ -98,6 +100,7 @@ impl<'a> Address<'a> {
         item(self.parameters, b';', name)
     }
 
+    /// The `tag` parameter of From or To, which identifies one end of a dialog.
     pub fn tag(&self) -> Option<&'a str> {
         self.parameter("tag")
     }

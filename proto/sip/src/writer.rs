@@ -14,14 +14,17 @@ const MAGIC_COOKIE: &str = "z9hG4bK";
 /// The Via of a request that is sent from here.
 #[derive(Debug, Clone, Copy)]
 pub struct Via {
+    /// The sent-by address and port, at which this end receives responses.
     pub local: SocketAddr,
+    /// The transaction's number, written in hexadecimal after `z9hG4bK` as the `branch`.
     pub branch: u64,
+    /// Whether the Via names TCP rather than UDP.
     pub tcp: bool,
 }
 
 impl Via {
-    /// The same call, CSeq and method give the same branch, so nobody has to keep one.
-    /// A CANCEL takes the Via of its INVITE.
+    /// A Via for UDP. The same call, CSeq and method give the same branch, so nobody has to keep
+    /// one. A CANCEL takes the Via of its INVITE.
     pub fn new(local: SocketAddr, call: u64, cseq: u32, method: Method) -> Self {
         let transaction = u64::from(cseq) << 8 | method as u64;
         Self { local, branch: (call ^ transaction).wrapping_mul(0x9e37_79b9_7f4a_7c15), tcp: false }
@@ -129,12 +132,14 @@ impl Writer {
             .header(Header::CallId, response.call_id)
     }
 
+    /// Appends one header field. `value` is written as it is, with no escaping.
     #[inline]
     pub fn header(mut self, header: Header, value: impl Piece) -> Self {
         (header.name(), ": ", value, "\r\n").put(&mut self.0);
         self
     }
 
+    /// Appends a header field if there is a `value`, and else nothing.
     pub fn optional(self, header: Header, value: Option<impl Piece>) -> Self {
         match value {
             Some(value) => self.header(header, value),
@@ -147,11 +152,13 @@ impl Writer {
         message.headers.all(header).fold(self, |writer, value| writer.header(header, value))
     }
 
+    /// Ends a message that has no body with `Content-Length: 0`, and returns its octets.
     pub fn finish(mut self) -> Vec<u8> {
         "Content-Length: 0\r\n\r\n".put(&mut self.0);
         self.0
     }
 
+    /// Ends the message with Content-Type, Content-Length and `body`, and returns its octets.
     pub fn finish_with(self, content_type: &str, body: impl Piece) -> Vec<u8> {
         let mut out = self.header(Header::ContentType, content_type).0;
         // Most bodies have a length of three digits, and then nothing has to move.
@@ -163,7 +170,8 @@ impl Writer {
         out
     }
 
-    /// `parts` is one or more [`crate::Attachment`]s.
+    /// Ends the message with a `multipart/mixed` body: one [`crate::Attachment`], or a tuple of
+    /// them.
     pub fn finish_multipart(self, parts: impl Piece) -> Vec<u8> {
         self.finish_with(MULTIPART_TYPE, (parts, CLOSING))
     }
