@@ -8,11 +8,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=scenarios");
     let root = Path::new(&env::var("CARGO_MANIFEST_DIR")?).join("scenarios");
     let mut code = String::new();
-    for (list, folder) in [("SCENARIOS", root.clone()), ("PROCEDURES", root.join("procedures"))] {
+    for (list, what, folder) in [
+        ("SCENARIOS", "built-in scenario", root.clone()),
+        ("PROCEDURES", "shared procedure that scenarios can include", root.join("procedures")),
+    ] {
         let entries = fs::read_dir(folder).into_iter().flatten().flatten();
         let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
         files.retain(|file| file.extension().is_some_and(|extension| extension == "yaml"));
         files.sort_by_key(|file| file.with_extension(""));
+        writeln!(code, "/// The name and the YAML text of each {what}, sorted by name.")?;
         writeln!(code, "pub const {list}: &[(&str, &str)] = &[")?;
         for file in files {
             let name = file.file_stem().unwrap_or_default();

@@ -1,3 +1,5 @@
+//! The `mayday` program: it sets the allocator, and runs the command line of the library.
+
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -18,7 +18,8 @@ use crate::input::Place;
 /// Why settings that name outside equipment cannot be simulated.
 pub const NO_SOCKETS: &str = "a simulation has no sockets, and the settings name outside equipment";
 
-/// Outside equipment remembers Call-IDs from one run to the next, so each gets a seed of its own.
+/// The seed for a run that names none: 1, or a random one with outside equipment, which would take
+/// a Call-ID repeated from the last run for a retransmission.
 pub fn default_seed(has_outside_peers: bool) -> u64 {
     if has_outside_peers { fastrand::u32(..).into() } else { 1 }
 }
@@ -33,7 +34,7 @@ pub fn factory() -> Factory {
     })
 }
 
-/// With as many instances as a live network would have, and no spans.
+/// A simulated network with as many instances as a live one would have. It records no spans.
 pub fn simulation(local: &Local) -> Simulation {
     let Replicas { ue, ran, core, ims } = local.replicas;
     let [ue, ran, core, ims] = [ue, ran, core, ims].map(|count| count * local.node.shards);
@@ -76,14 +77,17 @@ pub(crate) fn describe(local: &Local, is_simulated: bool) -> String {
     }
 }
 
+/// The nodes that a command runs its tests on, simulated or live.
 pub enum Network {
+    /// All nodes in this process, on one thread and in virtual time.
     Simulated(Box<Simulation>),
-    /// The children, if it has any, end when it is dropped.
+    /// Nodes in other processes, reached over gRPC. The second field holds the processes if this
+    /// command started them, and they end when it is dropped.
     Live(Box<LiveNetwork>, Option<LocalNetwork>),
 }
 
 impl Network {
-    /// Its nodes' spans go to `collector`.
+    /// A simulated network of the size that `local` gives, whose nodes' spans go to `collector`.
     pub fn simulated(local: &Local, collector: &Collector) -> Self {
         let (collector, shards) = (collector.clone(), local.node.shards);
         Self::Simulated(Box::new(simulation(local).with_spans(move |node| {
@@ -91,7 +95,8 @@ impl Network {
         })))
     }
 
-    /// The nodes at `endpoints`, or else new ones. `command` is what others are told holds them.
+    /// Connects to the nodes at `local.endpoints`, or starts child processes if it names none.
+    /// `command`, such as `run`, is shown to anyone else who tries to use the nodes meanwhile.
     pub fn live(
         local: &Local,
         command: &str,
@@ -112,6 +117,7 @@ impl Network {
         Ok(Self::Live(Box::new(live), children))
     }
 
+    /// The interface through which a run commands the nodes and takes their reports.
     pub fn driver(&mut self) -> &mut dyn Driver {
         match self {
             Self::Simulated(simulation) => &mut **simulation,

@@ -35,26 +35,33 @@ use crate::judge::Judge;
 use crate::scenario::{Fitting, Ue, View, gap};
 use crate::{Outcome, Scenario};
 
+/// The most UEs that a capture may hold. One with more is refused as bad input.
 pub const MAX_UES: usize = 10_000;
 
+/// A pcap or pcapng file that has been read and sorted by UE, ready to be judged
+/// against a scenario.
 pub struct Capture {
     trails: Vec<Trail>,
     dissector: Dissector,
     end: Time,
     /// The layers that it holds at all, of any UE or none.
     layers: View,
-    /// What was passed over, and may explain a verdict.
+    /// A line for each kind of packet that was skipped as unreadable, which may explain a verdict.
     pub warnings: Vec<String>,
 }
 
-/// A scenario, as its user has asked for it.
+/// Which scenario to judge a capture against, with which settings and steps.
 pub struct Request<'a> {
+    /// The name of a built-in scenario, or the path of a scenario file.
     pub name: &'a str,
+    /// The user's settings, which override the scenario's own.
     pub layers: &'a Layers,
+    /// The range of step ids to judge, as `--only` takes it. `None` judges every step.
     pub steps: Option<&'a str>,
 }
 
 impl Request<'_> {
+    /// Loads the scenario with the user's settings and range, and nothing learnt from a capture.
     pub fn load(&self) -> Result<Scenario, Mistakes> {
         Scenario::load_fitted(
             self.name,
@@ -65,7 +72,7 @@ impl Request<'_> {
 }
 
 impl Capture {
-    /// `settings` give the subscribers' keys.
+    /// Reads the capture at `path`. `settings` give the subscribers' keys, to decipher NAS with.
     pub fn read(path: &Path, settings: &Settings) -> Result<Self, Mistake> {
         let read = file::read(path).and_then(|content| Self::parse(&content, settings));
         read.map_err(|cause| Place::file(path).mistake(cause))
@@ -121,7 +128,8 @@ impl Capture {
         Ok(Self { trails, dissector, end, layers, warnings })
     }
 
-    /// An outcome for each UE, or for each so many UEs as the scenario has. There is at least one.
+    /// Judges the capture, and gives an outcome for each UE in it: always at least one. For a
+    /// scenario with N UEs, each outcome covers N of the capture's.
     pub fn judge(mut self, request: &Request<'_>) -> Result<Vec<Outcome>, Mistakes> {
         let scenario = request.load()?;
         if self.trails.is_empty() {

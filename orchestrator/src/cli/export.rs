@@ -14,20 +14,23 @@ const JAEGER_PORT: u16 = 16_686;
 const PATIENCE: Duration = Duration::from_secs(3);
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 
+/// The `--otlp` flag, shared by the commands that can export traces.
 #[derive(Args)]
+#[command(about = None, long_about = None)]
 pub struct ExportArgs {
     /// Send traces to this collector, as http://localhost:4318. The OTEL_ variables do so too
     #[arg(long, value_name = "URL")]
     pub otlp: Option<String>,
 }
 
+/// An OTLP exporter, with the address of the Jaeger pages that show its traces, if that is known.
 pub struct Export {
     exporter: Exporter,
     jaeger: Option<String>,
 }
 
 impl Export {
-    /// `None` if nothing asks for one.
+    /// Sets up the export that `--otlp` or the `OTEL_` variables ask for. `None` if neither does.
     pub fn new(args: &ExportArgs, local: &Local) -> Result<Option<Self>, Mistake> {
         let exporter = Exporter::from_env(args.otlp.as_deref());
         let exporter = exporter.map_err(|cause| Place::argument("tracing").mistake(cause))?;
@@ -37,6 +40,7 @@ impl Export {
         }))
     }
 
+    /// Queues `spans` for the collector. Call [`Self::finish`] to wait for their delivery.
     pub fn send(&self, spans: Vec<ResourceSpans>) {
         self.exporter.export(spans);
     }
@@ -51,9 +55,10 @@ impl Export {
         }
     }
 
-    /// A collector that is down changes no verdict. Gives how many spans it did not get.
+    /// Waits for the queued spans to be delivered, then warns of any that were not and gives their
+    /// number. A collector that is down changes no verdict.
     ///
-    /// One that is still taking spans is waited for, unless Ctrl-C comes now or has come twice.
+    /// The wait ends after 3 s with no progress, or if Ctrl-C comes now or has come twice.
     pub fn finish(self) -> usize {
         let tolerated = interrupts::count().min(1);
         let (mut lost, mut progress) = (self.exporter.flush(Duration::ZERO), Instant::now());

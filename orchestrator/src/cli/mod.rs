@@ -97,7 +97,9 @@ enum Document {
     Config,
 }
 
+/// The `--config` and `--set` flags, shared by the commands that take settings.
 #[derive(Args)]
+#[command(about = None, long_about = None)]
 pub struct ConfigArgs {
     /// Settings, in TOML, YAML or JSON
     #[arg(long, value_name = "FILE")]
@@ -108,6 +110,8 @@ pub struct ConfigArgs {
 }
 
 impl ConfigArgs {
+    /// Reads the `--config` file, this process's `MAYDAY_` variables and each `--set`, in rising
+    /// order of precedence.
     pub fn layers(&self) -> Result<Layers, Mistake> {
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value)));
@@ -115,7 +119,9 @@ impl ConfigArgs {
     }
 }
 
+/// The `--out` flag, shared by the commands that write files.
 #[derive(Args)]
+#[command(about = None, long_about = None)]
 pub struct OutArgs {
     /// The output folder
     #[arg(long, value_name = "DIR", default_value = DEFAULT_OUT)]
@@ -128,6 +134,8 @@ fn role_parser() -> impl TypedValueParser<Value = Role> {
     PossibleValuesParser::new(Role::ALL.map(Role::name)).try_map(role)
 }
 
+/// Runs the command that the process's arguments name, prints any error, and gives the exit status.
+/// On a usage error, `--help` or `--version` it ends the process itself.
 pub fn main() -> Exit {
     let cli = Cli::try_parse().unwrap_or_else(|error| {
         if error.use_stderr() {

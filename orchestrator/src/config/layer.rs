@@ -7,6 +7,8 @@ use serde_json::{Map, Value as Json};
 use super::{LOCAL_SHAPE, SHAPE};
 use crate::input::{Entry, Mistake, Node, Place, Shape, Value, choices, parse_integer, parse_yaml};
 
+/// The settings from one source, such as a file, a variable or a `--set`, with
+/// where each was written.
 #[derive(Debug, Clone)]
 pub struct Layer {
     values: Json,
@@ -15,6 +17,8 @@ pub struct Layer {
 }
 
 impl Layer {
+    /// Reads nested or dotted keys from `node`. An unknown key or a value of the
+    /// wrong type is refused.
     pub fn new(node: &Node) -> Result<Self, Mistake> {
         let mut layer = Self { values: Json::Null, places: BTreeMap::new() };
         layer.values = layer.read(node, &SHAPE, "")?;
@@ -22,7 +26,8 @@ impl Layer {
         Ok(layer)
     }
 
-    /// A scenario cannot say where the network is, or how its processes run.
+    /// As [`Self::new`], for a scenario's own settings. The keys of [`Local`](super::Local) are
+    /// refused: a scenario cannot say where the network is, or how its processes run.
     pub fn of_scenario(node: &Node) -> Result<Self, Mistake> {
         let layer = Self::new(node)?;
         let mut sections = LOCAL_SHAPE.fields().iter();
@@ -39,6 +44,7 @@ impl Layer {
         Self { values, places: layers.iter().flat_map(|layer| layer.places.clone()).collect() }
     }
 
+    /// Where this layer sets the dotted `key`, such as `ue.imei`. `None` if it does not set it.
     pub fn place_of(&self, key: &str) -> Option<&Place> {
         self.places.get(key)
     }

@@ -7,12 +7,19 @@ use mayday_runtime::{Endpoints, NodeOptions, Replicas};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// The settings that concern this process and how it finds the nodes. No run sends them to a node.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Local {
+    /// How a node's process runs, and how it is reached: its addresses, shards and credentials.
     pub node: NodeOptions,
+    /// Where the nodes of each role listen, as `host:port`. A list, or a name with several
+    /// addresses, is several replicas. A node needs only the role upstream of it; the orchestrator
+    /// needs all, or none to start its own.
     pub endpoints: Endpoints,
+    /// How many nodes of each role are started or simulated, when no endpoints are named.
     pub replicas: Replicas,
+    /// The radio link that `mayday run --outside-ue` serves.
     pub outside_ue: OutsideUe,
     /// Where Jaeger's pages are, as `http://localhost:16686`, for a link to each exported trace.
     pub jaeger_url: Option<String>,

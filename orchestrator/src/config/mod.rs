@@ -88,16 +88,19 @@ impl Layers {
         Ok(Self { layers, ..Self::default() })
     }
 
-    /// Only `key=value` assignments, as `--set` takes them.
+    /// Layers from `key=value` assignments alone, as `--set` takes them, with no file or variables.
     pub fn from_assignments(assignments: &[&str]) -> Result<Self, Mistake> {
         Self::from_user(None, [], assignments)
     }
 
+    /// Adds `layer` at the lowest precedence, except that a standing network's own
+    /// settings stay below it.
     pub fn with_below(mut self, layer: Layer) -> Self {
         self.layers.insert(self.floor, layer);
         self
     }
 
+    /// Adds `layer` at the highest precedence, so that it overrides all the others.
     pub fn with_above(mut self, layer: Layer) -> Self {
         self.layers.push(layer);
         self
@@ -116,8 +119,9 @@ impl Layers {
         self
     }
 
-    /// What the nodes are sent. The rows of `subscribers.file` are in `subscribers.table`, and the
-    /// file is read once for these layers and all their clones.
+    /// Merges the layers into the validated settings that the nodes are sent. The rows of
+    /// `subscribers.file` are in `subscribers.table`, and the file is read once for these layers
+    /// and all their clones.
     pub fn resolve(&self) -> Result<Arc<Settings>, Mistakes> {
         let mut merged = self.merge()?;
         merged.retain(|key, _| LOCAL_SHAPE.field(key).is_none());
@@ -150,12 +154,12 @@ impl Layers {
         mayday_common::settings::shown(merged.into())
     }
 
-    /// What was passed over in the subscriber files that were read since the last call.
+    /// Takes the warnings about what was skipped in the subscriber files read since the last call.
     pub fn take_warnings(&self) -> Vec<String> {
         self.files.take_warnings()
     }
 
-    /// What this process goes by.
+    /// Merges the layers into the validated settings of this process, such as the nodes' endpoints.
     pub fn local(&self) -> Result<Local, Mistakes> {
         let mut merged = self.merge()?;
         merged.retain(|key, _| LOCAL_SHAPE.field(key).is_some());

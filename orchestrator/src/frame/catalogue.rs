@@ -24,11 +24,17 @@ pub struct Name {
     key: String,
 }
 
+/// A catalogue entry: a message, a whole layer or an indication that a scenario can name.
 #[derive(Debug, Clone)]
 pub struct Known {
+    /// What decides whether a decoded message is this one.
     pub name: Name,
+    /// The name as reports show it, such as `AttachRequest` or `200 INVITE`.
     pub title: String,
+    /// Where a step looks for it. For NAS it is the radio link, unless the step
+    /// names another carrier.
     pub interface: Interface,
+    /// The names and types of its fields.
     pub shape: Shape,
 }
 
@@ -38,6 +44,8 @@ fn key(name: &str) -> impl Iterator<Item = char> {
 }
 
 impl Name {
+    /// Whether `part` is a message of this name, ignoring case and separators. A bare SIP status,
+    /// such as `200`, matches the response to any method.
     pub fn matches(&self, part: &Part) -> bool {
         let status = part.name.split_once(' ').filter(|_| part.family == Family::Sip);
         self.families.contains(&part.family)
@@ -59,11 +67,13 @@ impl Known {
         Self { name, title: title.into(), interface, shape }
     }
 
+    /// Its protocol, or the first of them if the name stands for messages of several.
     pub fn family(&self) -> Family {
         self.name.families[0]
     }
 
-    /// Only NAS shares a frame: with its carrier, and with other NAS.
+    /// Checks that one frame can hold both messages, or gives a mistake at `place`. Only NAS shares
+    /// a frame: with its RRC, S1AP or NGAP carrier, and with other NAS.
     pub fn check_beside(&self, other: &Self, place: &Place) -> Result<(), Mistake> {
         let holds_nas = |known: &Self| {
             matches!(known.family(), Family::Nas | Family::Rrc | Family::S1ap | Family::Ngap)
@@ -81,10 +91,13 @@ impl Known {
     }
 }
 
+/// Every message that has a fixed name. SIP responses and whole layers come only from [`find`].
 pub fn messages() -> &'static [Known] {
     &MESSAGES
 }
 
+/// Looks up a name as a scenario writes it: a message, a layer such as `rrc`, or a message with its
+/// layer, such as `s1ap.Paging`. An unknown name is a mistake at `place`, with a suggestion.
 pub fn find(written: &str, place: &Place) -> Result<Known, Mistake> {
     let family = |word: &str| {
         Family::NAMED
@@ -146,6 +159,7 @@ fn texts(names: &[&str]) -> Shape {
     Shape::record(names.iter().map(|&name| (name.into(), Shape::Text)))
 }
 
+/// Everything that a UE can show its user, as an `indication` step names it.
 pub fn indications() -> Vec<Known> {
     let plain = [
         "attached",
@@ -163,13 +177,14 @@ pub fn indications() -> Vec<Known> {
         .collect()
 }
 
+/// Looks up the indication that `name` holds. An unknown one is a mistake, with a suggestion.
 pub fn find_indication(name: &Node) -> Result<Known, Mistake> {
     let all = indications();
     let words: Vec<_> = all.iter().map(|known| (known.title.as_str(), known)).collect();
     name.choice("indication", &words).cloned()
 }
 
-/// The fields that a frame with these messages has besides theirs.
+/// The fields that belong to a frame of these messages as a whole, such as `rat` and `qci`.
 pub fn facts(messages: &[Known]) -> Shape {
     let words = |words: &[&str]| Shape::Words(words.iter().map(|&word| word.into()).collect());
     let number = |most| Shape::Integer { least: 0, most };

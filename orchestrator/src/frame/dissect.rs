@@ -30,25 +30,26 @@ const OTHER_UDP: &str = "UdpPacket";
 
 const CIPHERED: &str = "a NAS message is ciphered, with no key to read it";
 
-/// What some bytes say.
+/// The decoded form of one PDU: the messages in it, and any error that stopped the decoding.
 #[derive(Debug, Clone, Default)]
 pub struct Content {
-    /// The outermost first.
+    /// The messages, the outermost first: for example RRC, the NAS in it, and the
+    /// session message in that.
     pub parts: Vec<Part>,
-    /// The fields of no one message, such as `security_header` and `qci`.
+    /// The fields of the frame as a whole, such as `security_header` and `qci`.
     pub facts: Fields,
-    /// Why they could not be read to their end. Such a frame matches nothing.
+    /// Why the bytes could not be decoded to their end, if so. Such a frame matches no pattern.
     pub flaw: Option<String>,
     /// The flaw is only that a NAS message is ciphered.
     pub is_ciphered: bool,
-    /// What each protected NAS message in them says.
+    /// The plain encoding of each protected NAS message, for the copies in `capture.pcapng`.
     pub plain_nas: Vec<(Rat, Bytes)>,
-    /// The SIP or RTP in an IP packet.
+    /// The UDP datagram and the protocol of its payload, if this is an IP packet with SIP or RTP.
     pub datagram: Option<(Protocol, Datagram)>,
 }
 
 impl Content {
-    /// Of a NAS message that is known to be ciphered, with no key to read it.
+    /// The content of a NAS message that is known to be ciphered, with no key to read it.
     pub fn ciphered() -> Self {
         Self { flaw: Some(CIPHERED.into()), is_ciphered: true, ..Self::default() }
     }
@@ -61,21 +62,24 @@ impl Content {
     }
 }
 
-/// Reads protected NAS by the plain forms that it has been told.
+/// Decodes bytes into messages and fields. It has no keys: it reads ciphered NAS by looking up the
+/// plain forms given to [`Self::learn`].
 #[derive(Debug, Default)]
 pub struct Dissector {
     plain_forms: HashMap<Bytes, Bytes>,
 }
 
 impl Dissector {
-    /// Of an initial 5GS message, the form from its ciphered container beats its cleartext part,
-    /// whichever end reports first.
+    /// Records that the NAS message `protected` reads as `plain`. For an initial 5GS message, the
+    /// form from its ciphered container replaces its cleartext part, whichever end reports first.
     pub fn learn(&mut self, protected: Bytes, plain: Bytes) {
         if !protected.ends_with(&plain) || !self.plain_forms.contains_key(&protected) {
             self.plain_forms.insert(protected, plain);
         }
     }
 
+    /// Decodes a message that a node or a capture saw, keeping its time, direction, cell and UE.
+    /// System information and paging get no UE, since every UE receives them.
     pub fn frame(&self, sighting: Sighting) -> Frame {
         let Sighting { time, layer, direction, cell, ue, .. } = sighting;
         let mut content =
@@ -90,6 +94,8 @@ impl Dissector {
         Frame { time, interface, direction, cell, ue, content, sighting: Some(sighting) }
     }
 
+    /// Decodes `bytes` as `protocol`, and every message nested in them. `direction` helps to decode
+    /// NAS, if it is known. A decoding error is returned in [`Content::flaw`].
     pub fn read(&self, protocol: Protocol, direction: Option<Direction>, bytes: &Bytes) -> Content {
         let mut reader =
             Reader { plain_forms: &self.plain_forms, direction, content: Content::default() };

@@ -3,10 +3,12 @@
 use serde::Serialize;
 use serde_json::{Map, Value as Json};
 
+/// A decoded message's fields as a JSON object, under the names that scenarios match.
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Fields(pub Map<String, Json>);
 
 impl Fields {
+    /// The fields of `value` as it serializes. Empty unless it serializes to an object.
     pub fn of(value: &impl Serialize) -> Self {
         match serde_json::to_value(value) {
             Ok(Json::Object(fields)) => Self(fields),
@@ -27,22 +29,24 @@ impl Fields {
         fields
     }
 
+    /// Sets the top-level field `name`, replacing any value that it had.
     pub fn add(&mut self, name: &str, value: impl Into<Json>) {
         self.0.insert(name.into(), value.into());
     }
 
+    /// Fields from pairs of a name and a text value, as SIP and the MSD are described.
     pub fn of_texts(pairs: Vec<(String, String)>) -> Self {
         Self(pairs.into_iter().map(|(name, value)| (name, value.into())).collect())
     }
 
-    /// Every value that the name reaches: none if it is absent, several through a list.
+    /// Every value at the dotted `path`: none if it is absent, several if it leads through a list.
     pub fn find(&self, path: &str) -> Vec<Json> {
         let mut found = Vec::new();
         find_in_map(&self.0, path, &mut found);
         found
     }
 
-    /// Each value that is present, under its full name.
+    /// Each value that is present, as its full dotted name and its text.
     pub fn flatten(&self) -> Vec<(String, String)> {
         let mut flat = Vec::new();
         self.0.iter().for_each(|(name, value)| flatten(name.clone(), value, &mut flat));

@@ -15,14 +15,16 @@ pub use dissect::{Content, Dissector};
 pub use fields::{Fields, show};
 pub use protocol::Protocol;
 
-/// Each has an order of its own.
+/// Where a frame was seen. The judge keeps the order of frames within each interface separately.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Interface {
     /// RRC on CCCH, DCCH and PCCH, and IP packets.
     Radio,
+    /// System information on BCCH.
     Broadcast,
     /// S1 and NG.
     Signalling,
+    /// Diameter Rx, between the P-CSCF and the core.
     Rx,
     /// What a UE shows its user.
     User,
@@ -31,8 +33,10 @@ pub enum Interface {
 }
 
 impl Interface {
+    /// The number of variants, to size an array that is indexed by interface.
     pub const COUNT: usize = 6;
 
+    /// The interface that messages of `layer` are judged on.
     pub fn of(layer: Layer) -> Self {
         match layer {
             Layer::Bcch(_) => Self::Broadcast,
@@ -47,19 +51,28 @@ impl Interface {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Family {
+    /// LTE or NR radio resource control (TS 36.331, TS 38.331).
     Rrc,
+    /// EPS or 5GS mobility and session management (TS 24.301, TS 24.501).
     Nas,
+    /// Signalling between eNB and MME (TS 36.413).
     S1ap,
+    /// Signalling between gNB and AMF (TS 38.413).
     Ngap,
+    /// Diameter between the P-CSCF and the core (TS 29.214).
     Rx,
+    /// SIP requests and responses.
     Sip,
+    /// IP packets other than SIP: RTP, DHCP, router discovery and the rest.
     Ip,
+    /// An eCall's minimum set of data (EN 15722), decoded on its own.
     Msd,
+    /// No protocol: something that a UE shows its user.
     Indication,
 }
 
 impl Family {
-    /// The ones that a step can name.
+    /// The families that a step can name as a whole layer or as a prefix, each with its name.
     pub const NAMED: [(&str, Self); 7] = [
         ("rrc", Self::Rrc),
         ("nas", Self::Nas),
@@ -78,25 +91,36 @@ impl Family {
 /// One message of a frame.
 #[derive(Debug, Clone, Serialize)]
 pub struct Part {
+    /// The protocol that the message belongs to.
     pub family: Family,
+    /// The message's name, such as `AttachRequest`, `INVITE` or `200 INVITE`.
     pub name: String,
+    /// The message's decoded fields.
     pub fields: Fields,
 }
 
 /// What crossed a link at one time, or an indication.
 #[derive(Debug, Clone)]
 pub struct Frame {
+    /// When it was seen, on the network's clock or by the capture's timestamps.
     pub time: Time,
+    /// Where it was seen, which decides the steps that can match it.
     pub interface: Interface,
+    /// Uplink is towards the IMS on every interface. `None` for an indication.
     pub direction: Option<Direction>,
+    /// The cell that it passed, or for an indication the one that last heard the UE. `None` if
+    /// there is none, as on Rx, or it is not known.
     pub cell: Option<CellId>,
+    /// The UE that it concerns. `None` for system information and paging, or if it is not known.
     pub ue: Option<UeId>,
+    /// The decoded messages and their fields.
     pub content: Content,
-    /// An indication has none.
+    /// The raw bytes and their layer, as they were reported. `None` for an indication.
     pub sighting: Option<Sighting>,
 }
 
 impl Frame {
+    /// A frame for what `ue` showed its user at `time`, so that steps can match it like a message.
     pub fn of_indication(time: Time, ue: UeId, indication: &Indication) -> Self {
         let (name, fields) = match serde_json::to_value(indication) {
             Ok(Json::String(name)) => (name.replace('_', "-"), Fields::default()),

@@ -7,19 +7,29 @@ use mayday_common::Layer;
 use mayday_rrc::RrcChannel;
 use mayday_types::{Direction, Rat};
 
+/// What a run of bytes is encoded as, in enough detail to choose its decoder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Protocol {
+    /// RRC on one logical channel, since each channel has its own ASN.1 message type.
     Rrc(Rat, RrcChannel),
+    /// EPS or 5GS NAS, with or without a security header.
     Nas(Rat),
+    /// S1AP for LTE, or NGAP for NR.
     Ap(Rat),
+    /// A Diameter message of the Rx application.
     Rx,
+    /// An IPv4 or IPv6 packet, from its header on.
     Ip,
+    /// A SIP message, with no UDP or IP header.
     Sip,
+    /// An RTP packet, with no UDP or IP header.
     Rtp,
+    /// An eCall's minimum set of data (EN 15722).
     Msd,
 }
 
 impl Protocol {
+    /// The protocol of bytes seen on `layer`. `direction` picks the uplink or downlink RRC channel.
     pub fn of(layer: Layer, direction: Direction) -> Self {
         let by_direction = |up, down| if direction == Direction::Uplink { up } else { down };
         match layer {
@@ -37,6 +47,7 @@ impl Protocol {
         }
     }
 
+    /// Every protocol, with each RAT and RRC channel: the layers that `mayday decode` offers.
     pub fn all() -> Vec<Self> {
         use RrcChannel::*;
         let of_rat = |rat| {
@@ -48,6 +59,7 @@ impl Protocol {
         of_rat(Rat::Lte).chain(of_rat(Rat::Nr)).chain(others).collect()
     }
 
+    /// Its name for `mayday decode`, such as `nas-eps` or `lte-rrc.ul-dcch`.
     pub fn name(self) -> String {
         let name = match self {
             Self::Rrc(rat, channel) => {
@@ -74,6 +86,7 @@ impl Protocol {
         name.into()
     }
 
+    /// The inverse of [`Self::dissector`]. `None` for any other Wireshark dissector name.
     pub fn of_dissector(name: &str) -> Option<Self> {
         static ALL: LazyLock<HashMap<String, Protocol>> = LazyLock::new(|| {
             Protocol::all().into_iter().map(|one| (one.dissector(), one)).collect()

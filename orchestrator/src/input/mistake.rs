@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// A line of a file, a variable or a flag.
+/// Where a piece of input came from: a file and its line, a variable or a flag.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Place {
     source: Arc<Source>,
@@ -21,25 +21,31 @@ enum Source {
 }
 
 impl Place {
+    /// The file at `path`, with no line yet.
     pub fn file(path: &Path) -> Self {
         Self { source: Arc::new(Source::File(path.to_owned())), line: None }
     }
 
+    /// A text that has lines but is not on disk, such as a built-in scenario.
+    /// Errors call it `name`.
     pub fn text(name: impl Into<String>) -> Self {
         Self { source: Arc::new(Source::Text(name.into())), line: None }
     }
 
+    /// A flag or an environment variable, which has no lines. Errors call it `name`.
     pub fn argument(name: impl Into<String>) -> Self {
         Self { source: Arc::new(Source::Argument(name.into())), line: None }
     }
 
-    /// A place that has its line keeps it: a list inside a text is still on that line.
+    /// This place at `line`, counted from 1. A flag or a variable gets no line, and a place that
+    /// has one keeps it: a list parsed from inside a text is still on that text's line.
     pub fn at_line(&self, line: usize) -> Self {
         let has_lines = !matches!(*self.source, Source::Argument(_));
         Self { source: Arc::clone(&self.source), line: self.line.or(has_lines.then_some(line)) }
     }
 
-    /// A path written here is relative to this file, if it is one.
+    /// Resolves a `path` that was written at this place: relative to the file's folder,
+    /// if this is a file.
     pub fn locate(&self, path: &str) -> PathBuf {
         match &*self.source {
             Source::File(file) => file.parent().unwrap_or(Path::new("")).join(path),
@@ -47,11 +53,13 @@ impl Place {
         }
     }
 
+    /// An error at this place. Any run of 20 or more hex digits in `cause` is hidden,
+    /// as it may be a key.
     pub fn mistake(&self, cause: impl Display) -> Mistake {
         Mistake { place: self.clone(), cause: without_keys(&cause.to_string()) }
     }
 
-    /// `name` is no `kind` that there is.
+    /// An error that says that `name` is an unknown `kind` of thing, with suggestions from `known`.
     pub fn unknown<S: AsRef<str>>(
         &self,
         kind: &str,
@@ -72,6 +80,7 @@ impl Display for Place {
     }
 }
 
+/// One error in a user's input, shown as `place: cause`.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{place}: {cause}")]
 pub struct Mistake {

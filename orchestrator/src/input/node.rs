@@ -5,41 +5,53 @@ use std::str::FromStr;
 
 use super::{Mistake, Place};
 
+/// One value of a YAML, TOML or JSON document, with where it was written.
 #[derive(Debug, Clone)]
 pub struct Node {
+    /// The source and line, for error messages.
     pub place: Place,
+    /// The text, list or map that was written there.
     pub value: Value,
 }
 
+/// The content of a [`Node`]. Scalars stay text, so that `01` and `off` keep their spelling.
 #[derive(Debug, Clone)]
 pub enum Value {
     /// Nothing, or `~`.
     Empty,
+    /// Any scalar, numbers and booleans included, as the text that was written.
     Text(String),
+    /// A sequence's items, in the order written.
     List(Vec<Node>),
+    /// A mapping's entries, in the order written.
     Map(Vec<Entry>),
 }
 
+/// One key of a map, with its value.
 #[derive(Debug, Clone)]
 pub struct Entry {
+    /// The key as it was written, with any dots in it.
     pub key: String,
-    /// Of the key.
+    /// Where the key was written, which may be an earlier line than its value's.
     pub place: Place,
+    /// The value under the key.
     pub node: Node,
 }
 
 impl Node {
+    /// A scalar that holds `text`, as if it had been written at `place`.
     pub fn new_text(place: &Place, text: impl Into<String>) -> Self {
         Self { place: place.clone(), value: Value::Text(text.into()) }
     }
 
-    /// A map of this one key.
+    /// Wraps this node in a map, as the value of its only `key`.
     pub fn under(self, key: &str) -> Self {
         let place = self.place.clone();
         let entry = Entry { key: key.into(), place: place.clone(), node: self };
         Self { place, value: Value::Map(vec![entry]) }
     }
 
+    /// An error that says that `what` was expected here, and which kind of value was found.
     pub fn wanted(&self, what: &str) -> Mistake {
         let found = match self.value {
             Value::Empty => "nothing",
@@ -50,6 +62,7 @@ impl Node {
         self.place.mistake(format_args!("expected {what}, and found {found}"))
     }
 
+    /// The scalar's text. A list, a map or an empty value is a mistake.
     pub fn text(&self) -> Result<&str, Mistake> {
         match &self.value {
             Value::Text(text) => Ok(text),
@@ -57,10 +70,12 @@ impl Node {
         }
     }
 
+    /// Parses the scalar's text as a `T`. The parser's error becomes a mistake at this place.
     pub fn parse<T: FromStr<Err: Display>>(&self) -> Result<T, Mistake> {
         self.text()?.parse().map_err(|cause| self.place.mistake(cause))
     }
 
+    /// Reads `true`, `yes`, `on` or `1`, and `false`, `no`, `off` or `0`, in any letter case.
     pub fn boolean(&self) -> Result<bool, Mistake> {
         let text = self.text()?;
         match text.trim().to_ascii_lowercase().as_str() {
@@ -70,7 +85,8 @@ impl Node {
         }
     }
 
-    /// The value beside the word, in any letter case and with `_` for `-`.
+    /// Looks the scalar up in `words`, in any letter case and with `_` for `-`, and gives the value
+    /// paired with it. `kind` names the word in the error.
     pub fn choice<T: Clone>(&self, kind: &str, words: &[(&str, T)]) -> Result<T, Mistake> {
         let text = self.text()?;
         let word = text.trim().to_ascii_lowercase().replace('_', "-");
@@ -88,6 +104,7 @@ impl Node {
         }
     }
 
+    /// A map's entries. An empty value has none, and a scalar or a list is a mistake.
     pub fn entries(&self) -> Result<&[Entry], Mistake> {
         match &self.value {
             Value::Empty => Ok(&[]),
@@ -96,6 +113,7 @@ impl Node {
         }
     }
 
+    /// The value under `key`. `None` if the key is absent, or this is not a map.
     pub fn get(&self, key: &str) -> Option<&Node> {
         self.entries().ok()?.iter().find(|entry| entry.key == key).map(|entry| &entry.node)
     }
@@ -105,10 +123,12 @@ impl Node {
         self.get(key).map_or(Ok(&[]), Node::entries)
     }
 
+    /// The [items](Self::items) under `key`, of which there are none if it is absent.
     pub fn items_of(&self, key: &str) -> &[Node] {
         self.get(key).map_or(&[], Node::items)
     }
 
+    /// Checks that this is a map, or empty, with no key outside `known`.
     pub fn only_keys(&self, known: &[&str]) -> Result<(), Mistake> {
         match self.entries()?.iter().find(|entry| !known.contains(&entry.key.as_str())) {
             Some(entry) => Err(entry.place.unknown("key", &entry.key, known)),
@@ -128,6 +148,7 @@ impl Node {
         }
     }
 
+    /// How many levels of lists and maps it has: 0 for a scalar or an empty value.
     pub fn depth(&self) -> usize {
         match &self.value {
             Value::Empty | Value::Text(_) => 0,
@@ -137,7 +158,8 @@ impl Node {
     }
 }
 
-/// Decimal even with leading zeros or `.0`, or `0x` and `0b`.
+/// Parses a whole number: hex after `0x`, binary after `0b`, and otherwise decimal, even with
+/// leading zeros or a final `.0`. Underscores are ignored.
 pub fn parse_integer(text: &str) -> Option<i128> {
     let text = text.trim().to_ascii_lowercase().replace('_', "");
     match text.split_at_checked(2) {

@@ -4,38 +4,52 @@ use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::Value as Json;
 
+/// The type of a setting or a message field, reduced to what is needed to check a user's input.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Shape {
+    /// Any text. It is also the shape of whatever the schema does not describe further.
     Text,
+    /// One of these words, as an enum with no data has.
     Words(Vec<String>),
+    /// True or false.
     Boolean,
+    /// A whole number within the range of its Rust type.
     Integer {
+        /// The smallest value allowed.
         least: i128,
+        /// The largest value allowed.
         most: i128,
     },
+    /// A number that may have a fraction.
     Number,
+    /// A list whose items all have this shape.
     List(Box<Shape>),
     /// A struct, or an enum with data: the fields of all its variants.
     Record {
+        /// Each field's name and shape.
         fields: Vec<(String, Shape)>,
+        /// The names of the fields that must be given.
         required: Vec<String>,
     },
     /// A map whose keys the user chooses.
     Table(Box<Shape>),
+    /// A value of this shape, or null.
     Optional(Box<Shape>),
 }
 
 impl Shape {
+    /// The shape of `T`, from its JSON Schema.
     pub fn of<T: JsonSchema>() -> Self {
         Self::read(&Self::schema_of::<T>())
     }
 
-    /// The schema with no references in it.
+    /// The JSON Schema (draft 7) of `T`, with its subschemas inlined in place of references.
     pub fn schema_of<T: JsonSchema>() -> Json {
         let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
         settings.into_generator().into_root_schema_for::<T>().to_value()
     }
 
+    /// The shape that a JSON Schema describes. References are not followed, so it must have none.
     pub fn read(schema: &Json) -> Self {
         let list = |key: &str| match &schema[key] {
             Json::Array(items) => &items[..],
@@ -86,11 +100,12 @@ impl Shape {
         }
     }
 
+    /// A record of these fields, none of them required.
     pub fn record(fields: impl IntoIterator<Item = (String, Self)>) -> Self {
         Self::Record { fields: fields.into_iter().collect(), required: Vec::new() }
     }
 
-    /// The words or the fields of both.
+    /// Joins two sets of words, or the fields of two records. For any other pair it gives `self`.
     pub fn merge(self, other: Self) -> Self {
         match (self, other) {
             (Self::Words(first), Self::Words(second)) => Self::Words([first, second].concat()),
@@ -101,6 +116,7 @@ impl Shape {
         }
     }
 
+    /// The shape inside any `Optional` wrappers, or this one if it has none.
     pub fn without_option(&self) -> &Self {
         match self {
             Self::Optional(inner) => inner.without_option(),
@@ -108,7 +124,7 @@ impl Shape {
         }
     }
 
-    /// Empty unless it is a record.
+    /// A record's fields with their shapes. Empty for any other shape.
     pub fn fields(&self) -> &[(String, Self)] {
         match self.without_option() {
             Self::Record { fields, .. } => fields,
@@ -116,6 +132,7 @@ impl Shape {
         }
     }
 
+    /// The shape of a record's own field `name`. `None` if it has no such field, or is no record.
     pub fn field(&self, name: &str) -> Option<&Self> {
         self.fields().iter().find(|(known, _)| known == name).map(|(_, shape)| shape)
     }

@@ -8,6 +8,8 @@ use yaml_rust2::scanner::TScalarStyle;
 
 use super::{Entry, MAX_DEPTH, MAX_VALUES, Mistake, Node, Place, Value};
 
+/// Parses one YAML or JSON document from `source`, with its aliases and `<<` merges expanded. A
+/// repeated key, a second document, and too many values or levels are mistakes.
 pub fn parse_yaml(text: &str, source: &Place) -> Result<Node, Mistake> {
     let parser = Parser::new_from_str(text);
     let mut reader = Reader { parser, source, anchors: HashMap::new(), values: 0 };

@@ -11,14 +11,18 @@ use super::progress::{Offer, State};
 use crate::frame::{Frame, Interface};
 use crate::scenario::{Difference, Kind};
 
+/// Why a scenario failed: what was expected, beside what came. The first failure ends a scenario.
 #[derive(Debug, Clone, Serialize)]
 pub struct Failure {
-    /// The step's full id. With none, a message was left over at the end.
+    /// The failed step's full id, such as `5-14/7`. `None` if a message was left over at the end.
     pub step: Option<String>,
+    /// What should have happened, in words for the report.
     pub expected: String,
+    /// What happened instead, in words for the report: the message that came, or that none did.
     pub actual: String,
+    /// How the message that came differs, if it had the expected name. Otherwise empty.
     pub differences: Vec<Difference>,
-    /// The position among the frames of what came.
+    /// The index, among the observed frames, of the one to blame. `None` if there is no such frame.
     #[serde(skip)]
     pub frame: Option<usize>,
 }

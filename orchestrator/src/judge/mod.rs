@@ -31,13 +31,18 @@ use crate::scenario::{Action, Expectation, Kind, Pattern, Scenario, Step, Variab
 /// What the judge needs before it can go on.
 #[derive(Debug)]
 pub enum Next<'a> {
-    /// This step's action is to be taken now.
+    /// Take this action now, for the step with this index, and give the result to
+    /// [`Judge::confirm`].
     Act(usize, &'a Action),
-    /// More frames, or this time.
+    /// Advance again when more frames have come, or at this time at the latest.
     Wait(Time),
+    /// Judging is over: the last step has been reached, or there is a failure.
     Done,
 }
 
+/// Plays one scenario against a stream of frames, and keeps each step's verdict.
+///
+/// The caller alternates [`Self::observe`] and [`Self::advance`], and does what [`Next`] asks.
 pub struct Judge<'a> {
     scenario: &'a Scenario,
     progress: Progress<'a>,
@@ -86,6 +91,7 @@ enum Head<'o> {
 }
 
 impl<'a> Judge<'a> {
+    /// A judge that has seen no frames. The first step's time counts from `start`.
     pub fn new(scenario: &'a Scenario, start: Time) -> Self {
         let not_judged = scenario.steps.iter().filter(|step| step.not_judged.is_some());
         let kept = not_judged.flat_map(Step::kept);
@@ -109,7 +115,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Frames must come in causal order.
+    /// Adds frames for [`Self::advance`] to judge. They must come in causal order.
     pub fn observe(&mut self, frames: impl IntoIterator<Item = Frame>) {
         self.frames.extend(frames);
         let new = self.takers.len()..self.frames.len();
@@ -120,7 +126,8 @@ impl<'a> Judge<'a> {
         self.takers.resize(self.frames.len(), None);
     }
 
-    /// Goes as far as it can. Every frame up to `now` must have been observed.
+    /// Judges as many steps as the frames and the time allow, and says what is needed next. Every
+    /// frame up to `now` must have been observed.
     pub fn advance(&mut self, now: Time) -> Next<'a> {
         while self.failure.is_none() {
             let next = self.take_one_step(now);
@@ -134,11 +141,12 @@ impl<'a> Judge<'a> {
         Next::Done
     }
 
+    /// The failure that ended the scenario. `None` while nothing has failed.
     pub fn failure(&self) -> Option<&Failure> {
         self.failure.as_ref()
     }
 
-    /// Each frame, and the step that took it.
+    /// Every observed frame in order, with the index of the step that matched it or failed on it.
     pub fn into_frames(self) -> impl Iterator<Item = (Frame, Option<usize>)> {
         self.frames.into_iter().zip(self.takers)
     }

@@ -7,27 +7,34 @@ use super::progress::State;
 use crate::frame::Interface;
 use crate::scenario::{Action, Kind};
 
-/// A step that was played without taking a frame.
+/// An action or a wait, placed among the frames so that the ladder can show it.
 #[derive(Debug, Clone)]
 pub struct Moment {
+    /// Whether the step acted, changed cell levels or waited.
     pub kind: MomentKind,
     /// The step's full id.
     pub step: String,
+    /// The step's title, as reports show it.
     pub title: String,
+    /// When the action was taken or the wait began, on the network's clock.
     pub time: Time,
     /// How many frames came before it.
     pub position: usize,
 }
 
+/// What a step that matches no frame did, which decides how the ladder draws it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum MomentKind {
+    /// Any action but a change of cell levels.
     Action,
+    /// A `cells` step, which changes the levels at which UEs receive cells.
     Levels,
+    /// A `wait` or a `forbid`, which both let time pass.
     Wait,
 }
 
 impl Judge<'_> {
-    /// The earliest first.
+    /// The actions that were taken and the waits that were completed, the earliest first.
     pub fn moments(&self) -> Vec<Moment> {
         let mut moments: Vec<_> =
             (0..self.scenario.steps.len()).filter_map(|step| self.moment(step)).collect();

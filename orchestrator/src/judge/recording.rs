@@ -18,8 +18,8 @@ pub fn is_stale(frame: &Frame, since: Time) -> bool {
 }
 
 impl<'a> Judge<'a> {
-    /// Has come to its verdicts. `scenario` must have been [seen through](Scenario::seen_through)
-    /// the capture, which lasts until `end`.
+    /// Judges all the `frames` of a capture that lasts until `end`, and gives the finished judge.
+    /// `scenario` must have been cut down to the capture with [`Scenario::seen_through`].
     pub fn of_capture(scenario: &'a Scenario, frames: Vec<Frame>, end: Time) -> Self {
         Self::of_capture_with_gaps(scenario, frames, end, false)
     }

@@ -11,9 +11,9 @@ use crate::scenario::{Kind, Order, gap};
 /// How many steps were judged. Groups and skipped steps do not count.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Coverage {
-    /// Those that passed or failed.
+    /// The steps that passed or failed.
     pub steps_judged: usize,
-    /// Those too that were not judged, or not run.
+    /// All steps that were not skipped: the judged ones, and those not judged or not run.
     pub steps_total: usize,
 }
 

@@ -9,14 +9,19 @@ use super::Judge;
 use super::progress::State;
 use crate::scenario::{Difference, Kind, Scenario};
 
-/// In rising order: a group has the highest verdict of its steps.
+/// The result of a step, a test purpose, a scenario or a load test. In rising order: a group has
+/// the highest verdict of its steps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
+    /// It did not apply: an option or a branch was not taken, or its condition does not hold.
     Skipped,
+    /// What was expected came, the action was carried out, or nothing broke the wait.
     Pass,
     /// It could not be seen or done. Of a scenario: nothing failed, and too little was judged.
     NotJudged,
+    /// The scenario has not reached it, or ended first.
     NotRun,
+    /// Something other than what was expected happened, or an action had nothing to act on.
     Fail,
     /// Of a scenario only: the network was lost, or the run interrupted.
     Error,
@@ -34,42 +39,55 @@ impl Serialize for Verdict {
     }
 }
 
+/// One step or group with its verdict, as it appears under `steps` in `report.json`.
 #[derive(Debug, Clone, Serialize)]
 pub struct StepResult {
+    /// The step's own id, without those of the groups around it. `-` if it has none.
     pub id: String,
+    /// The step's `title`, or else a description generated from it.
     pub title: String,
+    /// The step's verdict. A group has the highest of its steps'.
     pub verdict: Verdict,
     /// When it came to its verdict, in seconds of network time from the scenario's start.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub at_seconds: Option<f64>,
-    /// How long it had then waited.
+    /// How long it had waited by its verdict, in seconds of network time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seconds: Option<f64>,
     /// Why it is not judged, or what it is judged without.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
+    /// The numbers of the test purposes that it checks, with those of groups around
+    /// it that have no id.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub purposes: Vec<String>,
-    /// These three are of the step that failed, and of each group around it.
+    /// What should have happened. Set only on the step that failed, and on each group around it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expected: Option<String>,
+    /// What came instead. Set, like `expected`, on the failed step and each group around it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub actual: Option<String>,
+    /// The fields that did not match, on the failed step and each group around it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub differences: Vec<Difference>,
+    /// The steps inside a group or an include. Empty for any other step.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub steps: Vec<StepResult>,
 }
 
+/// One test purpose with its verdict, as it appears under `purposes` in `report.json`.
 #[derive(Debug, Clone, Serialize)]
 pub struct PurposeResult {
+    /// Its number: the key under `purposes` in the scenario.
     pub id: String,
+    /// What it tests, in the scenario's words.
     pub text: String,
+    /// The highest verdict of the steps that decide it.
     pub verdict: Verdict,
 }
 
 impl Judge<'_> {
-    /// As it stands now.
+    /// The verdict so far of the step or group with this index in [`Scenario::steps`].
     pub fn verdict(&self, step: usize) -> Verdict {
         let is_discounted = self.discounted.contains_key(&step);
         let earned = if is_discounted { Verdict::NotJudged } else { Verdict::Pass };
@@ -131,6 +149,8 @@ impl Judge<'_> {
         }
     }
 
+    /// The results so far of the outermost steps, each with those inside it. A group with no id is
+    /// replaced by its steps.
     pub fn steps(&self) -> Vec<StepResult> {
         self.results_inside(Scenario::ROOT, &[])
     }
@@ -164,6 +184,7 @@ impl Judge<'_> {
         results
     }
 
+    /// The results so far of the test purposes, in the order that the scenario lists them.
     pub fn purposes(&self) -> Vec<PurposeResult> {
         let result = |(id, text): &(String, String)| {
             let verdicts = self.steps_of_purpose(id).into_iter().map(|at| self.verdict(at));

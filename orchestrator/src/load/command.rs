@@ -32,6 +32,7 @@ Examples:
   mayday load --flow call --ues 10000 --cells 10 --outage
   mayday load --find-rate --max-p99 20ms";
 
+/// The flags of `mayday load`: the test to run, the network to run it on, and where results go.
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct LoadArgs {
@@ -61,6 +62,8 @@ fn replicas(text: &str) -> Result<String, String> {
     Ok(format!("replicas.{role}={}", count(MAX_INSTANCES.into())(number)?))
 }
 
+/// Runs `mayday load`: starts or reaches a network, runs the test or the search for the highest
+/// rate, prints the summary and writes the reports.
 pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     let mut attempt = Attempt::begin(&args.out.out, [""; 0])?;
     let layout = args

@@ -16,28 +16,41 @@ use crate::Verdict;
 /// Timers alone make a start late by a millisecond or two.
 const NOTABLE_LAG_MS: f64 = 10.0;
 
+/// The results of a load test, over all UE hosts. For `--find-rate`, those of one trial.
 #[derive(Debug, Clone, Serialize)]
 pub struct LoadReport {
+    /// `error` if the test did not reach its end, `fail` if any of `checks` failed, else `pass`.
     pub verdict: Verdict,
     /// Why the test did not run to its end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// How many UEs were due to start, those that then failed to start included.
     pub offered: u64,
+    /// How many UEs went through their whole flow.
     pub completed: u64,
+    /// How many UEs failed at any step, or were lost with their UE host.
     pub failed: u64,
     /// How many failed, by `step: cause`.
     pub causes: BTreeMap<String, u64>,
+    /// How long the test ran, by the UE host that ran longest. In a simulation it is virtual time.
     pub seconds: f64,
     /// From when a UE was due until it was attached, or its call answered.
     pub latency_ms: Percentiles,
+    /// `completed` divided by `seconds`, or 0 if no time passed.
     pub completed_per_second: f64,
     /// The most UEs that were attached or in their calls at once.
     pub peak_held: u64,
+    /// The parameters that the test ran with.
     pub setup: Setup,
+    /// The thresholds that applied, each with its verdict.
     pub checks: Vec<Check>,
+    /// The counts and latencies of each flow in the test.
     pub flows: BTreeMap<Flow, FlowReport>,
+    /// The first five UEs that failed, each with its cause and last messages.
     pub failed_ues: Vec<FailedUe>,
+    /// Whether the load generator kept to its schedule.
     pub generator: Generator,
+    /// The calls interrupted other than by `--outage`, and how soon they had speech again.
     pub interruptions: Recovery,
     /// The calls that were cut, dialled again and answered. They may still have completed.
     pub redialled: u64,
@@ -45,149 +58,221 @@ pub struct LoadReport {
     pub null_keys: u64,
     /// How often the nodes gave each kind of warning, by `role: text`.
     pub warnings: BTreeMap<String, u64>,
+    /// What the cell outage did to calls. `None` without `--outage`, or if the
+    /// test ended before it.
     pub outage: Option<OutageReport>,
+    /// The handovers begun, and how soon speech followed. `None` without `--handover-rate`.
     pub handovers: Option<Recovery>,
+    /// The counts and latency of each second of the test, in order.
     pub timeline: Vec<Second>,
+    /// The nodes that were lost or added during the test, in order.
     pub changes: Vec<NetworkChange>,
+    /// Each node instance's state at the end. Empty if the nodes could not be asked.
     pub instances: Vec<Instance>,
-    /// In all instances.
+    /// How many contexts the node instances still held at the end, in all.
     pub contexts_left: usize,
+    /// The CPU time and memory of each node's process, and of the orchestrator.
     pub processes: Vec<ProcessUse>,
-    /// Over all processes.
+    /// The CPU time of all processes for each completed UE, in microseconds. `None` if no UE
+    /// completed, or the nodes could not be asked.
     pub cpu_us_per_ue: Option<f64>,
+    /// The traces of the sampled UEs. `None` without `--sample`.
     pub sample: Option<SampleReport>,
+    /// The trials of the search for the highest rate. `None` without `--find-rate`.
     pub search: Option<Search>,
 }
 
+/// The parameters of a load test, with the defaults filled in.
 #[derive(Debug, Clone, Serialize)]
 pub struct Setup {
+    /// The radio technology that the UEs use.
     pub rat: Rat,
+    /// Whether emergency UEs have a USIM. Ordinary ones always do.
     pub usim: Usim,
+    /// How many cells the UEs are spread over.
     pub cells: usize,
-    /// `None` is a closed loop.
+    /// How the starts are spread in time. `None` is a closed loop: UEs start as fast as the
+    /// network takes them.
     pub arrival: Option<Arrival>,
+    /// The UEs to start each second, over all UE hosts. `None` without `--rate`.
     pub rate: Option<f64>,
+    /// How many UEs may attach, set up a call or detach at the same time, over all UE hosts.
     pub window: u64,
+    /// How long each UE stays attached, or in its call.
     pub hold: Period,
+    /// Whether every UE stays until the last has arrived, with `hold` counted from then.
     pub keep: bool,
 }
 
+/// A summary of a distribution of times, in milliseconds.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct Percentiles {
+    /// How many times were measured. With 0, the other fields mean nothing.
     pub count: u64,
+    /// The median.
     pub p50: f64,
+    /// The 99th percentile.
     pub p99: f64,
+    /// The 99.9th percentile.
     pub p999: f64,
+    /// The longest time, rounded up like the others by less than 1%.
     pub max: f64,
 }
 
-/// One threshold.
+/// One threshold of a load test, and whether it held.
 #[derive(Debug, Clone, Serialize)]
 pub struct Check {
+    /// Which threshold it is, such as `failures` or `p99`. It names the case in `junit.xml`.
     pub name: &'static str,
+    /// `pass` or `fail`; or `not judged` for speech with an outside PSAP, which fails nothing.
     pub verdict: Verdict,
+    /// What was measured and what was allowed, as a sentence.
     pub text: String,
 }
 
+/// The results of the UEs of one flow, such as `attach` or `call`.
 #[derive(Debug, Clone, Serialize)]
 pub struct FlowReport {
+    /// How many of the flow's UEs were due to start.
     pub offered: u64,
+    /// How many went through the whole flow.
     pub completed: u64,
+    /// How many failed at any step.
     pub failed: u64,
+    /// How many failed, by `step: cause`.
     pub causes: BTreeMap<String, u64>,
+    /// The time from when a UE was due until each milestone. One that no UE reached is left out.
     pub latency_ms: BTreeMap<Milestone, Percentiles>,
-    /// The end of each bucket in microseconds, and its count.
+    /// A latency histogram for each milestone: each bucket's end in microseconds, and its count.
     pub histograms_us: BTreeMap<Milestone, Latencies>,
 }
 
+/// How well the UE hosts kept to the schedule, to tell a slow generator from a slow network.
 #[derive(Debug, Clone, Serialize)]
 pub struct Generator {
-    /// It could not start UEs on time, though no UE ever had to wait for the network.
+    /// Whether the generator limited the test: the p99 of `start_lag_ms` is over 10 ms, though no
+    /// UE had to wait for the network.
     pub was_the_limit: bool,
+    /// How long after they were due the UEs were started, leaving out those in `held_back`.
     pub start_lag_ms: Percentiles,
-    /// The UEs that waited for the window. Their latency includes the wait.
+    /// How many UEs had to wait for room in `--window`. Their latency includes the wait.
     pub held_back: u64,
 }
 
-/// Calls that something befell, and those of them that had speech after it.
+/// How many calls were interrupted or handed over, and how many had speech again and how soon.
 #[derive(Debug, Clone, Serialize)]
 pub struct Recovery {
+    /// How many times a call was interrupted, or began a handover.
     pub calls: u64,
+    /// How many of those times speech was heard again.
     pub done: u64,
+    /// The time from the event until speech was heard, for those counted in `done`.
     pub until_speech_ms: Percentiles,
 }
 
+/// What happened to the calls on the cell that `--outage` switched off.
 #[derive(Debug, Clone, Serialize)]
 pub struct OutageReport {
+    /// The name of the cell that was switched off.
     pub cell: String,
+    /// When it was switched off, in seconds since the test began.
     pub at_seconds: f64,
+    /// How many calls the outage hit.
     pub calls: u64,
+    /// How many of those calls had speech again.
     pub in_a_call_again: u64,
     /// From the cell going off until speech was heard.
     pub interruption_ms: Percentiles,
 }
 
+/// One second of a load test's timeline, over all UE hosts.
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Second {
+    /// Which second of the test it is, counted from 0.
     pub second: usize,
+    /// How many UEs were due to start in this second.
     pub offered: u64,
+    /// How many UEs finished their flow in this second.
     pub completed: u64,
+    /// How many UEs failed in this second.
     pub failed: u64,
+    /// The most UEs that were reported attached or in their calls at once in this second.
     pub held: u64,
+    /// The time from due until attached or answered, of the UEs that got there in this second.
     pub latency_ms: Percentiles,
 }
 
 /// A node that was lost or added.
 #[derive(Debug, Clone, Serialize)]
 pub struct NetworkChange {
+    /// When the orchestrator noticed it, in seconds since the test began.
     pub at_seconds: f64,
+    /// Which node it was and what happened to it, in words.
     pub text: String,
 }
 
+/// The state of one node instance (a shard) at the end of the test.
 #[derive(Debug, Clone, Serialize)]
 pub struct Instance {
+    /// The instance's role and number.
     pub name: String,
-    /// Those that are not zero.
+    /// The instance's counters, without those that are zero.
     #[serde(serialize_with = "as_map")]
     pub counters: Vec<(Counter, u64)>,
+    /// How many contexts of each kind it still held.
     pub contexts: BTreeMap<String, usize>,
 }
 
+/// The CPU time and memory that one process used.
 #[derive(Debug, Clone, Serialize)]
 pub struct ProcessUse {
+    /// Which process it is: `orchestrator`, or a role and replica, such as `core replica 0`.
     pub name: String,
     /// User plus system time, during the test.
     pub cpu_seconds: f64,
-    /// Since the process started.
+    /// The most resident memory that it has had since it started, which may be before the test.
     pub peak_bytes: u64,
-    /// At the end of the test.
+    /// Its resident memory at the end of the test.
     pub resident_bytes: u64,
 }
 
+/// The traces of the UEs that `--sample` picked.
 #[derive(Debug, Clone, Serialize)]
 pub struct SampleReport {
+    /// The id of each trace, in hex.
     pub trace_ids: Vec<String>,
+    /// How many spans those traces have in all.
     pub spans: usize,
-    /// Those that did not reach the collector.
+    /// How many of the spans did not reach the OTLP collector. 0 if none were exported.
     pub dropped_spans: usize,
 }
 
+/// The result of `--find-rate`: a search for the highest rate that holds the thresholds.
 #[derive(Debug, Clone, Serialize)]
 pub struct Search {
-    /// The highest that held the thresholds. The rest of the report is that trial's.
+    /// The highest rate that held the thresholds, in UEs a second; the rest of the report is that
+    /// trial's. `None` if no rate held, and the rest is then the last trial's.
     pub rate: Option<f64>,
-    /// Why the next higher rate could not be tried, if it was that and no threshold that stopped it.
+    /// Why the next higher rate could not be tried, if that and not a threshold ended the search.
     pub limited_by: Option<String>,
+    /// Each rate that was tried, in the order of trial.
     pub trials: Vec<Trial>,
 }
 
+/// One load test at a fixed rate, within a search for the highest rate.
 #[derive(Debug, Clone, Serialize)]
 pub struct Trial {
+    /// The rate that was tried, in UEs a second.
     pub rate: f64,
+    /// Whether the thresholds held at this rate, or `error` if the trial did not reach its end.
     pub verdict: Verdict,
+    /// How many UEs were due to start in the trial.
     pub offered: u64,
+    /// How many of those UEs failed.
     pub failed: u64,
+    /// The 99th percentile of the time from due until attached or answered, in milliseconds.
     pub p99_ms: f64,
+    /// Whether UEs started late through the generator's own slowness, and not the network's.
     pub generator_was_the_limit: bool,
 }
 
@@ -200,6 +285,7 @@ pub(super) fn milliseconds(time: Duration) -> f64 {
 }
 
 impl Percentiles {
+    /// Summarizes a histogram of latencies.
     pub fn of(latencies: &Latencies) -> Self {
         let [p50, p99, p999, max] =
             [0.5, 0.99, 0.999, 1.0].map(|at| milliseconds(latencies.quantile(at)));

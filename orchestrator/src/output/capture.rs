@@ -17,16 +17,23 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use crate::frame::{Frame, Interface, Protocol};
 
 // The tags of Wireshark's `exported_pdu_tlvs.h`.
+/// The exported-PDU tag that ends the list of tags. The PDU's bytes follow it.
 pub const END: u16 = 0;
+/// The exported-PDU tag that names the Wireshark dissector for the PDU.
 pub const DISSECTOR_NAME: u16 = 12;
+/// The exported-PDU tag of the IPv4 source address. The destination's tag is one higher.
 pub const IPV4_SOURCE: u16 = 20;
+/// The exported-PDU tag of the IPv6 source address. The destination's tag is one higher.
 pub const IPV6_SOURCE: u16 = 22;
 const PORT_TYPE: u16 = 24;
+/// The exported-PDU tag of the source port. The destination's tag is one higher.
 pub const SOURCE_PORT: u16 = 25;
+/// The exported-PDU tag of the direction. Mayday writes 0 (sent) for uplink and 1 for downlink.
 pub const P2P_DIRECTION: u16 = 35;
 const UDP_PORTS: u32 = 3;
 
-/// Each frame comes with its comment. Uplink is outbound, as the UE sees it.
+/// Encodes frames as a pcapng file, each with its packet comment. Indications are left out. Uplink
+/// is marked outbound, as the UE sees it.
 pub fn pcapng<'a>(frames: impl IntoIterator<Item = (&'a Frame, String)>) -> io::Result<Vec<u8>> {
     let mut writer = PcapNgWriter::new(Vec::new()).map_err(io::Error::other)?;
     let mut interface = InterfaceDescriptionBlock::new(DataLink::WIRESHARK_UPPER_PDU, 0);

@@ -12,11 +12,13 @@ use crate::Error;
 /// How the name of a file begins until it is whole.
 pub(super) const UNFINISHED: &str = ".mayday-unfinished-";
 
+/// A folder that was found writable. Names given to it must be plain, so nothing lands outside it.
 #[derive(Debug, Clone)]
 pub struct Folder(PathBuf);
 
 impl Folder {
-    /// Fails now, before any work is done, if it cannot be written to.
+    /// Creates the folder and its parents if need be. It tries a write, so that a folder that
+    /// cannot be written to is found before any work is done.
     pub fn create(path: &Path) -> Result<Self, Error> {
         if path.is_file() {
             let cause = io::Error::other("it is a file, and a folder is needed");
@@ -26,10 +28,12 @@ impl Folder {
         tried.map(|_| Self(path.to_owned())).map_err(|cause| Error::Output(path.to_owned(), cause))
     }
 
+    /// The folder's path as it was given, which may be relative.
     pub fn path(&self) -> &Path {
         &self.0
     }
 
+    /// Creates or opens the folder `name` directly inside this one. A symbolic link is refused.
     pub fn subfolder(&self, name: &str) -> Result<Self, Error> {
         let path = self.inside(name)?;
         if path.is_symlink() {
@@ -41,6 +45,7 @@ impl Folder {
         Self::create(&path)
     }
 
+    /// Writes or replaces the file `name` atomically, through a temporary file in this folder.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<(), Error> {
         self.write_with(name, |file| file.write_all(content.as_ref()))
     }
@@ -65,6 +70,7 @@ impl Folder {
         write().map_err(|cause| Error::Output(path, cause))
     }
 
+    /// As [`Self::write`], for `value` as indented JSON with a final newline.
     pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
         let text = serde_json::to_string_pretty(value);
         self.write(

@@ -28,6 +28,7 @@ pub(crate) struct Case {
     pub details: Vec<String>,
 }
 
+/// The content of `junit.xml`: a suite for each outcome, and a case for each outermost step.
 pub fn xml(outcomes: &[Outcome]) -> String {
     document(&Vec::from_iter(outcomes.iter().map(suite)))
 }
@@ -168,7 +169,8 @@ fn counts<'a>(cases: impl Iterator<Item = &'a Case> + Clone) -> String {
     )
 }
 
-/// XML 1.0 has no way to write most control characters.
+/// Escapes `text` for XML content or a double-quoted attribute. Control characters become spaces,
+/// since XML 1.0 cannot write most of them.
 pub fn escape(text: &str) -> String {
     let text = text.replace(|c: char| c.is_control() || c == '\u{fffe}' || c == '\u{ffff}', " ");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")

@@ -18,13 +18,17 @@ pub use provenance::{Clock, Provenance};
 use crate::Outcome;
 use crate::judge::Coverage;
 
+/// The name, in the output folder, of the report for programs.
 pub const REPORT_JSON: &str = "report.json";
+/// The name, in the output folder, of the self-contained page for people.
 pub const REPORT_HTML: &str = "report.html";
+/// The name, in the output folder, of the report for CI systems.
 pub const JUNIT_XML: &str = "junit.xml";
+/// The name of the file in which `mayday up` gives its nodes' addresses, for use with `--config`.
 pub const NETWORK_TOML: &str = "network.toml";
-/// The files beside the scenarios' folders.
+/// The files at the top of the output folder, whose names no scenario's folder may take.
 pub const REPORTS: [&str; 4] = [REPORT_JSON, JUNIT_XML, NETWORK_TOML, REPORT_HTML];
-/// The format of `report.json`.
+/// The version of the format of `report.json`, which is its `version` field.
 pub const REPORT_VERSION: u32 = 1;
 
 /// `report.json` of `mayday run` and `mayday check`.

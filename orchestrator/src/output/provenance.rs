@@ -28,10 +28,12 @@ pub enum Clock {
 pub struct Provenance {
     /// When it began, in UTC, as RFC 3339 writes it.
     pub started: String,
+    /// The version of the program that ran the test.
     pub mayday_version: &'static str,
-    /// Absent for a capture, where nothing is drawn.
+    /// The seed of every random value in the run. `None` for a capture, where nothing is random.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seed: Option<u64>,
+    /// Whether time was real, skipped, simulated or recorded.
     pub time: Clock,
     /// The settings that were given or are not the defaults, by their dotted names.
     pub settings: BTreeMap<String, String>,
@@ -43,7 +45,7 @@ pub struct Provenance {
 }
 
 impl Provenance {
-    /// Of a test that begins now, with the settings that its user has `given`.
+    /// The provenance of a test that begins now, with the settings that its user has `given`.
     pub fn begin(time: Clock, seed: Option<u64>, given: BTreeMap<String, String>) -> Self {
         Self {
             started: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
@@ -83,7 +85,7 @@ impl Provenance {
         self
     }
 
-    /// All of it as names and values.
+    /// Every field as a flat list of names and values, for the properties in `junit.xml`.
     pub fn properties(&self) -> Vec<(String, String)> {
         let mut all = vec![
             ("started".into(), self.started.clone()),
@@ -101,7 +103,7 @@ impl Provenance {
         all
     }
 
-    /// The words that follow a page's own in its corner.
+    /// The kind of time, the start and the version in one line, for the corner of `report.html`.
     pub fn caption(&self) -> String {
         format!("{} time · {} · Mayday {}", self.clock(), self.started, self.mayday_version)
     }

@@ -23,12 +23,14 @@ const MARGIN: &str = "           ";
 pub enum Detail {
     /// One line if it passed. If not, its steps, and inside them only those that did not pass.
     Brief,
+    /// Every step, with those inside groups that passed.
     Steps,
     /// The whole ladder in place of the steps that passed.
     Ladder,
 }
 
-/// A reader that has gone is no error: the work goes on, and its files are still written.
+/// Writes `text` to the standard output, and flushes it. A closed pipe or terminal is no error: the
+/// work goes on, and its files are still written.
 pub fn print(text: &str) -> Result<(), Error> {
     let mut out = anstream::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
@@ -41,10 +43,12 @@ pub fn print(text: &str) -> Result<(), Error> {
     }
 }
 
+/// Prints `error` to the standard error, with `error:` before each line.
 pub fn print_error(error: &Error) {
     complain("error", style(Verdict::Error), &error.to_string());
 }
 
+/// Prints `text` to the standard error, with `warning:` before each line.
 pub fn print_warning(text: &str) {
     complain("warning", AnsiColor::Yellow.on_default(), text);
 }
@@ -65,6 +69,7 @@ pub(crate) fn style(verdict: Verdict) -> Style {
     }
 }
 
+/// Formats one indented line of results: the verdict in its colour, then `text` and a newline.
 pub fn line(verdict: Verdict, text: &str) -> String {
     let style = style(verdict);
     format!("  {style}{verdict:<7}{style:#}  {text}\n")
@@ -75,13 +80,15 @@ pub(super) fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
+/// Formats the line that opens a scenario's results: `name: title (clause)`.
 pub fn heading(name: &str, title: &str, clause: Option<&str>) -> String {
     let title = if title.is_empty() { String::new() } else { format!(": {title}") };
     let clause = clause.map(|clause| format!(" {DIM}({clause}){DIM:#}")).unwrap_or_default();
     format!("{BOLD}{name}{BOLD:#}{title}{clause}\n")
 }
 
-/// What follows the [`heading`]. A brief one stands alone.
+/// Formats a scenario's results, to follow its [`heading`]. With [`Detail::Brief`] the text names
+/// the scenario itself, and needs no heading.
 pub fn outcome(outcome: &Outcome, detail: Detail) -> String {
     let Outcome { name, title, clause, verdict, .. } = outcome;
     match detail {
@@ -132,6 +139,8 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
     )
 }
 
+/// Formats the end of a run's output: the totals, the path of the page in `folder` and, if there
+/// were several scenarios, those that did not pass.
 pub fn summary(outcomes: &[Outcome], folder: &Path) -> String {
     format!("{}The report is {}\n", totals(outcomes), folder.join(REPORT_HTML).display())
 }

@@ -31,13 +31,16 @@ pub const START: Time = Time(1_767_225_600 * 1_000_000_000);
 /// How long a run goes on after its last step, for the message that proves an action.
 const PROOF_WAIT: Duration = Duration::from_secs(2);
 
+/// How to run a scenario. The default is seed 1, with idle waits skipped and no spans collected.
 #[derive(Clone)]
 pub struct Options {
+    /// Decides every random value in the nodes, so that the same seed gives the same messages.
     pub seed: u64,
+    /// Whether idle waits are skipped. With outside equipment the run is in real time regardless.
     pub pace: Pace,
     /// Takes the spans of the scenario and its steps.
     pub collector: Option<Collector>,
-    /// Ends the run, with the verdict `error`.
+    /// Set this flag to end the run early, with the verdict `error`.
     pub interrupted: Arc<AtomicBool>,
 }
 
@@ -47,7 +50,8 @@ impl Default for Options {
     }
 }
 
-/// Begins afresh, and leaves the nodes as the scenario did, until [`Driver::end`].
+/// Resets the nodes, plays `scenario` on them, and gives its outcome. The nodes keep the state that
+/// the scenario left them in until [`Driver::end`].
 pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> Outcome {
     let (began, settings) = (Instant::now(), &scenario.settings);
     let has_outside_core =

@@ -10,10 +10,13 @@ use mayday_types::Direction;
 
 use crate::frame::{Dissector, Fields, Frame, Interface};
 
+/// Decodes the nodes' reports into frames for the judge, and collects their warnings and MSDs.
 #[derive(Debug, Default)]
 pub struct Observer {
     dissector: Dissector,
+    /// The nodes' warnings and the failures that UEs showed, each as `node: text`.
     pub warnings: Vec<String>,
+    /// The fields of each eCall minimum set of data (MSD), as the PSAP decoded it.
     pub msds: Vec<Fields>,
     /// The highest answer since it was last taken.
     confirmation: Option<Confirmation>,

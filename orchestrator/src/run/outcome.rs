@@ -8,14 +8,19 @@ use crate::frame::{Fields, Frame};
 use crate::judge::{Coverage, Failure, Judge, Moment, PurposeResult, StepResult, Verdict};
 use crate::output::Provenance;
 
+/// The result of one scenario, from a run or a capture: its verdicts, and the frames behind them.
 #[derive(Debug, Clone, Serialize)]
 pub struct Outcome {
+    /// The scenario's name, which also names its output folder. It may have a suffix, such as `-2`.
     pub name: String,
+    /// The scenario's title, or empty. For a capture the UEs' identities follow it.
     pub title: String,
+    /// The clause of the standard that the scenario follows, if it names one.
     pub clause: Option<String>,
     /// Of a capture: the identity of each UE that was judged.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub ues: Vec<String>,
+    /// The scenario's verdict: `pass`, `fail`, `not judged` or `error`.
     pub verdict: Verdict,
     /// How many of its steps were judged.
     #[serde(flatten)]
@@ -23,6 +28,7 @@ pub struct Outcome {
     /// Why the verdict is `not judged`, with what would cure each thing.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub not_judged: Vec<String>,
+    /// What was expected and what came instead. `None` if nothing failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failure: Option<Failure>,
     /// Why the verdict is `error`.
@@ -31,17 +37,23 @@ pub struct Outcome {
     /// When, how and against what it was run. The command line fills this in.
     #[serde(flatten)]
     pub provenance: Option<Provenance>,
+    /// How long it took to run or to judge, in seconds of wall-clock time.
     pub seconds: f64,
+    /// The seconds that passed on the network's clock, or between a capture's
+    /// first and last frames.
     pub network_seconds: f64,
+    /// The id of the scenario's trace, in hex. `None` if no spans were collected.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace_id: Option<String>,
+    /// Each test purpose with its verdict, in the order that the scenario lists them.
     pub purposes: Vec<PurposeResult>,
+    /// The outermost steps with their verdicts, each holding those inside it.
     pub steps: Vec<StepResult>,
-    /// As the PSAP decoded them.
+    /// The fields of each eCall minimum set of data (MSD), as the PSAP decoded it.
     pub msds: Vec<Fields>,
     /// What went wrong in the nodes, and the failures that UEs showed.
     pub warnings: Vec<String>,
-    /// In causal order.
+    /// Every message and indication that was observed, in causal order.
     #[serde(skip)]
     pub frames: Vec<JudgedFrame>,
     /// The actions and waits between the frames.
@@ -49,22 +61,28 @@ pub struct Outcome {
     pub moments: Vec<Moment>,
 }
 
+/// A frame, labelled for reports with its step and the names of its cell and UE.
 #[derive(Debug, Clone)]
 pub struct JudgedFrame {
+    /// The decoded message or indication.
     pub frame: Frame,
     /// The full id of the step that took it, or that it failed.
     pub step: Option<String>,
+    /// The name of the frame's cell. `None` if the frame has no cell.
     pub cell: Option<String>,
+    /// The name of the frame's UE. `None` if the frame is not of one UE.
     pub ue: Option<String>,
 }
 
 impl Outcome {
-    /// Of a scenario that had no network to run on.
+    /// The outcome of a scenario that had no network to run on: the verdict
+    /// `error`, with this reason.
     pub fn not_run(scenario: &Scenario, error: String) -> Self {
         Self::new(scenario, Judge::new(scenario, Time::default()), Some(error))
     }
 
-    /// With what the judge knows.
+    /// Collects the verdicts and frames from `judge`. With an `error` the verdict is `error`. The
+    /// caller fills in the times, UEs, trace id, MSDs, warnings and provenance.
     pub fn new(scenario: &Scenario, judge: Judge<'_>, error: Option<String>) -> Self {
         let (failure, steps, purposes) =
             (judge.failure().cloned(), judge.steps(), judge.purposes());

@@ -15,12 +15,13 @@ use crate::input::{Mistake, Mistakes, Node, Place, parse_yaml, read_document};
 const MAX_NAME: usize = 100;
 const MAX_UES: usize = 100;
 
-/// What fits a scenario to one use of it.
+/// Adjustments to a scenario for one use of it. The default changes nothing.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Fitting<'a> {
-    /// The range of steps to take and judge, as an include writes it.
+    /// The range of step ids to take and judge, such as `7-16`. `None` is every step.
     pub steps: Option<&'a str>,
-    /// What its UEs are known to have, in their order, whatever the settings say.
+    /// The IMEI and IMSI of each of the scenario's UEs, in order, as a capture shows them. Each
+    /// that is given overrides the settings.
     pub identities: &'a [(Option<Imei>, Option<Imsi>)],
 }
 
@@ -30,6 +31,7 @@ impl Scenario {
         Self::load_fitted(name, layers, Fitting::default())
     }
 
+    /// As [`Self::load`], cut to the range of steps and given the UE identities in `fitting`.
     pub fn load_fitted(
         name: &str,
         layers: &Layers,
@@ -51,6 +53,7 @@ impl Scenario {
         }
     }
 
+    /// Loads a scenario from its YAML text. `layers` override its own settings.
     pub fn from_yaml(text: &str, layers: &Layers) -> Result<Self, Mistakes> {
         let file = parse_yaml(text, &Place::text("scenario"))?;
         Self::read(&file, "scenario", layers, Fitting::default())

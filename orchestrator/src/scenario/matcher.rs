@@ -15,14 +15,23 @@ pub type Variables = BTreeMap<String, Option<String>>;
 pub const OPERATORS: [&str; 8] =
     ["is", "not", "one_of", "starts_with", "ends_with", "contains", "at_least", "at_most"];
 
+/// A condition on a field, tested against all the values that the field's name reaches in a frame.
 #[derive(Debug, Clone)]
 pub enum Matcher {
+    /// The field has at least one value.
     Present,
+    /// The field has no value. An empty list counts as absent.
     Absent,
+    /// Any one of the values compares in this way with the text, once its variables are filled in.
     Compare(Comparison, Template),
+    /// The field has exactly as many values as there are matchers, and each meets
+    /// its own, in order.
     List(Vec<Matcher>),
+    /// The inner matcher does not hold, which may be because the field is absent.
     Not(Box<Matcher>),
+    /// At least one of these matchers holds.
     OneOf(Vec<Matcher>),
+    /// All of these matchers hold. In a list, each may be met by a different element.
     All(Vec<Matcher>),
 }
 
@@ -37,7 +46,8 @@ pub enum Comparison {
 }
 
 impl Matcher {
-    /// `shape` is that of the field, which is named `field` in errors.
+    /// Reads a matcher as a step writes it, and checks its values against `shape`, the field's
+    /// type. `field` names the field in errors.
     pub fn parse(node: &Node, field: &str, shape: &Shape) -> Result<Self, Mistake> {
         let each = |items: &[Node]| -> Result<Vec<_>, _> {
             items.iter().map(|item| Self::parse(item, field, shape)).collect()
@@ -106,7 +116,8 @@ impl Matcher {
         Ok(Self::Compare(how, template))
     }
 
-    /// `values` are all that the field's name reaches. A variable with no value matches nothing.
+    /// Whether a field with these `values` meets the condition. It never does with a variable that
+    /// no step has kept, and always does if the matcher [is unknowable](Self::is_unknowable).
     pub fn holds(&self, values: &[Json], variables: &Variables) -> bool {
         let is_kept = |name: &&str| variables.contains_key(*name);
         self.is_unknowable(variables)
@@ -146,6 +157,8 @@ impl Matcher {
         }
     }
 
+    /// Whether it uses a variable whose value is unknown, because the step that keeps it was not
+    /// judged. Such a matcher holds for any value.
     pub fn is_unknowable(&self, variables: &Variables) -> bool {
         self.variables().iter().any(|name| variables.get(*name) == Some(&None))
     }
@@ -172,6 +185,7 @@ impl Matcher {
         }
     }
 
+    /// The names of the variables that it uses, without the `$`.
     pub fn variables(&self) -> Vec<&str> {
         match self {
             Self::Present | Self::Absent => Vec::new(),
@@ -183,7 +197,7 @@ impl Matcher {
         }
     }
 
-    /// As written, and then what its variables are.
+    /// The condition in words, then the value of each of its variables, for a failure's report.
     pub fn explain(&self, variables: &Variables) -> String {
         let values = self.variables().into_iter().map(|name| match variables.get(name) {
             Some(Some(value)) => format!(" (${name} is {value})"),

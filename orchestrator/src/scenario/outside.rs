@@ -8,7 +8,8 @@ use super::{Action, Expectation, Kind, Pattern, Scenario, gap};
 use crate::frame::Interface;
 
 impl Scenario {
-    /// As it applies when the MME or AMF, and all behind it, are someone else's.
+    /// Adapts the scenario to someone else's MME or AMF: steps that need Mayday's own core or IMS
+    /// become not judged.
     pub fn with_outside_core(mut self) -> Self {
         let behind_ran = |all: &Settings| json!([all.subscribers, all.core, all.ims]);
         let (start, mut is_astray) = (behind_ran(&self.settings), false);

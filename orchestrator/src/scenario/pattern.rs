@@ -12,31 +12,44 @@ use crate::frame::catalogue::{self, Known, Name};
 use crate::frame::{Family, Frame, Interface, occurrence, show};
 use crate::input::{Mistake, Node, Place, Shape};
 
+/// What a frame must be to match an `expect`, `indication`, `forbid` or `allow`.
 #[derive(Debug, Clone)]
 pub struct Pattern {
+    /// The interface that the frame must be on.
     pub interface: Interface,
     messages: Vec<Known>,
+    /// The cell that the frame must be on. `None` takes any, and a frame with no
+    /// cell always passes.
     pub cell: Option<CellId>,
+    /// The UE that the frame must concern. `None` takes any, and a frame with no UE always passes.
     pub ue: Option<UeId>,
+    /// The direction that the frame must take. `None` takes either.
     pub direction: Option<Direction>,
+    /// The conditions on the frame's fields, all of which must hold.
     pub fields: Vec<(Field, Matcher)>,
 }
 
+/// A field name from a step, resolved to the message that has it, or to the frame as a whole.
 #[derive(Debug, Clone)]
 pub struct Field {
     /// With none, it is the frame's.
     owner: Option<Name>,
     path: String,
-    /// As the step names it.
+    /// The field's name as the step writes it, such as `PdnConnectivityRequest.request_type`.
     pub written: String,
+    /// The field's type, which the values in its matcher are checked against.
     pub shape: Shape,
 }
 
 /// One way in which a frame is not what a step waits for.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Difference {
+    /// The field as the step names it; or `cell`, `ue`, `direction` or the time since
+    /// the previous step.
     pub field: String,
+    /// What the step asks of it, in words.
     pub expected: String,
+    /// The value that the frame has, as text, or `absent`.
     pub actual: String,
 }
 
@@ -47,6 +60,7 @@ impl Display for Difference {
 }
 
 impl Field {
+    /// Every value that `frame` has for this field: none if it is absent, several through a list.
     pub fn values(&self, frame: &Frame) -> Vec<Json> {
         let Some(owner) = &self.owner else { return frame.content.facts.find(&self.path) };
         let parts = frame.content.parts.iter().filter(|part| owner.matches(part));
@@ -71,6 +85,7 @@ impl Pattern {
         Ok(Self::new(elsewhere.unwrap_or(first).interface, messages))
     }
 
+    /// Any frame in which a UE shows its user the indication that `name` holds.
     pub fn of_indication(name: &Node) -> Result<Self, Mistake> {
         Ok(Self::new(Interface::User, vec![catalogue::find_indication(name)?]))
     }
@@ -79,7 +94,8 @@ impl Pattern {
         Self { interface, messages, cell: None, ue: None, direction: None, fields: Vec::new() }
     }
 
-    /// Finds whose field `written` is. A message named only here becomes one that the frame must have.
+    /// Resolves the field name `written` to its message, or to the frame. A message that is named
+    /// only in the field's prefix is added to those that the frame must have.
     pub fn field(&mut self, written: &str, place: &Place) -> Result<Field, Mistake> {
         let field = |owner: Option<&Known>, path: &str, shape: Shape| {
             let owner = owner.map(|known| known.name.clone());
@@ -111,14 +127,17 @@ impl Pattern {
         Err(place.unknown(&format!("{} field", self.title()), written, paths))
     }
 
+    /// The names of its messages, such as `AttachRequest + PdnConnectivityRequest`.
     pub fn title(&self) -> String {
         self.messages.iter().map(|known| known.title.as_str()).collect::<Vec<_>>().join(" + ")
     }
 
+    /// Whether any of its messages belongs to this protocol.
     pub fn has(&self, family: Family) -> bool {
         self.messages.iter().any(|known| known.family() == family)
     }
 
+    /// Whether it describes user-plane packets: SIP, or any other IP.
     pub fn is_of_packets(&self) -> bool {
         self.has(Family::Sip) || self.has(Family::Ip)
     }
@@ -140,16 +159,19 @@ impl Pattern {
         self.is_request() || self.messages.iter().any(|known| INITIAL.contains(&&*known.title))
     }
 
+    /// Whether it has a condition on `field`. It has none once the field is dropped for a capture.
     pub fn has_field(&self, field: &Field) -> bool {
         self.fields.iter().any(|(own, _)| own.written == field.written)
     }
 
-    /// Gives the names of the fields that it had of these.
+    /// Drops the conditions on these frame-level fields, such as `qci`, and gives
+    /// the names dropped.
     pub fn drop_facts(&mut self, facts: &[&str]) -> Vec<String> {
         self.drop_fields(|field| field.owner.is_none() && facts.contains(&field.path.as_str()))
     }
 
-    /// Leaves what S1AP and NGAP show too, and gives the names of the rest.
+    /// Drops the RRC messages and fields that S1AP and NGAP do not show, for a capture with no
+    /// radio link, and gives their names.
     pub fn drop_rrc(&mut self) -> Vec<String> {
         let mut lost = self.drop_facts(&["channel"]);
         if self.is_request() {
@@ -222,11 +244,13 @@ impl Pattern {
         self.messages.last().is_some_and(has)
     }
 
+    /// Whether `frame` has all its messages, and differs in no cell, UE, direction or field.
     pub fn matches(&self, frame: &Frame, scenario: &Scenario, variables: &Variables) -> bool {
         self.names(frame) && self.differences(frame, scenario, variables).is_empty()
     }
 
-    /// For a frame that has these messages.
+    /// How `frame` differs in cell, UE, direction and fields. Its messages' names are not compared:
+    /// check those with [`Self::names`] first.
     pub fn differences(
         &self,
         frame: &Frame,

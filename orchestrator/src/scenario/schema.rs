@@ -8,6 +8,7 @@ use super::draft::FILE_KEYS;
 use super::matcher::OPERATORS;
 use crate::frame::catalogue;
 
+/// The JSON Schema (draft 7) of a scenario file, which `mayday schema scenario` prints for editors.
 pub fn schema() -> Json {
     let mut config = crate::config::schema();
     config.as_object_mut().map(|config| config.shift_remove("$schema"));

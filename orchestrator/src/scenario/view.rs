@@ -3,17 +3,22 @@
 use super::{Kind, Pattern, Scenario, Step, gap};
 use crate::frame::{Family, Interface};
 
-/// What a capture has of one UE.
+/// Which layers a capture shows of one UE. A step that needs a missing layer is not judged.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct View {
+    /// Whether it has RRC, and so the radio link itself.
     pub rrc: bool,
-    /// S1AP or NGAP, and so NAS.
+    /// Whether it has S1AP or NGAP, and so NAS.
     pub signalling: bool,
+    /// Whether it has Diameter Rx.
     pub rx: bool,
+    /// Whether it would show the UE's SIP, which must then not be under IPsec.
     pub sip: bool,
+    /// Whether it would show the UE's speech, as RTP.
     pub rtp: bool,
-    /// Router advertisements and DHCP.
+    /// Whether it would show the UE's other IP packets: router advertisements and DHCP.
     pub other_packets: bool,
+    /// Whether it shows the QCI or 5QI of the bearer that each packet took.
     pub qci: bool,
 }
 
@@ -82,7 +87,8 @@ impl View {
 }
 
 impl Scenario {
-    /// As it applies to a capture, which nobody can act on.
+    /// Cuts the scenario down to what a capture with this `view` can show. Actions, waits and steps
+    /// on missing layers become not judged, and messages may be left over at the end.
     pub fn seen_through(mut self, view: &View) -> Self {
         self.is_open_ended = true;
         // What a step allows can come just before the next step that is judged.
@@ -126,6 +132,8 @@ impl Scenario {
         self
     }
 
+    /// Marks every step as not judged for `reason`, but for those that a condition has ruled out.
+    /// It is for a capture in which nothing can be concluded about the UE.
     pub fn wholly_not_judged(mut self, reason: &'static str) -> Self {
         let is_leaf = |step: &&mut Step| !matches!(step.kind, Kind::Group(..) | Kind::Off);
         self.steps.iter_mut().filter(is_leaf).for_each(|step| step.not_judged = Some(reason));

@@ -12,7 +12,8 @@ const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
 
-/// `report` is `load` of `report.json`, and `notes` tell what happened during the test.
+/// The `report.html` of a load test. `report` is `load` of `report.json`, `notes` tell what
+/// happened during the test, and `about` goes in the page's corner.
 pub fn load(report: &impl Serialize, notes: &[String], about: &str) -> String {
     let script = concat!(include_str!("chart.js"), include_str!("load.js"));
     page(
@@ -22,7 +23,7 @@ pub fn load(report: &impl Serialize, notes: &[String], about: &str) -> String {
     )
 }
 
-/// The words in a page's corner.
+/// The caption for a page's corner, which says whether the run was simulated, and its seed.
 pub fn about(is_simulated: bool, seed: u64) -> String {
     let driver = if is_simulated { "simulated, in virtual time" } else { "live nodes" };
     format!("{driver} · seed {seed}")

@@ -40,7 +40,7 @@ struct ShownRow {
     content: Option<usize>,
 }
 
-/// `about` says how they were run.
+/// The `report.html` of these outcomes. `about` says how they were run, in the page's corner.
 pub fn scenarios(outcomes: &[Outcome], about: &str) -> String {
     let mut pool = Pool::default();
     let scenarios = outcomes.iter().map(|outcome| scenario(outcome, &mut pool)).collect();

@@ -14,35 +14,48 @@ use crate::frame::{Family, Frame, Interface, Protocol};
 use crate::judge::{Moment, MomentKind, StepResult, Verdict};
 use crate::run::{JudgedFrame, Outcome};
 
+/// A scenario's message sequence chart, which both the terminal and `report.html` draw.
 pub struct Ladder {
+    /// The columns, from left to right: UEs, cells, core and IMS.
     pub lanes: Vec<Lane>,
+    /// What happened, from top to bottom.
     pub rows: Vec<Row>,
 }
 
-/// In the order of the diagram. A UE or a cell that has no name has an empty one.
+/// A node's column. Lanes sort from left to right. A UE or a cell with no name has an empty one.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(tag = "node", content = "name", rename_all = "lowercase")]
 pub enum Lane {
+    /// A UE, by its name in the scenario.
     Ue(String),
+    /// A cell, by its name in the scenario.
     Cell(String),
+    /// The core: the MME or AMF, with the gateway.
     Core,
+    /// The IMS, with the PSAP.
     Ims,
 }
 
+/// One line of the ladder: a message, a note on one lane, or a bar across all of them.
 #[derive(Debug, Serialize)]
 pub struct Row {
+    /// What the row shows, which decides how it is drawn.
     pub kind: RowKind,
-    /// On the network's clock, since the first row.
+    /// When it happened, in seconds on the network's clock since the first row.
     pub seconds: f64,
+    /// The row's text: the names of a frame's messages, a step's title, or a note.
     pub title: String,
+    /// The full id of the step that the row belongs to. `None` if it belongs to no step.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<String>,
+    /// That step's verdict, or `fail` for a message left over at the end. Otherwise `None`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verdict: Option<Verdict>,
-    /// The lanes of a message, from its sender to its receiver, or the one lane of a note.
+    /// Indices into [`Ladder::lanes`]: those that a message passes, from sender to receiver, or the
+    /// one lane of a note. Empty for a bar across all lanes.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub path: Vec<usize>,
-    /// The position among the outcome's frames.
+    /// The index of its frame in [`Outcome::frames`]. `None` for a row that shows no frame.
     #[serde(skip)]
     pub frame: Option<usize>,
     /// How many more RTP packets took the same path in this burst.
@@ -50,9 +63,11 @@ pub struct Row {
     repeats: usize,
 }
 
+/// What a row of the ladder shows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum RowKind {
+    /// A message on a link, or a burst of RTP packets in one direction.
     Message,
     /// What a UE shows its user.
     Indication,
@@ -60,14 +75,19 @@ pub enum RowKind {
     Move,
     /// A group of steps begins.
     Section,
+    /// A step's action, such as dialling.
     Action,
+    /// A step that changes the levels at which UEs receive cells.
     Levels,
+    /// The start of a `wait` or a `forbid`.
     Wait,
     /// What the failed step waited for in vain.
     Missing,
 }
 
 impl Ladder {
+    /// Lays out an outcome's frames, actions and waits in order, with a lane for
+    /// each node involved.
     pub fn of(outcome: &Outcome) -> Self {
         let mut lanes: BTreeSet<_> = outcome.frames.iter().flat_map(path).collect();
         // A UE that stayed silent is still what the cells broadcast to.

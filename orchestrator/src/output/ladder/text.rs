@@ -13,11 +13,13 @@ const ROWS_BEFORE_FAILURE: usize = 8;
 const ROWS_AFTER_FAILURE: usize = 2;
 
 impl Ladder {
+    /// Draws the whole ladder for a terminal, with ANSI colours.
     pub fn text(&self) -> String {
         self.text_of(0..self.rows.len())
     }
 
-    /// Empty if nothing failed.
+    /// Draws the failed row, with up to eight rows before it and two after. Empty
+    /// if nothing failed.
     pub fn text_around_failure(&self) -> String {
         let is_failure =
             |row: &Row| row.verdict == Some(Verdict::Fail) && row.kind != RowKind::Section;

@@ -47,6 +47,8 @@ impl Shared {
     }
 }
 
+/// The gRPC radio service that someone else's UE connects to, for `mayday run --outside-ue`. It
+/// lasts over all of a run's scenarios, and stops when it is dropped.
 pub struct OutsideUe {
     runtime: Runtime,
     shared: Shared,
@@ -113,7 +115,7 @@ impl OutsideUe {
         Ok(ue)
     }
 
-    /// The network for one scenario, with this UE in it.
+    /// Wraps `nodes` for one scenario, so that the commands for its UE go to the outside one.
     pub fn among<'a>(&'a mut self, nodes: &'a mut dyn Driver) -> impl Driver + 'a {
         Bridged { ue: self, nodes, links: JoinSet::new(), levels: Vec::new(), network: Plmn::TEST }
     }
