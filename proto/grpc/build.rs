@@ -1,3 +1,5 @@
+//! Generates the gRPC messages and services from `proto/`. It uses protox, so needs no `protoc`.
+
 use std::error::Error;
 use std::path::PathBuf;
 use std::{env, fs};

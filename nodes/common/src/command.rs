@@ -9,19 +9,41 @@ use serde::{Deserialize, Serialize};
 use crate::settings::UeSettings;
 use crate::{CellId, Settings, UeId};
 
+/// An instruction from the orchestrator to one node instance, which ignores those for other roles.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Command {
     /// To a UE host: adds a UE, switched off.
-    AddUe { ue: UeId, settings: Arc<UeSettings> },
-    /// To a UE host.
-    Ue { ue: UeId, action: UeAction },
-    /// To a UE host: the dBm at which one UE, or all, receive some cells. They change as one.
-    SetLevels { levels: Vec<(CellId, i16)>, ue: Option<UeId> },
+    AddUe {
+        /// Its identity in later commands and reports. Any UE that has it already is replaced.
+        ue: UeId,
+        /// The UE's equipment, USIM and behaviour.
+        settings: Arc<UeSettings>,
+    },
+    /// To a UE host: does to one UE what its user could.
+    Ue {
+        /// The UE, as `AddUe` named it.
+        ue: UeId,
+        /// What the user does.
+        action: UeAction,
+    },
+    /// To a UE host: sets the levels at which cells are received, all at the same instant.
+    SetLevels {
+        /// Each cell that changes, with its new level in dBm.
+        levels: Vec<(CellId, i16)>,
+        /// The one UE that gets these levels. `None` sets them for every UE of the host.
+        ue: Option<UeId>,
+    },
     /// To the RAN: asks the core to release the cell's connections, as after inactivity.
-    ReleaseConnections { cell: CellId },
+    ReleaseConnections {
+        /// The cell whose RRC connections are all released.
+        cell: CellId,
+    },
     /// To the core: the HSS cancels a subscriber's location (TS 23.401 5.3.8.4).
-    WithdrawSubscription { imsi: Imsi },
+    WithdrawSubscription {
+        /// The subscriber whose subscription ends.
+        imsi: Imsi,
+    },
     /// To the IMS: the built-in PSAP acts on every call that it has.
     Psap(PsapAction),
     /// To any node: new settings. Contexts stay, and a cell broadcasts what changed.
@@ -31,9 +53,19 @@ pub enum Command {
     /// To a UE host: steers its part of a load test.
     Load(crate::load::Order),
     /// To the RAN: as `ReleaseConnections`, for the connection of one UE.
-    ReleaseConnection { cell: CellId, ue: UeId },
+    ReleaseConnection {
+        /// The cell in which the UE is connected.
+        cell: CellId,
+        /// The UE whose RRC connection is released.
+        ue: UeId,
+    },
     /// To the IMS: as `Psap`, for the one caller that has these IP addresses.
-    PsapFor { action: PsapAction, addresses: Vec<IpAddr> },
+    PsapFor {
+        /// What the PSAP does.
+        action: PsapAction,
+        /// The IP addresses of the caller's UE. A call or registration from any of them is meant.
+        addresses: Vec<IpAddr>,
+    },
     /// To any node: does the command inside, and answers with a [`Confirmation`]. A UE that is
     /// added this way reports what it shows as [`Report::Shown`](crate::Report::Shown).
     Confirm(Box<Command>),
@@ -54,6 +86,7 @@ pub enum Confirmation {
 }
 
 impl Command {
+    /// A short name for spans, such as `Drain`. A UE or PSAP command takes that of its action.
     pub fn name(&self) -> &'static str {
         match self {
             Self::AddUe { .. } => "AddUe",
@@ -75,22 +108,31 @@ impl Command {
     }
 }
 
+/// Something that a user does with a UE. A UE that is off refuses all but `SwitchOn`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum UeAction {
+    /// Powers the UE on, so that it starts cell selection.
     SwitchOn,
+    /// Ends any call, detaches if attached, and powers off.
     SwitchOff,
     /// Switches off at once, with no detach.
     RemovePower,
+    /// Places a call: an emergency call if the UE knows the number as an emergency number.
     Dial {
+        /// The dialled digits, such as `112`.
         number: String,
     },
+    /// Places an eCall: an emergency call from a vehicle, with its minimum set of data (MSD).
     Ecall {
+        /// True if the vehicle's sensors triggered it, false if an occupant did.
         automatic: bool,
     },
+    /// Places a test eCall, to `urn:service:test.sos.ecall` on an ordinary connection.
     TestEcall,
     /// Sends another burst of speech in the call.
     Speak,
+    /// Ends the call, or gives up one that is still being set up.
     HangUp,
     /// Attaches for emergency bearer services, and places no call.
     EmergencyAttach,
@@ -100,15 +142,18 @@ pub enum UeAction {
     Connect,
     /// Opens one more PDN connection or PDU session.
     OpenPdn {
+        /// The APN, or in 5GS the DNN, to connect to.
         apn: String,
     },
     /// Closes the one with this APN; `sos` is the emergency one.
     ClosePdn {
+        /// The APN, or in 5GS the DNN, of the connection to close.
         apn: String,
     },
 }
 
 impl UeAction {
+    /// The variant's name, such as `SwitchOn`, for spans.
     pub fn name(&self) -> &'static str {
         match self {
             Self::SwitchOn => "SwitchOn",
@@ -128,10 +173,13 @@ impl UeAction {
     }
 }
 
+/// Something that the call taker at the built-in PSAP does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PsapAction {
+    /// Asks the vehicle in an eCall for a fresh minimum set of data (MSD), by SIP INFO.
     RequestMsd,
+    /// Ends the call: with BYE if it was answered, and with 480 if it is still ringing.
     HangUp,
     /// Calls every UE that has an emergency registration and no call.
     CallBack,

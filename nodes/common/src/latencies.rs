@@ -5,7 +5,8 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
-/// Microseconds, to within 1%. It travels as the values that occur, each with its count.
+/// A histogram of latencies in microseconds, accurate to 1%. It is serialised as the values that
+/// occur, each with its count.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Vec<(u64, u64)>", into = "Vec<(u64, u64)>")]
 pub struct Latencies(Histogram<u64>);
@@ -14,6 +15,7 @@ impl Latencies {
     /// Twelve days, which bounds the histogram's size whatever a peer sends.
     const LONGEST: u64 = 1 << 40;
 
+    /// Adds one measurement. Any above about twelve days counts as that long.
     pub fn record(&mut self, taken: Duration) {
         self.record_many(u64::try_from(taken.as_micros()).unwrap_or(u64::MAX), 1);
     }
@@ -23,15 +25,17 @@ impl Latencies {
         _ = self.0.record_n(microseconds.min(Self::LONGEST), count);
     }
 
+    /// Merges in every measurement of another histogram.
     pub fn add(&mut self, more: &Self) {
         more.buckets().for_each(|(microseconds, count)| self.record_many(microseconds, count));
     }
 
+    /// How many measurements it holds.
     pub fn count(&self) -> u64 {
         self.0.len()
     }
 
-    /// Rounded up to the end of its bucket. Zero if there is no value.
+    /// The latency at a quantile from 0 to 1, rounded up to the end of its bucket. Zero if empty.
     pub fn quantile(&self, quantile: f64) -> Duration {
         Duration::from_micros(self.0.value_at_quantile(quantile))
     }

@@ -9,39 +9,47 @@ pub use crate::latencies::Latencies;
 use crate::settings::Usim;
 use crate::{CellId, Failure};
 
-/// What a UE comes to do. Every flow ends with a detach.
+/// The sequence of procedures that a UE runs in a load test. Every flow ends with a detach.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Flow {
     /// An emergency attach.
     Attach,
+    /// An emergency call to 112, with speech.
     Call,
+    /// An automatic eCall, with its minimum set of data (MSD) and speech.
     Ecall,
     /// A normal attach, always with a USIM.
     Ordinary,
 }
 
 impl Flow {
+    /// Every flow, in the order that [`Tally::flows`] uses.
     pub const ALL: [Self; 4] = [Self::Attach, Self::Call, Self::Ecall, Self::Ordinary];
 
+    /// The name that `--flow` takes and reports show.
     pub fn name(self) -> &'static str {
         ["attach", "call", "ecall", "ordinary"][self as usize]
     }
 
+    /// Whether the flow places a call, rather than only attaching.
     pub fn is_call(self) -> bool {
         matches!(self, Self::Call | Self::Ecall)
     }
 
+    /// Whether its UEs have a USIM, in a test that asks for `usim`. Ordinary UEs always have one.
     pub fn has_usim(self, usim: Usim) -> bool {
         self == Self::Ordinary || usim == Usim::Valid
     }
 }
 
-/// When the UEs of an open loop are due.
+/// How UEs' start times are spread in an open loop, where they do not depend on earlier UEs ending.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Arrival {
+    /// At equal intervals.
     Steady,
+    /// At random, with exponentially distributed intervals whose mean gives the rate.
     Poisson,
     /// The rate rises evenly from zero.
     Ramp,
@@ -50,69 +58,84 @@ pub enum Arrival {
 }
 
 impl Arrival {
+    /// Every arrival pattern.
     pub const ALL: [Self; 4] = [Self::Steady, Self::Poisson, Self::Ramp, Self::Burst];
 
+    /// The name that `--arrival` takes.
     pub fn name(self) -> &'static str {
         ["steady", "poisson", "ramp", "burst"][self as usize]
     }
 }
 
-/// What a UE passes on its way. Each is timed from when the UE was due.
+/// A point in a UE's flow whose latency is measured, from the time that the UE was due to start.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Milestone {
+    /// The attach or registration is complete.
     Attach,
+    /// The IMS registrar has accepted the UE's REGISTER.
     ImsRegistration,
+    /// The call is answered.
     CallSetup,
+    /// Every packet of the first burst of speech has been answered.
     FirstSpeech,
 }
 
 impl Milestone {
+    /// Every milestone, in the order that [`FlowTally::latencies`] uses.
     pub const ALL: [Self; 4] =
         [Self::Attach, Self::ImsRegistration, Self::CallSetup, Self::FirstSpeech];
 
+    /// The name that reports show, such as `call set-up`.
     pub fn name(self) -> &'static str {
         ["attach", "IMS registration", "call set-up", "first speech"][self as usize]
     }
 }
 
+/// An instruction from the orchestrator to the load generator of one UE host.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Order {
+    /// Begins this host's part of the test.
     Start(Box<Share>),
     /// The cell goes off the air.
     Outage(CellId),
-    /// The UEs that were kept may leave.
+    /// Lets the UEs that [`Share::keep`] holds in place end their calls and detach.
     Release,
-    /// Every UE that is due and not done fails.
+    /// Ends the test early. Every UE that is due and not done counts as failed.
     Stop,
 }
 
 /// One UE host's part of a load test.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Share {
+    /// The UEs that this host runs, by flow.
     pub streams: Vec<Stream>,
+    /// The one radio technology that the UEs use.
     pub rat: Rat,
+    /// Whether the emergency UEs have a USIM. Ordinary ones always do.
     pub usim: Usim,
-    /// UEs stand near these in turn.
+    /// The cells over which the UEs are spread, in turn.
     pub cells: Vec<CellId>,
-    /// `None` is a closed loop.
+    /// The arrival pattern. `None` is a closed loop: a UE starts whenever `window` has room.
     pub arrival: Option<Arrival>,
-    /// From 0 to 1: the part of an interval by which this host is behind the first.
+    /// The fraction of an arrival interval, from 0 to 1, by which this host lags the first host.
     pub phase: f64,
-    /// No UE is due after this.
+    /// How long new UEs keep arriving. With `None`, until every stream has started its `count`.
     pub duration: Option<Duration>,
-    /// How many UEs may be signalling. An open loop has this room for emergency UEs, and the same
-    /// again for ordinary ones.
+    /// How many UEs may attach, set up a call or detach at the same time. An open loop allows this
+    /// many emergency UEs, and as many ordinary ones.
     pub window: u32,
-    /// How many UEs there may be at all.
+    /// The most UEs that the host holds at one time, signalling or not.
     pub capacity: u32,
+    /// How long a UE stays once it is attached or, in a call, has heard speech.
     pub hold: Duration,
     /// No UE leaves before [`Order::Release`].
     pub keep: bool,
-    /// How long a UE may take to start, to arrive, to get its speech back, and to leave.
+    /// The time limit for each of: waiting to start, attaching or setting up the call, getting
+    /// speech back after a break, and leaving.
     pub timeout: Duration,
-    /// In handovers a second.
+    /// How many calls a second are moved to another cell. `None` moves none.
     pub handover_rate: Option<f64>,
     /// A UE with a USIM may complete though the network did not authenticate it.
     #[serde(default)]
@@ -122,8 +145,11 @@ pub struct Share {
 /// The UEs of one flow in one host. UE `n` has the `n`th IMEI and IMSI after the first.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Stream {
+    /// The procedures that each of these UEs runs.
     pub flow: Flow,
+    /// The number `n` of the first UE. The others follow it in order.
     pub first: u32,
+    /// How many UEs there are, at most: [`Share::duration`] can end the stream sooner.
     pub count: u32,
     /// In UEs a second, for the arrivals that have a rate.
     pub rate: f64,
@@ -131,17 +157,18 @@ pub struct Stream {
     pub samples: u32,
 }
 
-/// What a UE host says a few times a second.
+/// A UE host's report on its part of a load test, sent a few times a second.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
-    /// Since its start.
+    /// The time since the host began the test.
     pub elapsed: Duration,
-    /// Since its last report.
+    /// What has happened since the host's last report.
     pub tally: Tally,
     /// The UEs that have yet to start, or to be attached or heard.
     pub awaited: u32,
     /// The UEs that are attached or in their calls, and not leaving.
     pub held: u32,
+    /// The highest value that `held` has had in this test.
     pub peak_held: u32,
     /// After an outage, the calls that are still without speech.
     pub cut_off: Option<u32>,
@@ -149,11 +176,14 @@ pub struct Progress {
     pub done: bool,
 }
 
+/// The counts and latencies of a load test over some period. Those of hosts and periods add up.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
-    /// In the order of [`Flow::ALL`].
+    /// The outcomes of each flow, in the order of [`Flow::ALL`].
     pub flows: [FlowTally; 4],
+    /// How many UEs of each flow failed at each step and for each cause.
     pub failures: Vec<(Flow, Failure, u64)>,
+    /// The details of the first few failed UEs: at most [`Self::FAILED_UES`].
     pub failed_ues: Vec<FailedUe>,
     /// How late the UEs started that had no window to wait for.
     pub start_lag: Latencies,
@@ -161,7 +191,9 @@ pub struct Tally {
     pub held_back: u64,
     /// Calls that lost their speech, for any reason but the outage.
     pub interruptions: Recoveries,
+    /// Calls that lost their speech because [`Order::Outage`] took their cell off the air.
     pub outage: Recoveries,
+    /// Calls that were moved to another cell for [`Share::handover_rate`].
     pub handovers: Recoveries,
     /// The UEs whose call was answered a second time.
     pub redialled: u64,
@@ -170,39 +202,51 @@ pub struct Tally {
     pub null_keys: u64,
 }
 
+/// The outcomes and latencies of the UEs of one flow.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct FlowTally {
+    /// The UEs that became due, including those that failed before they could start.
     pub offered: u64,
+    /// The UEs that ran the whole flow and detached.
     pub completed: u64,
+    /// The UEs that failed at any step. [`Tally::failures`] has the causes.
     pub failed: u64,
-    /// In the order of [`Milestone::ALL`].
+    /// The time that UEs took to reach each milestone, in the order of [`Milestone::ALL`].
     pub latencies: [Latencies; 4],
 }
 
-/// How often something befell a call, and how long it took those that got their speech back.
+/// How often calls met one kind of break or handover, and how soon their speech came back.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Recoveries {
+    /// How many breaks or handovers began.
     pub begun: u64,
+    /// The time until speech was heard again, for each one that the call survived.
     pub taken: Latencies,
 }
 
+/// One UE that failed in a load test, as an example to investigate.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct FailedUe {
+    /// Its IMEI, in decimal digits.
     pub imei: String,
+    /// The flow that it was running.
     pub flow: Flow,
+    /// The step at which it failed, and why.
     pub failure: Failure,
-    /// The oldest first, as `sent AttachComplete`.
+    /// Its last few messages, the oldest first, each written like `sent AttachComplete`.
     pub last_messages: Vec<String>,
 }
 
 impl Tally {
-    /// How many failed UEs are told of one by one.
+    /// The most entries that `failed_ues` keeps.
     pub const FAILED_UES: usize = 5;
 
+    /// The counts of one flow, to update.
     pub fn flow(&mut self, flow: Flow) -> &mut FlowTally {
         &mut self.flows[flow as usize]
     }
 
+    /// The total over all flows of the figure that `count` picks.
     pub fn sum(&self, count: impl Fn(&FlowTally) -> u64) -> u64 {
         self.flows.iter().map(count).sum()
     }
@@ -217,6 +261,7 @@ impl Tally {
         }
     }
 
+    /// Merges in the tally of another host or a later period.
     pub fn add(&mut self, more: &Self) {
         for (own, more) in self.flows.iter_mut().zip(&more.flows) {
             own.offered += more.offered;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+/// An event that each node instance counts for its metrics, traced or not.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Counter {
@@ -14,18 +15,26 @@ pub enum Counter {
     FailedProtection,
     /// User packets that no bearer, filter or route would take.
     PacketsDropped,
+    /// Attaches and registrations that the core saw through to the UE's complete message.
     AttachesAccepted,
+    /// Attaches and registrations that the core refused.
     AttachesRejected,
+    /// Attaches and registrations that the core dropped because the UE's connection was lost.
     AttachesAbandoned,
     /// Connections turned away for overload.
     ConnectionsRejected,
+    /// Handovers in which the UE arrived, counted at the target cell.
     HandoversCompleted,
+    /// Handovers whose preparation failed or that were cancelled, counted at the source cell.
     HandoversFailed,
+    /// Calls and PSAP call-backs that were answered, counted in the IMS.
     CallsAnswered,
+    /// Calls that the IMS refused, or that ended with no answer.
     CallsFailed,
 }
 
 impl Counter {
+    /// Every counter, in the order of the variants.
     pub const ALL: [Self; 11] = [
         Self::Undecodable,
         Self::FailedProtection,
@@ -41,6 +50,7 @@ impl Counter {
     ];
 }
 
+/// A procedure whose duration a node measures for its metrics.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Latency {
     /// In the core, from the request to the complete.
@@ -54,13 +64,16 @@ pub enum Latency {
 pub struct Histogram {
     /// How many fell above the bound before and up to each bound, then how many above the last.
     pub buckets: [u64; Histogram::BOUNDS_MS.len() + 1],
+    /// The total of all measured durations.
     pub sum: Duration,
 }
 
 impl Histogram {
+    /// The inclusive upper bound of each bucket but the last, in milliseconds.
     pub const BOUNDS_MS: [u64; 12] = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 5_000, 20_000];
 }
 
+/// The counters, latency histograms and warning counts of one node instance, since it started.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Metrics {
     counters: [u64; Counter::ALL.len()],
@@ -82,10 +95,12 @@ fn kind_of_warning(text: &str) -> String {
 }
 
 impl Metrics {
+    /// How often the event has happened.
     pub fn counter(&self, counter: Counter) -> u64 {
         self.counters[counter as usize]
     }
 
+    /// The histogram of the durations measured for one procedure.
     pub fn latency(&self, latency: Latency) -> &Histogram {
         &self.latencies[latency as usize]
     }
@@ -113,12 +128,18 @@ impl Metrics {
     }
 }
 
+/// A snapshot of one node instance, for readiness probes, metrics and leak checks.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
+    /// Whether it can serve a new UE.
     pub ready: bool,
+    /// How many calls and half-done procedures a graceful stop should wait for.
     pub unfinished: usize,
+    /// How many contexts of each kind it holds, such as `ues`. All are zero once every UE has left.
     pub contexts: BTreeMap<String, usize>,
+    /// How many of its timers are running.
     pub timers: usize,
+    /// What it has counted and measured since it started.
     pub metrics: Metrics,
 }
 

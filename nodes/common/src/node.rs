@@ -19,25 +19,33 @@ use crate::{
 /// keep the causal order.
 const STAMP_STEP: u64 = 1_000;
 
+/// An event that a driver hands to a node. Timer expiries go to [`Node::expire`] instead.
 #[derive(Debug, Clone)]
 pub enum Input {
     /// The peer can be sent to, and knows nothing of any earlier contact.
     PeerUp(Address),
     /// The peer, or the link to it, is gone.
     PeerDown(Address),
+    /// Bytes have arrived from a peer.
     Message {
+        /// The instance that sent them.
         from: Address,
+        /// The bytes, and the interface that they came on.
         envelope: Envelope,
     },
+    /// An instruction from the orchestrator.
     Command(Command),
 }
 
+/// The protocol logic of a UE host, RAN, core or IMS. It does no I/O, and acts only through [`Cx`].
 pub trait Node: Send + 'static {
     /// Names one timer of one context. Its `Display` text names the span of its expiry.
     type Timer: Copy + Eq + Hash + Debug + Display + Send;
 
+    /// Reacts to one message, command or change of a link.
     fn handle(&mut self, input: Input, cx: &mut Cx<'_, Self::Timer>);
 
+    /// Reacts to the expiry of a timer that was set with [`Cx::start`].
     fn expire(&mut self, timer: Self::Timer, cx: &mut Cx<'_, Self::Timer>);
 
     /// How many of each thing it holds for UEs. All are zero once every UE has left.
@@ -50,9 +58,11 @@ pub trait Node: Send + 'static {
     fn unfinished(&self) -> usize;
 }
 
-/// The time, and the means to act, for one input.
+/// A node's access to the world while it handles one input: the time, sending, timers and tracing.
 pub struct Cx<'a, T> {
+    /// The network's clock. It does not move while the input is handled.
     pub now: Time,
+    /// The settings in force, including any that a `Reconfigure` command has brought.
     pub settings: &'a Arc<Settings>,
     pub(crate) bench: &'a mut Workbench<T>,
     pub(crate) output: &'a mut Output,
@@ -61,15 +71,17 @@ pub struct Cx<'a, T> {
 }
 
 impl<T: Copy + Eq + Hash> Cx<'_, T> {
-    /// This node.
+    /// The role and instance number of this node.
     pub fn address(&self) -> Address {
         self.bench.address
     }
 
+    /// This instance's random numbers, drawn from the run's seed so that a run can be replayed.
     pub fn random(&mut self) -> &mut fastrand::Rng {
         &mut self.bench.random
     }
 
+    /// Queues a message for a peer. If the present work is traced, so is the peer's handling.
     pub fn send(&mut self, to: Address, route: Route, bytes: Bytes) {
         let cause = self.cause();
         self.output.messages.push(Outgoing { to, envelope: Envelope { route, bytes }, cause });
@@ -81,23 +93,27 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         self.bench.timers.start(timer, self.now + after, cause);
     }
 
-    /// Whether it was running.
+    /// Stops the timer, and returns whether it was running.
     pub fn stop(&mut self, timer: T) -> bool {
         self.bench.timers.stop(timer)
     }
 
+    /// Whether the timer has been started, and has neither expired nor been stopped.
     pub fn is_running(&self, timer: T) -> bool {
         self.bench.timers.is_running(timer)
     }
 
+    /// Adds one to a counter in this instance's metrics.
     pub fn count(&mut self, counter: Counter) {
         self.bench.metrics.count(counter);
     }
 
+    /// Records how long a procedure took in this instance's metrics.
     pub fn measure(&mut self, latency: Latency, taken: Duration) {
         self.bench.metrics.measure(latency, taken);
     }
 
+    /// Queues a report for the orchestrator, whether or not the work is traced.
     pub fn report(&mut self, report: Report) {
         self.output.reports.push((self.bench.address, report));
     }
@@ -114,6 +130,7 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
+    /// Whether the present work has a span. If not, names and tags for it need not be built.
     pub fn is_traced(&self) -> bool {
         self.span.is_some()
     }
@@ -205,14 +222,15 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         self.warn(format_args!("undecodable {what}: {error}"));
     }
 
-    /// What to keep, to trace later work as an effect of this.
+    /// The current trace context, or `None` if untraced. Store it with a request, and pass it to
+    /// [`Self::resume`] so that the later work joins the same trace.
     pub fn cause(&mut self) -> Cause {
         let span = self.span.as_ref()?;
         self.bench.stamp = self.now.0.max(self.bench.stamp + STAMP_STEP);
         Some(Box::new(Trace { parent: span.0, ue: span.1.ue, stamp: self.bench.stamp }))
     }
 
-    /// Goes on as an effect of `cause`, in a new span, or untraced.
+    /// Ends the current span, and continues in a new one under `cause`, or untraced with `None`.
     ///
     /// An input that concerns many UEs calls this for each.
     pub fn resume(&mut self, cause: Option<&Trace>) {
@@ -223,7 +241,7 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
-    /// Goes on in a new trace, for a UE that is sampled.
+    /// Ends the current span, and continues in a new trace for a UE that is sampled.
     pub fn begin_trace(&mut self, ue: UeId) {
         self.close_span();
         self.open_span(None, Some(ue));

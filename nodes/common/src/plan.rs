@@ -17,6 +17,7 @@ pub const ADDRESSES_PER_CORE: u32 = (1 << 20) - 2;
 /// The gateway as DHCP server.
 pub const GATEWAY: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 254);
 
+/// The UDP port for SIP at the P-CSCF and at every emulated UE.
 pub const SIP_PORT: u16 = 5060;
 
 /// The IMS ends an emulated UE's call after this long, as the UE must then be gone.
@@ -88,13 +89,15 @@ pub fn cell_tunnel_address(cell: CellId) -> IpAddr {
     Ipv4Addr::from_bits(Ipv4Addr::new(198, 18, 0, 0).to_bits() | cell.0 & 0x1_ffff).into()
 }
 
-/// How many eNBs and gNBs a core takes over SCTP, and how many cores a cell joins that way.
+/// The most outside eNBs and gNBs that a core takes over SCTP.
 pub const OUTSIDE_CELLS: u16 = 512;
+/// The most outside MMEs and AMFs that a cell joins over SCTP.
 pub const OUTSIDE_CORES: usize = 16;
 
 /// An SCTP association is a peer with an instance number from this one on.
 const FIRST_ASSOCIATION: u16 = 50_000;
 
+/// Whether the peer is an outside eNB, gNB, MME or AMF on an SCTP association.
 pub fn is_over_sctp(peer: Address) -> bool {
     matches!(peer.role, Role::Ran | Role::Core) && peer.instance >= FIRST_ASSOCIATION
 }

@@ -11,27 +11,36 @@ use serde::{Deserialize, Serialize};
 
 use crate::{CellId, Confirmation, Time, UeId};
 
+/// Something that a node tells the orchestrator, which judges and measures from these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Report {
+    /// A traced message crossed a link.
     Sighting(Sighting),
     /// What a protected NAS message says, from an end that holds the keys.
     PlainNas {
+        /// The message as it was sent, by which the orchestrator finds it among the sightings.
         protected: Octets,
+        /// The same message deciphered, without its security header.
         plain: Octets,
     },
     /// What a UE shows its user.
     Indication {
+        /// The UE that shows it.
         ue: UeId,
+        /// The event that the user sees.
         indication: Indication,
     },
     /// An MSD as the PSAP decoded it: each field's name and value.
     Msd {
+        /// Each field of the eCall's minimum set of data, as its name and its value in text.
         fields: Vec<(String, String)>,
     },
     /// Something that went wrong in a node, and may explain a failed step.
     Warning {
+        /// The UE that the node was working for, if it was for one.
         ue: Option<UeId>,
+        /// What went wrong, for people to read.
         text: String,
     },
     /// How a UE host's part of a load test is going.
@@ -66,44 +75,59 @@ pub struct Sent {
     pub bytes: Octets,
 }
 
-/// One message on one link.
+/// One traced message as a node saw it on a link. Verdicts and captures are made from these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Sighting {
     /// Sorting by this gives a causal order. It is also the time to show in a capture.
     pub stamp: u64,
     /// The network's clock.
     pub time: Time,
+    /// The interface or channel that carried it, which says how to decode `bytes`.
     pub layer: Layer,
+    /// Uplink is towards the IMS and downlink towards the UE, on every link, Rx included.
     pub direction: Direction,
+    /// The cell whose radio link or S1 or NG association carried it. `None` on Rx.
     pub cell: Option<CellId>,
+    /// The UE that it concerns. `None` if it is for no one UE, as system information is.
     pub ue: Option<UeId>,
+    /// The encoded message. On the radio link it is without PDCP's header and ciphering.
     pub bytes: Octets,
 }
 
+/// The channel or interface on which a message was seen, and so its protocol.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Layer {
-    /// RRC on each logical channel, above PDCP.
+    /// RRC system information, on the broadcast control channel.
     Bcch(Rat),
+    /// RRC paging, on the paging control channel.
     Pcch(Rat),
+    /// RRC on the common control channel, as in connection set-up and re-establishment.
     Ccch(Rat),
+    /// RRC on the dedicated control channel of one UE, above PDCP.
     Dcch(Rat),
     /// An IP packet on a data radio bearer, above PDCP, with that bearer's QCI or 5QI.
     Ip {
+        /// The identity of the data radio bearer.
         drb: u8,
+        /// The bearer's QCI in EPS, or its 5QI in 5GS.
         qci: u8,
     },
     /// S1AP or NGAP.
     Ap(Rat),
+    /// Diameter Rx, between the P-CSCF and the core.
     Rx,
 }
 
+/// An event that a UE shows its user. Scenarios and load tests wait for these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Indication {
     /// The UE has sent its ATTACH COMPLETE or REGISTRATION COMPLETE, and has its first connection.
     Attached,
+    /// The IMS registrar has accepted the UE's REGISTER.
     ImsRegistered,
+    /// The call is answered, and its SIP dialog confirmed.
     Answered,
     /// Every packet of a burst of speech has been answered.
     SpeechHeard,
@@ -117,14 +141,17 @@ pub enum Indication {
     Failed(Failure),
 }
 
+/// Why a UE gave up an attach, a call or a detach. It displays as `step: cause`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Failure {
     /// What the UE was doing, as `attach` or `call set-up`.
     pub step: Cow<'static, str>,
+    /// What went wrong, for people to read. Load tests count equal texts together.
     pub cause: Cow<'static, str>,
 }
 
 impl Failure {
+    /// A failure of `step`, such as `attach`, for the given reason.
     pub fn new(step: &'static str, cause: impl Into<Cow<'static, str>>) -> Self {
         Self { step: step.into(), cause: cause.into() }
     }

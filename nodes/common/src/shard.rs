@@ -8,41 +8,55 @@ use crate::{
     Status, Time,
 };
 
-/// Where in the network an instance stands.
+/// What a node instance is built from: its identity, its share of the cells, its settings and seed.
 #[derive(Clone)]
 pub struct Seat {
+    /// Its role and instance number.
     pub address: Address,
-    /// Its position among the running instances of its role, and their number. Cell `n` is served
-    /// by the RAN instance at position `n % peers`; a position past the end serves none.
+    /// Its position, from 0, among the `peers` instances of its role. Cells are dealt out to the
+    /// RAN instances in turn, by position; a position past the end serves none.
     pub position: u16,
+    /// How many instances of its role the run began with, itself included if it was there then.
     pub peers: u16,
+    /// The settings that it starts with.
     pub settings: Arc<Settings>,
+    /// The run's seed. Each instance mixes its address in, to get random numbers of its own.
     pub seed: u64,
 }
 
-/// Makes the machine for a seat. It is how drivers run nodes without depending on them.
+/// Builds the node instance for a [`Seat`], so that drivers need not depend on the node crates.
 pub type Factory = Arc<dyn Fn(Seat, Box<dyn Spans>) -> Box<dyn Machine> + Send + Sync>;
 
+/// A message that a node has sent, for the driver to deliver.
 #[derive(Debug, Clone)]
 pub struct Outgoing {
+    /// The instance that is to receive it.
     pub to: Address,
+    /// The bytes, and the interface that they travel on.
     pub envelope: Envelope,
+    /// The trace context in which the receiver handles it. `None` if it is untraced.
     pub cause: Cause,
 }
 
-/// What a machine gives. The driver drains it, and may let it gather over many inputs first.
+/// The messages and reports that nodes have produced. The driver drains it, and may let it gather
+/// over many inputs first.
 #[derive(Debug, Default)]
 pub struct Output {
+    /// The messages to deliver, in the order that they were sent.
     pub messages: Vec<Outgoing>,
+    /// The reports for the orchestrator, each with the instance that made it.
     pub reports: Vec<(Address, Report)>,
 }
 
-/// A [`Shard`] of any kind of node.
+/// A [`Shard`] with the type of its node erased, so that a driver can run all four roles alike.
 pub trait Machine: Send {
+    /// Has the node handle one input at time `now`, traced if there is a `cause`.
     fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output);
     /// Fires the timers that are due, but no more than `limit`.
     fn expire(&mut self, now: Time, limit: usize, output: &mut Output);
+    /// When the earliest running timer is due. `None` if no timer runs.
     fn next_deadline(&self) -> Option<Time>;
+    /// The node's readiness, context counts and metrics at this moment.
     fn status(&self) -> Status;
 }
 
@@ -56,6 +70,7 @@ pub(crate) struct Workbench<T> {
     pub stamp: u64,
 }
 
+/// One node instance with its timers, random numbers, metrics and spans: the unit that drivers run.
 pub struct Shard<N: Node> {
     node: N,
     settings: Arc<Settings>,
@@ -63,6 +78,7 @@ pub struct Shard<N: Node> {
 }
 
 impl<N: Node> Shard<N> {
+    /// Wraps `node`, with no timer running and with random numbers seeded from `seat`.
     pub fn new(node: N, seat: Seat, spans: Box<dyn Spans>) -> Self {
         let Seat { address, settings, seed, .. } = seat;
         let stream = (address.role as u64 + 1) << 16 | u64::from(address.instance);

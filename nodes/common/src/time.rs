@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 pub struct Time(pub u64);
 
 impl Time {
+    /// Whole seconds since the Unix epoch, rounded down.
     pub fn unix_seconds(self) -> u64 {
         self.0 / 1_000_000_000
     }
@@ -45,6 +46,7 @@ impl Period {
     /// Leaves room to add and multiply.
     const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
 
+    /// A period of this many whole seconds.
     pub const fn seconds(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))
     }

@@ -9,32 +9,42 @@ use serde::{Deserialize, Serialize};
 
 use crate::{CellId, UeId};
 
+/// Identifies one span within its trace, as W3C Trace Context does.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SpanIds {
+    /// The trace id, which all spans of one trace share.
     pub trace: [u8; 16],
+    /// The span id, unique within that trace.
     pub span: [u8; 8],
 }
 
+/// The trace context that travels with a traced message, command or timer.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Trace {
     /// The span that caused this.
     pub parent: SpanIds,
+    /// The UE that the work is for. `None` if it is for no one UE.
     pub ue: Option<UeId>,
     /// A hybrid logical clock: near the time in nanoseconds, and above the stamp of every cause.
     pub stamp: u64,
 }
 
-/// Boxed, because almost all traffic of a load test has none.
+/// The trace context of some work, or `None` if it is untraced. It is boxed because almost all
+/// traffic of a load test has none.
 pub type Cause = Option<Box<Trace>>;
 
 /// What a node says about the work of one span.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct SpanNote {
+    /// The span's name: usually that of the message, command or timer being handled.
     pub name: Cow<'static, str>,
     /// The cell's name.
     pub cell: Option<String>,
+    /// The UE that the work was for, if it was for one.
     pub ue: Option<UeId>,
+    /// Attributes to search spans by, such as `imei` or `imsi`, each key at most once.
     pub tags: Vec<(&'static str, String)>,
+    /// What went wrong. With this the span is marked as an error.
     pub error: Option<String>,
     pub(crate) cell_id: Option<CellId>,
 }
@@ -43,6 +53,7 @@ pub struct SpanNote {
 pub trait Spans: Send {
     /// Starts a span. With no parent it starts a new trace.
     fn open(&mut self, parent: Option<SpanIds>) -> SpanIds;
+    /// Ends the open span, and gives it the name and attributes in `note`.
     fn close(&mut self, note: SpanNote);
 }
 

@@ -30,6 +30,7 @@ const AUDIT_PERIOD: std::time::Duration = std::time::Duration::from_secs(3600);
 /// Longer than the IMS lets a call last.
 const AUDITS_OF_A_CALL: u8 = 25;
 
+/// One core instance: an MME and AMF of the pool, with its own HSS, sessions and gateway.
 pub struct Core {
     /// By the core's UE identity in S1AP and NGAP.
     ues: FxHashMap<u32, Box<Ue>>,
@@ -38,6 +39,7 @@ pub struct Core {
 }
 
 impl Core {
+    /// A core with no UEs. Its MME and AMF code and address pool follow from its instance number.
     pub fn new(seat: &Seat) -> Self {
         Self { ues: FxHashMap::default(), registry: Registry::new(seat), last_id: 0 }
     }

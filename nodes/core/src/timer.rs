@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use mayday_types::Rat;
 
+/// Names a timer of the core: one of a UE's, or the periodic audit. It displays as its name in EPS
+/// or 5GS, such as `T3450`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Timer {
     pub(crate) ue: u32,

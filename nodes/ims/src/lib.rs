@@ -25,6 +25,7 @@ use pcscf::{CallKey, Pcscf};
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
+/// A timer of the IMS, with the call or registration that it belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timer {
     /// A SIP message is due to be sent again, or to be given up (RFC 3261 timers A, B and E to H).
@@ -37,7 +38,7 @@ pub enum Timer {
     Lifetime(CallKey),
     /// An Rx request has had no answer.
     Rx(CallKey),
-    /// The registration from this place, or the challenge before it, has run out.
+    /// A UE's registration, or the challenge before it, has run out.
     Registration(Place),
 }
 
@@ -54,12 +55,14 @@ impl Display for Timer {
     }
 }
 
+/// One IMS instance: a P-CSCF, a registrar, an E-CSCF and the built-in PSAP.
 pub struct Ims {
     pcscf: Pcscf,
     draining: bool,
 }
 
 impl Ims {
+    /// An IMS with no calls and no registrations.
     pub fn new(seat: &Seat) -> Self {
         Self { pcscf: Pcscf::new(seat), draining: false }
     }

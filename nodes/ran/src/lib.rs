@@ -29,9 +29,10 @@ use connection::{Connection, State, Work};
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
+/// A timer of the RAN, with the connection or association that it belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timer {
-    /// A connection's one timer: see [`Connection::deadline`].
+    /// The connection with this RAN UE identity has waited too long in its state, or been inactive.
     Supervision(u32),
     /// A core has not accepted a cell's set-up request.
     Setup(CellId, Address),
@@ -46,6 +47,7 @@ impl std::fmt::Display for Timer {
     }
 }
 
+/// One RAN instance: the eNBs and gNBs, of one cell each, for its share of the network's cells.
 pub struct Ran {
     cells: BTreeMap<CellId, Cell>,
     /// Every cell of the network, as the neighbour list of each.
@@ -63,6 +65,7 @@ pub struct Ran {
 }
 
 impl Ran {
+    /// A RAN with the cells that fall to `seat.position`, none of them yet set up with a core.
     pub fn new(seat: &Seat) -> Self {
         let plan = seat.settings.cell_plan();
         let own = plan.iter().skip(seat.position.into()).step_by(seat.peers.max(1).into());

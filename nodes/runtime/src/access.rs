@@ -64,10 +64,12 @@ pub struct Tls {
     pub server_name: Option<String>,
 }
 
-/// What a client needs to be let in.
+/// The token and TLS settings with which gRPC calls to nodes are made and admitted.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Access {
+    /// The bearer token that callers send and servers demand. With `None`, any caller is admitted.
     pub token: Option<Token>,
+    /// The certificates and keys for TLS. With `None`, connections are plain HTTP/2.
     pub tls: Option<Tls>,
 }
 
@@ -83,7 +85,7 @@ impl Access {
         }
     }
 
-    /// With the token, if there is one.
+    /// Wraps `message` in a gRPC request that carries the token, if there is one.
     pub fn request<T>(&self, message: T) -> Request<T> {
         let mut request = Request::new(message);
         let header =
@@ -94,6 +96,7 @@ impl Access {
         request
     }
 
+    /// A gRPC server builder with keep-alives, and TLS if set. Fails on a missing or bad TLS file.
     pub fn server(&self) -> Result<Server, String> {
         let server = Server::builder()
             .initial_stream_window_size(WINDOW)

@@ -29,6 +29,7 @@ pub struct Endpoints {
 }
 
 impl Endpoints {
+    /// The `host:port` names of the nodes of one role. Empty if none is configured.
     pub fn of(&self, role: Role) -> &Names {
         [&self.ue, &self.ran, &self.core, &self.ims][role as usize]
     }
@@ -49,6 +50,7 @@ impl Endpoints {
 pub struct Names(Vec<String>);
 
 impl Names {
+    /// Each `host:port`, unresolved, in the order that they were written.
     pub fn iter(&self) -> impl Iterator<Item = &str> {
         self.0.iter().map(String::as_str)
     }

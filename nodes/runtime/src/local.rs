@@ -26,9 +26,13 @@ const TAIL_LINES: usize = 10;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Replicas {
+    /// How many UE hosts: 1 to 16.
     pub ue: u16,
+    /// How many RAN nodes: 1 to 16.
     pub ran: u16,
+    /// How many core nodes: 1 to 16.
     pub core: u16,
+    /// How many IMS nodes: 1 to 16.
     pub ims: u16,
 }
 
@@ -38,13 +42,16 @@ impl Default for Replicas {
     }
 }
 
-/// The nodes end when this is dropped, or when this process ends in any way.
+/// A network whose nodes are child processes on loopback. They end when this is dropped, or when
+/// this process ends in any way.
 pub struct LocalNetwork {
     nodes: Vec<Arc<LocalNode>>,
     endpoints: Endpoints,
 }
 
 impl LocalNetwork {
+    /// Starts the nodes, and waits until each has said where it listens.
+    ///
     /// `launch` gives a command that ends up in [`serve`](crate::serve) for the role, and prints
     /// nothing to its standard output first. Where the node listens, its ordinal, its shards and
     /// its endpoints then come from here, whatever its options say.
@@ -96,10 +103,12 @@ impl LocalNetwork {
         Ok(network)
     }
 
+    /// The loopback addresses at which the nodes serve gRPC.
     pub fn endpoints(&self) -> &Endpoints {
         &self.endpoints
     }
 
+    /// Each node, with the operating system's id of its process.
     pub fn pids(&self) -> Vec<(Process, u32)> {
         self.nodes.iter().map(|node| (node.process, lock(&node.child).id())).collect()
     }

@@ -32,6 +32,7 @@ pub struct NodeOptions {
     pub insecure: bool,
     /// Serves and dials gRPC over TLS.
     pub tls: Option<Tls>,
+    /// What a node writes to its standard error.
     pub log: LogOptions,
 }
 
@@ -52,6 +53,7 @@ impl Default for NodeOptions {
 }
 
 impl NodeOptions {
+    /// The most instances that one process can run: the upper limit of `shards`.
     pub const MAX_SHARDS: u16 = 256;
 
     /// What it takes to reach nodes that run with these options.
@@ -63,7 +65,7 @@ impl NodeOptions {
         self.listen.unwrap_or((Ipv4Addr::LOCALHOST, 7701 + role as u16).into())
     }
 
-    /// What the types cannot say: each mistake's key and cause.
+    /// Checks the shard count and the listening addresses. Gives the key and cause of each mistake.
     pub fn mistakes(&self) -> Vec<(String, String)> {
         let mut found = Vec::new();
         if !(1..=Self::MAX_SHARDS).contains(&self.shards) {
@@ -83,6 +85,7 @@ impl NodeOptions {
 /// Which replica of its role a node is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ordinal {
+    /// This ordinal, counted from 0.
     Number(u16),
     /// The number that ends the first label of the host name.
     Hostname,
@@ -144,23 +147,31 @@ impl JsonSchema for Ordinal {
 pub struct LogOptions {
     /// By default `info`, and `error` for a node that `run`, `load` or `up` started.
     pub level: Option<LogLevel>,
+    /// Lines of text, or one JSON object a line.
     pub format: LogFormat,
 }
 
+/// The least severe kind of event that a node logs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum LogLevel {
+    /// Nothing is logged.
     Off,
+    /// Only errors.
     Error,
+    /// Errors and warnings.
     Warn,
+    /// Errors, warnings and notable events in the node's life.
     Info,
     /// Adds a line for each traced message.
     Debug,
 }
 
+/// How a node writes each event in its log.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum LogFormat {
+    /// Lines of text, for people to read.
     #[default]
     Text,
     /// One object a line.

@@ -12,9 +12,12 @@ use tonic::Status;
 
 use crate::{NodeOptions, wire};
 
+/// Names one node process: a replica of a role, which runs one or more instances.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Process {
+    /// Which kind of node it runs.
     pub role: Role,
+    /// Its ordinal among the processes of that role, from 0.
     pub replica: u16,
 }
 
@@ -121,12 +124,14 @@ pub(crate) fn check_version(peer: &str, version: u32) -> Result<(), Status> {
 pub struct Usage {
     /// User plus system time.
     pub cpu: Duration,
-    /// In bytes. Both are 0 on a system with no `/proc`.
+    /// Its resident memory now, in bytes. 0 on a system with no `/proc`.
     pub resident: u64,
+    /// The most resident memory that it has had, in bytes. 0 on a system with no `/proc`.
     pub peak_resident: u64,
 }
 
 impl Usage {
+    /// Measures the calling process now. A figure that cannot be read is zero.
     pub fn of_this_process() -> Self {
         let microseconds = getrusage(UsageWho::RUSAGE_SELF)
             .map_or(0, |used| (used.user_time() + used.system_time()).num_microseconds());

@@ -17,9 +17,13 @@ const MAX_HOPS: u32 = 100_000;
 /// How many instances there are of each role.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Layout {
+    /// The number of UE hosts, each of which can hold many UEs.
     pub ue: u16,
+    /// The number of RAN instances, among which the cells are shared out.
     pub ran: u16,
+    /// The number of core instances, each an MME and AMF of the pool.
     pub core: u16,
+    /// The number of IMS instances, each with its own P-CSCF and PSAP.
     pub ims: u16,
 }
 
@@ -39,7 +43,8 @@ impl Layout {
     }
 }
 
-/// Every instance of a role is linked to every instance of the role upstream of it.
+/// The driver that runs a whole network on one thread, in virtual time. Every instance of a role is
+/// linked to every instance of the role upstream of it.
 pub struct Simulation {
     factory: Factory,
     layout: Layout,
@@ -52,6 +57,7 @@ pub struct Simulation {
 }
 
 impl Simulation {
+    /// A network with perfect links that records no spans. [`Driver::begin`] builds its nodes.
     pub fn new(factory: Factory, layout: Layout) -> Self {
         Self {
             factory,
@@ -65,11 +71,13 @@ impl Simulation {
         }
     }
 
+    /// Records spans: `spans` gives the span maker for each instance as that is built.
     pub fn with_spans(mut self, spans: impl Fn(Address) -> Box<dyn Spans> + 'static) -> Self {
         self.spans = Box::new(spans);
         self
     }
 
+    /// Sets the loss, duplication and delay of the messages that are sent from now on.
     pub fn set_impairments(&mut self, impairments: Impairments) {
         self.links.impairments = impairments;
     }
@@ -126,7 +134,7 @@ impl Simulation {
         }
     }
 
-    /// Those that `poll` and `settle` have not given, as when they failed.
+    /// Takes the reports that `poll` and `settle` have not returned, as when they failed.
     pub fn take_reports(&mut self) -> Vec<(Address, Report)> {
         mem::take(&mut self.output.reports)
     }

@@ -22,6 +22,7 @@ pub use host::{Access, Authentication, CallRecord, Connection, Host, ImsEvent, T
 use link::{ALLOWED, Link};
 use registration::{Outcome, Registering, Registration};
 
+/// A timer that the IMS client has its [`Host`] run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum ImsTimer {
     /// A message is due to be sent again, or to be given up (RFC 3261 timers A, B and E to H).
@@ -46,6 +47,7 @@ impl Display for ImsTimer {
     }
 }
 
+/// The SIP user agent of one UE on one PDN connection. It registers, and has one call at a time.
 #[derive(Debug)]
 pub struct ImsClient {
     connection: Connection,
@@ -68,22 +70,24 @@ enum Activity {
 type End = Option<ImsEvent>;
 
 impl ImsClient {
+    /// An unregistered client on `connection`. It sends nothing until it dials or is called.
     pub fn new(connection: Connection) -> Self {
         let (activity, last_call) = (Activity::Idle, CallRecord::default());
         Self { connection, registration: None, activity, last_callback: 0, last_call }
     }
 
-    /// Of the present call, or else of the last one.
+    /// What the far end has confirmed of the present call, or else of the last one.
     pub fn call_record(&self) -> CallRecord {
         if let Activity::Call(call) = &self.activity { call.record } else { self.last_call }
     }
 
-    /// From dialling, or being called, until the event that ends the call.
+    /// Whether a call exists: from dialling, or being called, until the event that ends it.
     pub fn is_in_call(&self) -> bool {
         !matches!(self.activity, Activity::Idle)
     }
 
-    /// Drops a call that is still there, as [`Self::abort`] does.
+    /// Places a call, and registers first if it has an IMSI and no valid registration. It drops a
+    /// call that is still there, as [`Self::abort`] does.
     pub fn dial(&mut self, target: Target, host: &mut impl Host) {
         self.abort(host);
         self.registration.take_if(|registration| registration.until <= host.now());
@@ -97,7 +101,7 @@ impl ImsClient {
         };
     }
 
-    /// Always leads to [`ImsEvent::Ended`].
+    /// Ends the call, or its set-up. This always leads to [`ImsEvent::Ended`].
     pub fn hang_up(&mut self, host: &mut impl Host) {
         match self.split(host) {
             (Activity::Call(call), mut link) => call.hang_up(&mut link),
@@ -105,6 +109,7 @@ impl ImsClient {
         }
     }
 
+    /// Sends another burst of RTP speech. It does nothing unless a call is answered and confirmed.
     pub fn speak(&mut self, host: &mut impl Host) {
         if let (Activity::Call(call), mut link) = self.split(host) {
             call.speak(&mut link);
@@ -119,6 +124,7 @@ impl ImsClient {
         }
     }
 
+    /// Handles a received UDP datagram: SIP from the P-CSCF on the SIP port, and RTP on any other.
     pub fn receive(&mut self, datagram: Datagram, host: &mut impl Host) {
         if datagram.destination.port() != SIP_PORT {
             if let (Activity::Call(call), mut link) = self.split(host) {
@@ -145,6 +151,7 @@ impl ImsClient {
         }
     }
 
+    /// Handles the expiry of a timer that the client started with [`Host::start`].
     pub fn expire(&mut self, timer: ImsTimer, host: &mut impl Host) {
         match self.split(host) {
             (Activity::Idle, _) => {}

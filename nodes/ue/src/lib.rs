@@ -34,6 +34,7 @@ use ue::{Phone, Ue};
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
+/// One UE host instance: any number of emulated UEs, and the load generator that can drive them.
 pub struct UeHost {
     ues: FxHashMap<UeId, Box<Ue>>,
     air: Air,
@@ -47,6 +48,7 @@ pub struct UeHost {
 }
 
 impl UeHost {
+    /// A host with no UEs yet. They come with an `AddUe` command or a load test.
     pub fn new(seat: &Seat) -> Self {
         Self {
             ues: FxHashMap::default(),

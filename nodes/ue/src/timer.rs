@@ -6,6 +6,8 @@ use mayday_common::UeId;
 use mayday_types::Rat;
 use mayday_ue_ims::ImsTimer;
 
+/// Names a timer of one UE, or the load generator's. It displays as its name in EPS or 5GS, such as
+/// `T3410`.
 #[derive(Debug, Clone, Copy)]
 pub struct Timer {
     pub(crate) ue: UeId,

@@ -14,13 +14,17 @@ use mayday::Outcome;
 use mayday::scenario::builtin;
 use mayday_common::Role;
 
+/// One fuzz target: a decoder, file reader or node, with inputs to start from.
 pub struct Target {
+    /// The name by which `FUZZ_TARGET` and `findings.txt` select it.
     pub name: &'static str,
+    /// Feeds it one input of any bytes, and panics only on finding a fault.
     pub run: fn(&[u8]),
     /// Sound inputs to start from.
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
+/// Every fuzz target: the codecs, the file readers, the four nodes and the sockets.
 pub const TARGETS: [Target; 14] = [
     Target { name: "rrc", run: codecs::rrc, seeds: codecs::rrc_seeds },
     Target { name: "nas", run: codecs::nas, seeds: codecs::nas_seeds },

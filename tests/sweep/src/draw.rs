@@ -12,12 +12,17 @@ use mayday_types::{Imsi, Key, PdnType, Rat};
 /// A number that only the P-CSCF knows as an emergency number.
 const NETWORK_NUMBER: &str = "1414";
 
+/// One randomly drawn test case: a network, its UEs, and the actions and faults to play on them.
 pub struct Plan {
+    /// The network's settings, with two or three cells.
     pub settings: Arc<Settings>,
+    /// How many instances of each role there are.
     pub layout: Layout,
+    /// The loss, duplication and delay on the links while the events play.
     pub impairments: Impairments,
+    /// The settings of one to three UEs. A UE's index here is its `UeId`.
     pub ues: Vec<Arc<UeSettings>>,
-    /// Each after a pause.
+    /// The user actions and faults in order, each with the pause that comes before it.
     pub events: Vec<(Duration, Event)>,
 }
 
@@ -43,6 +48,7 @@ fn one_in(random: &mut Rng, times: u32) -> bool {
 }
 
 impl Plan {
+    /// Draws the plan for `seed`. The same seed always gives the same plan.
     pub fn new(seed: u64) -> Self {
         let random = &mut Rng::with_seed(seed);
         let settings = network(random);

@@ -19,13 +19,16 @@ const MINUTE: Duration = Duration::from_secs(60);
 /// Far more than a sound run gives.
 const MOST_REPORTS: usize = 30_000;
 
+/// The result of sweeping one seed.
 #[derive(Default)]
 pub struct Outcome {
-    /// What did not hold.
+    /// The first property that did not hold, for people to read. `None` if the seed passed.
     pub fault: Option<String>,
+    /// How many UEs came through the faults to speech, an attach or a released call.
     pub calls: u64,
+    /// How many UEs ended by showing their user a failure with its cause, which is no fault.
     pub named_failures: u64,
-    /// Of every message and its time.
+    /// A hash of every message and its time, to check that a seed replays exactly.
     pub digest: u64,
 }
 
@@ -38,6 +41,8 @@ pub fn factory() -> Factory {
     })
 }
 
+/// Plays the plan of `seed`, heals the network, and checks that every UE can call and nothing is
+/// left behind. With `verbose` it prints each event and message.
 pub fn sweep(seed: u64, verbose: bool) -> Outcome {
     let plan = Plan::new(seed);
     let mut sweep = Sweep::new(&plan, false, verbose);

@@ -10,9 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::{Mistakes, Settings};
 use crate::CellId;
 
+/// One cell: its radio technology, identities, level, and what it broadcasts and admits.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CellSettings {
+    /// Its radio access technology, and with it the core behind it: EPS or 5GS.
     pub rat: Rat,
     /// The level that UEs receive at the start: a name, or dBm.
     pub level: Level,
@@ -22,12 +24,15 @@ pub struct CellSettings {
     pub tac: Option<u32>,
     /// The physical cell identity. The default is 0 for the first cell, else the cell's number.
     pub pci: Option<u16>,
+    /// No UE may camp on it.
     pub barred: bool,
     /// Ordinary signalling and data are barred; emergency calls are not.
     pub access_barred: bool,
     /// Makes an LTE cell a closed one of this subscriber group.
     pub csg: Option<u32>,
+    /// Whether SIB1 has ims-EmergencySupport: emergency calls for UEs in limited service.
     pub ims_emergency: bool,
+    /// Whether SIB1 has eCallOverIMS-Support, which offers eCall over IMS.
     pub ecall: bool,
     /// Whether it takes UEs that are handed over to it.
     pub admits_handover: bool,
@@ -54,11 +59,17 @@ impl Default for CellSettings {
 /// A cell with its identities worked out.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Cell {
+    /// Its number, from 1 in the order of the cells' names.
     pub id: CellId,
+    /// Its key under `cells` in the settings, such as `A`.
     pub name: String,
+    /// The tracking area that it broadcasts.
     pub tai: Tai,
+    /// Its global identity: cell 0 of the eNB or gNB whose number is `id`.
     pub cgi: Cgi,
+    /// Its physical identity: below 504 in LTE, and below 1008 in NR.
     pub pci: u16,
+    /// Its settings as they were given, with no default identities filled in.
     pub settings: CellSettings,
 }
 
@@ -118,7 +129,9 @@ pub(super) fn check(settings: &Settings, found: &mut Mistakes) {
 pub struct Level(pub i16);
 
 impl Level {
+    /// The level named `serving`, -85 dBm, which a cell has by default.
     pub const SERVING: Self = Self(-85);
+    /// The level named `off`, -145 dBm: too weak for any UE to use.
     pub const OFF: Self = Self(-145);
     /// The levels that the signalling tests of TS 36.508 name.
     pub const NAMED: [(&str, Self); 4] = [

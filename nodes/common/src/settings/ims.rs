@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Period;
 
+/// The P-CSCF, the registrar and the built-in PSAP, and their connections to outside SIP equipment.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ImsSettings {
@@ -31,6 +32,7 @@ pub struct ImsSettings {
 }
 
 impl ImsSettings {
+    /// Whether the IMS opens real SIP sockets, for outside callers or an outside PSAP.
     pub fn has_sockets(&self) -> bool {
         self.sip_listen.is_some() || self.next_hop.is_some()
     }
@@ -50,9 +52,11 @@ impl Default for ImsSettings {
     }
 }
 
+/// What the built-in PSAP does with a call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum PsapAnswer {
+    /// It answers with 200.
     Answer,
     /// 486.
     Busy,
@@ -62,6 +66,7 @@ pub enum PsapAnswer {
     Decline,
 }
 
+/// The IP address and port at which the P-CSCF serves SIP. A bare port is read as one of 127.0.0.1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SipListen(pub SocketAddr);
 
@@ -86,15 +91,18 @@ impl FromStr for SipListen {
     }
 }
 
+/// The address of an outside PSAP, written `host:port` or `host:port;transport=tcp`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct NextHop {
     /// A name or an address, in brackets if it is of IPv6.
     host: String,
     port: u16,
+    /// Whether SIP goes to it over TCP rather than UDP.
     pub tcp: bool,
 }
 
 impl NextHop {
+    /// The `host:port` part, with an IPv6 address in brackets.
     pub fn authority(&self) -> String {
         format!("{}:{}", self.host, self.port)
     }

@@ -26,16 +26,23 @@ pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicl
 
 use crate::CellId;
 
+/// The configuration of the emulated network and its UE, which every node gets with each run.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// The operator's identity, emergency policy and security algorithms.
     pub network: NetworkSettings,
+    /// The subscribers that the HSS knows, and their keys.
     pub subscribers: SubscriberSettings,
+    /// The UE, its USIM and its vehicle.
     pub ue: Arc<UeSettings>,
     /// The cells by name. With none, there is one LTE cell, `A`.
     pub cells: BTreeMap<String, CellSettings>,
+    /// How the eNBs and gNBs run their cells, and where they find an outside core.
     pub ran: RanSettings,
+    /// What the MME, AMF and gateway offer and refuse.
     pub core: CoreSettings,
+    /// The P-CSCF, the registrar and the PSAP.
     pub ims: ImsSettings,
 }
 
@@ -53,6 +60,7 @@ impl Settings {
         numbered.map(|(id, (name, cell))| Cell::new(id, name, cell, plmn)).collect()
     }
 
+    /// The cell's configured name, such as `A`, or its number if it has none, as an outside cell.
     pub fn cell_name(&self, cell: CellId) -> String {
         match self.cells.keys().nth((cell.0 as usize).wrapping_sub(1)) {
             Some(name) => name.clone(),
@@ -68,7 +76,7 @@ impl Settings {
             || self.ims.has_sockets()
     }
 
-    /// What the types cannot say: each mistake's key and cause.
+    /// Checks ranges and combinations of values. Gives each mistake's dotted key and cause.
     pub fn mistakes(&self) -> Vec<(String, String)> {
         let mut found = Mistakes::default();
         self.network.check(&mut found);

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Mistakes;
 use crate::Period;
 
+/// The operator's identity, emergency policy and security algorithms.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct NetworkSettings {
@@ -47,11 +48,13 @@ impl Default for NetworkSettings {
 }
 
 impl NetworkSettings {
-    /// The test network if the codes are malformed, which [`super::Settings::mistakes`] reports.
+    /// The PLMN of `mcc` and `mnc`. It is the test network if they are malformed, which
+    /// [`super::Settings::mistakes`] reports.
     pub fn plmn(&self) -> Plmn {
         Plmn::new(&self.mcc, &self.mnc).unwrap_or(Plmn::TEST)
     }
 
+    /// The configured ciphering and integrity algorithms for NAS and RRC, as a pair.
     pub fn algorithms(&self) -> Algorithms {
         Algorithms { ciphering: self.ciphering, integrity: self.integrity }
     }
@@ -89,6 +92,7 @@ pub enum EmergencyPolicy {
     All,
 }
 
+/// What the MME, AMF and gateway offer and refuse.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CoreSettings {
@@ -135,6 +139,7 @@ impl CoreSettings {
     }
 }
 
+/// Makes the core refuse ordinary attaches and updates.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Rejection {

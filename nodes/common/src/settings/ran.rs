@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{Mistakes, Settings};
 use crate::{Period, plan};
 
+/// How the eNBs and gNBs run their cells, and where they find an outside core.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RanSettings {

@@ -18,6 +18,7 @@ const TEST_HOME_KEY: Key<32> = Key([
     0xc2, 0xb5, 0x77, 0xaa, 0x55, 0x58, 0x98, 0x15, 0x10, 0xd1, 0x28, 0x24, 0x7d, 0x38, 0xbd, 0x1d,
 ]);
 
+/// The subscribers that the HSS knows, and their keys.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SubscriberSettings {
@@ -27,6 +28,7 @@ pub struct SubscriberSettings {
     pub opc: Option<Key<16>>,
     /// The operator key.
     pub op: Option<Key<16>>,
+    /// The AKA algorithm: Milenage, or the test algorithm of TS 34.108.
     pub algorithm: AkaAlgorithm,
     /// The first sequence number of the HSS: 48 bits.
     pub sqn: u64,
@@ -65,14 +67,19 @@ impl Default for SubscriberSettings {
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Subscriber {
+    /// The subscriber key K.
     pub k: Option<Key<16>>,
+    /// The operator key, already combined with K. Give this or `op`.
     pub opc: Option<Key<16>>,
+    /// The operator key, from which OPc is derived.
     pub op: Option<Key<16>>,
 }
 
+/// The functions with which the USIM and the HSS compute AKA responses and keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum AkaAlgorithm {
+    /// Milenage, which is built on AES and needs an operator key besides K.
     Milenage,
     /// The test algorithm of TS 34.108 8.1.2.
     Test,
@@ -81,9 +88,25 @@ pub enum AkaAlgorithm {
 /// The keys that one USIM, or the HSS for it, computes with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Secrets {
-    Milenage { k: Key<16>, opc: Key<16> },
-    MilenageWithOp { k: Key<16>, op: Key<16> },
-    Test { k: Key<16> },
+    /// Milenage, with the operator key given as OPc.
+    Milenage {
+        /// The subscriber key K.
+        k: Key<16>,
+        /// The operator key, already combined with K.
+        opc: Key<16>,
+    },
+    /// Milenage, with the operator key given as OP.
+    MilenageWithOp {
+        /// The subscriber key K.
+        k: Key<16>,
+        /// The operator key, from which OPc is derived.
+        op: Key<16>,
+    },
+    /// The test algorithm of TS 34.108 8.1.2, which has no operator key.
+    Test {
+        /// The subscriber key K.
+        k: Key<16>,
+    },
 }
 
 impl SubscriberSettings {
@@ -145,6 +168,7 @@ impl SubscriberSettings {
         operator.unwrap_or(Secrets::Milenage { k, opc: TEST_OPC })
     }
 
+    /// The home network's private key for SUCI profile A: `home_key`, or the published test key.
     pub fn home_private_key(&self) -> Key<32> {
         self.home_key.unwrap_or(TEST_HOME_KEY)
     }
@@ -161,6 +185,7 @@ impl SubscriberSettings {
 }
 
 impl Secrets {
+    /// The keys in the form that AKA computes with, with OPc derived from OP where needed.
     pub fn credentials(self) -> Credentials {
         match self {
             Self::Milenage { k, opc } => Credentials::milenage(k, opc),

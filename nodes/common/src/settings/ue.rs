@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::{Mistakes, Subscriber};
 use crate::Period;
 
+/// A UE, its USIM and its vehicle.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UeSettings {
     /// 14 or 15 digits. The UE sends 0 in place of the check digit.
     pub imei: Imei,
+    /// Whether it has a USIM.
     pub usim: Usim,
     /// The default is subscriber 1 of the network.
     pub imsi: Option<Imsi>,
@@ -31,6 +33,7 @@ pub struct UeSettings {
     pub allowed_csg: Vec<u32>,
     /// Networks, as `001-02`, that the USIM forbids.
     pub forbidden_plmns: Vec<Plmn>,
+    /// How it conceals its IMSI in 5G.
     pub suci: SuciScheme,
     /// The radio technologies that it has, the preferred one first.
     pub rats: Vec<Rat>,
@@ -56,6 +59,7 @@ pub struct UeSettings {
     pub ecall_only: bool,
     /// T3444 and T3445: how long an eCall-only UE stays attached after a call.
     pub ecall_inactivity: Period,
+    /// What the MSD of an eCall says, besides the time and the position.
     pub vehicle: Vehicle,
     /// Makes the UE misbehave, so that a check can be seen to fail.
     pub fault: Fault,
@@ -103,6 +107,7 @@ impl UeSettings {
         self.imsi.or(Imsi::new(network, 1)).filter(|_| self.usim == Usim::Valid)
     }
 
+    /// The keys set for this USIM alone. Each one that is absent is the same as the HSS has.
     pub fn own_keys(&self) -> Subscriber {
         Subscriber { k: self.k, opc: self.opc, op: self.op }
     }
@@ -148,17 +153,23 @@ impl UeSettings {
     }
 }
 
+/// Whether a UE has a USIM.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Usim {
+    /// No USIM: the UE identifies itself by its IMEI, and can have only emergency service.
     None,
+    /// A USIM with an IMSI and keys.
     Valid,
 }
 
+/// The protection scheme with which a UE conceals its IMSI in a 5G SUCI.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum SuciScheme {
+    /// The null scheme: the IMSI's digits are sent in the clear.
     Null,
+    /// ECIES profile A: the MSIN is encrypted with the home network's Curve25519 public key.
     ProfileA,
 }
 
@@ -178,7 +189,9 @@ pub enum ApnCondition {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Position {
+    /// Degrees of WGS 84, from -90 (south) to 90 (north).
     pub latitude: f64,
+    /// Degrees of WGS 84, from -180 (west) to 180 (east).
     pub longitude: f64,
     /// The uncertainty. With it the location is a circle, else a point.
     pub radius_m: Option<f64>,
@@ -190,7 +203,9 @@ pub struct Position {
 pub struct Vehicle {
     /// 2 or 3.
     pub msd_version: u8,
+    /// The vehicle identification number: 17 digits and capitals, with no I, O or Q.
     pub vin: String,
+    /// How many people are in it.
     pub occupants: Option<u8>,
     /// Degrees from north.
     pub direction: Option<u16>,
@@ -207,9 +222,11 @@ impl Default for Vehicle {
     }
 }
 
+/// A way in which the UE misbehaves on purpose, so that a check can be seen to fail.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Fault {
+    /// The UE behaves correctly.
     None,
     /// Asks for its emergency connection with the RRC cause mo-Signalling.
     NormalCause,

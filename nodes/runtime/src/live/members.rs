@@ -14,27 +14,37 @@ use super::sessions::{Event, Session};
 use crate::telemetry::{self, ResourceSpans};
 use crate::{Process, wire};
 
-/// Something that happened to the network itself.
+/// A change in which node processes and instances take part in a live network.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Change {
     /// A new or restarted replica is in the run, and its instances hold nothing yet.
     Joined {
+        /// The replica that joined.
         process: Process,
+        /// The node instances that it runs.
         instances: Vec<Address>,
     },
+    /// The control connection to a replica ended or became unusable, and it is out of the run.
     Lost {
+        /// The replica that was lost.
         process: Process,
+        /// The node instances that went with it.
         instances: Vec<Address>,
+        /// How its process ended if that is known, or else the connection's error.
         cause: String,
     },
     /// A replica was found that cannot be in the run.
     Refused {
+        /// The role and ordinal that the replica claims.
         process: Process,
+        /// How it clashes with a replica that is already there, for people to read.
         cause: String,
     },
     /// An instance panicked, and has started afresh.
     Panicked {
+        /// The node instance that lost all its contexts.
         instance: Address,
+        /// The panic's message.
         cause: String,
     },
 }

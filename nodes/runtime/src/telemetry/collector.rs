@@ -24,14 +24,22 @@ use tracing_subscriber::layer::SubscriberExt;
 use super::ResourceSpans;
 use crate::lock;
 
-/// Whose spans they are.
+/// The OpenTelemetry service that a span belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Service {
+    /// The `mayday` program, whose service name is `mayday`.
     Orchestrator,
-    Node { role: Role, replica: u16 },
+    /// One node process, named like `mayday-core` for replica 0 and `mayday-core-2` for replica 2.
+    Node {
+        /// Which kind of node it runs.
+        role: Role,
+        /// Its ordinal among the processes of that role, from 0.
+        replica: u16,
+    },
 }
 
 impl Service {
+    /// The service of one replica of a role.
     pub fn node(role: Role, replica: u16) -> Self {
         Self::Node { role, replica }
     }
@@ -86,11 +94,12 @@ pub struct Collector {
 }
 
 impl Collector {
+    /// A collector that holds no spans yet.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// What a machine makes its spans with.
+    /// A span maker for one node instance, whose spans are collected here under `service`.
     pub fn spans(&self, service: Service) -> Box<dyn Spans> {
         Box::new(MachineSpans { tracer: self.tracer(service), dispatch: None, open: None })
     }
@@ -147,6 +156,7 @@ impl Collector {
 pub struct OpenSpan(sdk::Span);
 
 impl OpenSpan {
+    /// Its trace id and span id, to name it as the parent of other spans.
     pub fn ids(&self) -> SpanIds {
         ids(self.0.span_context())
     }
@@ -156,6 +166,7 @@ impl OpenSpan {
         Some(Box::new(Trace { parent: self.ids(), ue: None, stamp: 0 }))
     }
 
+    /// Sets an attribute to search the span by, with the value as text.
     pub fn tag(&mut self, key: &'static str, value: impl Display) {
         self.0.set_attribute(KeyValue::new(key, value.to_string()));
     }

@@ -41,8 +41,8 @@ struct Counts {
     last_error: Option<String>,
 }
 
-/// Never makes its caller wait, but in [`Self::flush`]. Spans that do not fit in its queue, or that
-/// the collector does not take, are dropped and counted.
+/// Sends spans to an OTLP collector in the background. Only [`Self::flush`] blocks. Spans that do
+/// not fit in its queue, or that the collector does not take, are dropped and counted.
 pub struct Exporter {
     queue: mpsc::UnboundedSender<Vec<ResourceSpans>>,
     counts: Arc<(Mutex<Counts>, Condvar)>,
@@ -75,10 +75,12 @@ impl Exporter {
         Ok(Some(Self { queue, counts, url }))
     }
 
+    /// The URL that spans are sent to.
     pub fn url(&self) -> &str {
         &self.url
     }
 
+    /// Queues spans for sending, and returns at once. If they overfill the queue, all are dropped.
     pub fn export(&self, spans: Vec<ResourceSpans>) {
         let mut counts = lock(&self.counts.0);
         let count = each_span(&spans).count();
@@ -101,6 +103,7 @@ impl Exporter {
         counts.dropped + counts.waiting
     }
 
+    /// How many spans so far did not fit in the queue, or were not taken by the collector.
     pub fn dropped(&self) -> usize {
         lock(&self.counts.0).dropped
     }
