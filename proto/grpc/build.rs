@@ -8,7 +8,10 @@ use protox::prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
-    let files = protox::compile(["mayday/v1/link.proto", "mayday/v1/control.proto"], ["proto"])?;
+    let files = protox::compile(
+        ["mayday/v1/link.proto", "mayday/v1/control.proto", "mayday/v1/observe.proto"],
+        ["proto"],
+    )?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), files.encode_to_vec())?;
     tonic_prost_build::configure()
         .bytes(".")

@@ -95,7 +95,7 @@ pub const OUTSIDE_CELLS: u16 = 512;
 pub const OUTSIDE_CORES: usize = 16;
 
 /// The handle by which the IMS sends to its SIP sockets. Each message names its outside peer.
-pub const SIP_SOCKETS: Address = Address { role: Role::Ue, instance: u16::MAX };
+pub const SIP_SOCKETS: Address = Address { role: Role::Ims, instance: u16::MAX };
 
 /// An SCTP association is a peer with an instance number from this one on.
 const FIRST_ASSOCIATION: u16 = 50_000;

@@ -1,10 +1,11 @@
 //! How messages reach a peer. Nothing else in the IMS knows of IP packets, gateways or sockets.
 
+use std::fmt::{self, Display};
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
-use mayday_common::{Address, Counter, Role, Route};
+use mayday_common::{Address, Counter, Peer, Procedure, Role, Route};
 use mayday_packet::{PacketError, Rtp, udp_packet};
 use mayday_sip::{Hop, Message, Method, Notice, Piece, Via, Writer};
 
@@ -16,7 +17,7 @@ const DISCARD_PORT: u16 = 9;
 /// Where a message came from, or the configured next hop. Nothing is sent anywhere else.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Flow {
-    /// The core instance whose gateway has the UE, or the one that the sockets stand in for.
+    /// The core instance whose gateway has the UE. For an outside peer, the number of the sockets.
     pub core: u16,
     pub peer: SocketAddr,
     socket: Option<Socket>,
@@ -107,7 +108,29 @@ impl Flow {
     }
 
     fn carrier(self) -> Address {
-        Address { role: Role::Core, instance: self.core }
+        match self.core == plan::SIP_SOCKETS.instance {
+            true => plan::SIP_SOCKETS,
+            false => Address { role: Role::Core, instance: self.core },
+        }
+    }
+
+    /// Counts a procedure of this peer's as failed, and keeps it for the log. `request` is the
+    /// message that began it, if that is still at hand, and says who the UE is.
+    pub fn note_failure(
+        self,
+        procedure: Procedure,
+        request: &[u8],
+        cause: impl Display,
+        cx: &mut Cx<'_>,
+    ) {
+        let peer = if self.is_outside() { Peer::Socket(self.peer) } else { self.carrier().into() };
+        let ue = fmt::from_fn(|f| {
+            if let Ok(request) = Message::parse(request) {
+                write!(f, "{} at ", request.from().uri)?;
+            }
+            self.peer.ip().fmt(f)
+        });
+        cx.failed(procedure, peer, ue, cause);
     }
 
     fn forward(self, packet: Result<Bytes, PacketError>, cx: &mut Cx<'_>) {

@@ -95,7 +95,11 @@ impl Ims {
             }
             Notice::Message | Notice::Offer => self.pcscf.on_sip(flow, &message, cx),
             Notice::NextHop => self.pcscf.set_next_hop(flow),
-            Notice::Unreachable => self.pcscf.on_next_hop_unreachable(cx),
+            Notice::Unreachable => {
+                self.pcscf.on_next_hop_unreachable(cx);
+                // It goes on to the next shard, behind the offers that this one has declined.
+                cx.send(sockets, Route::Socket, bytes);
+            }
         }
     }
 }
@@ -115,6 +119,10 @@ impl Node for Ims {
             Input::PeerUp(Address { role: Role::Core, instance })
             | Input::PeerDown(Address { role: Role::Core, instance }) => {
                 self.pcscf.forget_core(instance, cx)
+            }
+            Input::PeerUp(sockets @ plan::SIP_SOCKETS)
+            | Input::PeerDown(sockets @ plan::SIP_SOCKETS) => {
+                self.pcscf.forget_core(sockets.instance, cx)
             }
             Input::Command(Command::Psap(action)) => self.pcscf.act(action, None, cx),
             Input::Command(Command::PsapFor { action, addresses }) => {

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use mayday_common::{Cause, Seat, plan};
+use mayday_common::{Cause, Procedure, Seat, plan};
 use mayday_rx::RxMessage;
 use mayday_security::{Aka, Credentials, Hss};
 use mayday_sip::{
@@ -83,7 +83,7 @@ impl Registrar {
         &mut self,
         flow: Flow,
         key: CallKey,
-        request: &Message<'_>,
+        (request, bytes): (&Message<'_>, &[u8]),
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) {
@@ -97,6 +97,12 @@ impl Registrar {
             && let Err((status, cause)) = self.advance(flow, key, request, rx, cx)
         {
             cx.warn(format_args!("IMS registration refused: {cause}"));
+            flow.note_failure(
+                Procedure::ImsRegistration,
+                bytes,
+                format_args!("{status}, as {cause}"),
+                cx,
+            );
             self.remove(place, rx, cx);
             return flow.respond(request, status, key.0, cx);
         }
@@ -137,6 +143,7 @@ impl Registrar {
                 self.remove(old, rx, cx);
             }
             self.places.insert((imsi, emergency), place);
+            cx.completed(Procedure::ImsRegistration);
             (None, Duration::from_secs(granted_seconds(request, cx).into()))
         } else {
             let rand = cx.random().u128(..).to_be_bytes();
@@ -217,6 +224,14 @@ impl Registrar {
             rx.terminate(binding.flow.core, session, cx);
         }
         Some(binding)
+    }
+
+    /// The registration has run out, or its challenge was never answered.
+    pub fn expire(&mut self, place: Place, rx: &mut RxClient, cx: &mut Cx<'_>) {
+        if let Some(binding) = self.remove(place, rx, cx).filter(|it| it.challenge.is_some()) {
+            let cause = format_args!("IMSI {} did not answer its challenge", binding.imsi);
+            binding.flow.note_failure(Procedure::ImsRegistration, &[], cause, cx);
+        }
     }
 
     /// With no word to the core.

@@ -10,8 +10,7 @@ macro_rules! headers {
         /// The header fields that are read. All others are passed over.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Header {
-            #[doc = concat!("The `", $name, "` header field.")]
-            $($variant,)+
+            $(#[doc = concat!("The `", $name, "` header field.")] $variant,)+
         }
 
         impl Header {

@@ -10,8 +10,7 @@ macro_rules! methods {
         /// The method of a SIP request. Its name is read in any letter case.
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
         pub enum Method {
-            #[doc = concat!("The `", $name, "` method.")]
-            $($variant,)+
+            $(#[doc = concat!("The `", $name, "` method.")] $variant,)+
             /// An extension method that is not in [`METHODS`].
             Unknown,
         }

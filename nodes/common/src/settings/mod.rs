@@ -76,6 +76,11 @@ impl Settings {
             || self.ims.has_sockets()
     }
 
+    /// Whether the cells join an MME or AMF that is not Mayday's own core behind its SCTP socket.
+    pub fn has_outside_core(&self) -> bool {
+        self.ran.outside_core.iter().any(|&core| Some(core) != self.core.sctp_listen)
+    }
+
     /// Checks ranges and combinations of values. Gives each mistake's dotted key and cause.
     pub fn mistakes(&self) -> Vec<(String, String)> {
         let mut found = Mistakes::default();

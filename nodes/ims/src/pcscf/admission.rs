@@ -1,7 +1,7 @@
 //! A new INVITE: put through, sent back with 380, or refused.
 
 use bytes::Bytes;
-use mayday_common::Counter;
+use mayday_common::{Counter, Procedure};
 use mayday_sip::{Alternative, Header, IMS_XML, Message, TIMEOUT, Writer};
 
 use super::call::Call;
@@ -23,6 +23,8 @@ impl Pcscf {
         bytes: &Bytes,
         cx: &mut Cx<'_>,
     ) {
+        let refused =
+            |cause: &str, cx: &mut Cx<'_>| flow.note_failure(Procedure::Invite, bytes, cause, cx);
         match ecscf::route(invite, uri, cx.settings) {
             Routing::Psap(service) => {
                 let relayed = cx.settings.ims.next_hop.is_some();
@@ -34,11 +36,21 @@ impl Pcscf {
                 }
                 if unready || (flow.is_outside() && outside_calls >= MAX_OUTSIDE_CALLS) {
                     cx.count(Counter::CallsFailed);
+                    let full = "503, as there are too many outside calls";
+                    refused(
+                        if unready {
+                            "503, as the sockets to the next hop are not open"
+                        } else {
+                            full
+                        },
+                        cx,
+                    );
                     return flow.respond(invite, 503, key.0, cx);
                 }
                 let hash = key.0 ^ u64::from(invite.cseq);
                 let last = &mut self.invites[hash as usize % REMEMBERED_INVITES];
                 if last.0 == hash && cx.now < last.1 + TIMEOUT {
+                    refused("482, as this INVITE has come before", cx);
                     return flow.respond(invite, 482, key.0, cx);
                 }
                 *last = (hash, cx.now);
@@ -57,6 +69,7 @@ impl Pcscf {
                 self.add(call, cx);
             }
             Routing::Redial(category) => {
+                refused("380, as an emergency number must be called by its URN", cx);
                 let response = Writer::response(invite, flow.peer, 380, key.0)
                     .header(Header::Contact, ("<", category.urn(), ">"))
                     .header(Header::PAssertedIdentity, ("<sip:", flow.authority(cx), ";lr>"));
@@ -64,6 +77,8 @@ impl Pcscf {
             }
             Routing::NotOffered => {
                 cx.count(Counter::CallsFailed);
+                let cause = format_args!("404, as {uri} is no emergency service");
+                flow.note_failure(Procedure::Invite, bytes, cause, cx);
                 flow.respond(invite, 404, key.0, cx);
             }
         }

@@ -78,6 +78,7 @@ impl Call {
     pub fn complete_call_back(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {
         self.answered = true;
         cx.count(Counter::CallsAnswered);
+        cx.completed(mayday_common::Procedure::Invite);
         self.acknowledge(cx);
         self.confirm(rx, cx);
     }

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::plan::LONGEST_CALL;
-use mayday_common::{Counter, Seat, Time};
+use mayday_common::{Counter, Procedure, Seat, Time};
 use mayday_packet::Rtp;
 use mayday_sip::{CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Writer};
 use rustc_hash::FxHashMap;
@@ -26,7 +26,7 @@ use crate::flow::Flow;
 use crate::registrar::Registrar;
 use crate::rx::RxClient;
 use crate::{Cx, Timer};
-use call::{Call, Fate};
+use call::{Call, Fate, State};
 use ended::Ended;
 use relay::{DialogKey, Relay};
 
@@ -120,7 +120,7 @@ impl Pcscf {
                 self.with_call(key, cx, |call, rx, cx| call.on_response(message, status, rx, cx));
             }
             (_, Method::Register) => {
-                self.registrar.on_register(flow, key, message, &mut self.rx, cx)
+                self.registrar.on_register(flow, key, (message, bytes), &mut self.rx, cx)
             }
             (
                 Start::Request { uri },
@@ -192,7 +192,7 @@ impl Pcscf {
                     self.on_rx_result(key, None, cx);
                 }
             }
-            Timer::Registration(place) => _ = self.registrar.remove(place, &mut self.rx, cx),
+            Timer::Registration(place) => self.registrar.expire(place, &mut self.rx, cx),
         }
     }
 
@@ -269,6 +269,10 @@ impl Pcscf {
         }
         if !call.answered {
             cx.count(Counter::CallsFailed);
+            // A refusal was noted when it was sent.
+            if !matches!(call.state, State::Refused) {
+                call.flow.note_failure(Procedure::Invite, &[], "the call ended unanswered", cx);
+            }
         }
         Some(call)
     }

@@ -1,6 +1,6 @@
 //! The P-CSCF with a next hop: it finds the relayed call that a message or an event is for.
 
-use mayday_common::Counter;
+use mayday_common::{Counter, Procedure};
 use mayday_sip::{Message, Method, Start, Via, Writer};
 
 use super::call::Fate;
@@ -94,6 +94,12 @@ impl Pcscf {
         let relay = Relay::new(key, (flow, next_hop), service, subscriber, invite, cx);
         // RFC 3261 8.2.2.2: the same call has come by another way, or round a loop.
         if self.by_dialog.contains_key(&relay.dialog_key) {
+            flow.note_failure(
+                Procedure::Invite,
+                bytes,
+                "482, as the call has come by two ways",
+                cx,
+            );
             return flow.respond(invite, 482, key.0, cx);
         }
         self.by_dialog.insert(relay.dialog_key, key);
@@ -127,6 +133,7 @@ impl Pcscf {
             return false;
         };
         work(relay, &mut self.rx, cx);
+        relay.note_failure(false, cx);
         if relay.fate(cx) == Fate::Over {
             self.end_relay(key, cx);
         }
@@ -141,6 +148,7 @@ impl Pcscf {
         self.leave(key, relay.caller, cx);
         cx.stop(Timer::Relay(key));
         relay.terminate_session(&mut self.rx, cx);
+        relay.note_failure(true, cx);
         if !relay.is_answered() {
             cx.count(Counter::CallsFailed);
         }

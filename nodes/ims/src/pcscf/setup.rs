@@ -1,7 +1,7 @@
 //! A call to the PSAP, from its INVITE to its final response (TS 34.229-1 C.22 and C.47).
 
 use bytes::Bytes;
-use mayday_common::{Counter, Latency, Time};
+use mayday_common::{Counter, Latency, Procedure, Time};
 use mayday_sip::{Dialog, Header, Message, Method, Schedule, Writer};
 
 use super::CallKey;
@@ -110,6 +110,13 @@ impl Call {
             (self.state, self.answered) = (State::Answered, true);
             cx.count(Counter::CallsAnswered);
             cx.measure(Latency::CallSetup, cx.now - setup.arrived);
+            cx.completed(Procedure::Invite);
+        } else {
+            // The response begins with `SIP/2.0 ` and its status.
+            let status =
+                String::from_utf8_lossy(setup.answer.response.get(8..11).unwrap_or_default());
+            let cause = format_args!("{status}, from the PSAP");
+            self.flow.note_failure(Procedure::Invite, &setup.invite, cause, cx);
         }
         self.transact(setup.answer.response, Method::Invite, Schedule::OTHER, cx);
     }
@@ -120,6 +127,8 @@ impl Call {
             return false;
         };
         cx.stop(Timer::Ringing(self.key));
+        let cause = format_args!("{status}, before the PSAP had answered");
+        self.flow.note_failure(Procedure::Invite, &setup.invite, cause, cx);
         if let Ok(invite) = Message::parse(&setup.invite) {
             let response = Writer::response(&invite, self.flow.peer, status, self.key.0).finish();
             self.transact(response, Method::Invite, Schedule::OTHER, cx);

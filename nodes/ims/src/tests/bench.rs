@@ -19,7 +19,7 @@ use mayday_ue_ims::*;
 use crate::Ims;
 
 pub const CORE: Address = Address { role: Role::Core, instance: 3 };
-pub const SOCKETS: Address = Address { role: Role::Core, instance: 15 };
+pub const SOCKETS: Address = mayday_common::plan::SIP_SOCKETS;
 const IMS: Address = Address { role: Role::Ims, instance: 1 };
 const HOP: Duration = Duration::from_millis(1);
 

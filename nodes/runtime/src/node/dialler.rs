@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use mayday_common::Role;
 use mayday_grpc::link_client::LinkClient;
-use tokio::task::JoinHandle;
 use tokio::time::sleep;
 use tokio_stream::StreamExt;
 use tonic::Status;
 
 use super::hub::Hub;
-use super::link::{Link, greeting, read_hello};
+use super::link::{OpenLink, greeting, read_hello};
 use super::outbox::Side;
+use super::transport::{self, Handle, Kind};
 use crate::access::greet;
 use crate::endpoints::{Target, resolve};
 use crate::{Names, lock, root_cause};
@@ -22,12 +22,18 @@ const RESOLVE_INTERVAL: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_millis(20);
 const LONGEST_RETRY: Duration = Duration::from_secs(1);
 
-pub async fn run(hub: Arc<Hub>, upstream: Role, names: Names) {
+/// The links end with the handle.
+pub fn start(hub: &Arc<Hub>, upstream: Role, names: Names) -> Handle {
+    let own = Arc::clone(hub);
+    transport::spawn(hub, Kind::Dialler, move || run(Arc::clone(&own), upstream, names.clone()))
+}
+
+async fn run(hub: Arc<Hub>, upstream: Role, names: Names) {
     if names.iter().next().is_none() {
         return tracing::warn!("endpoints.{upstream} is not set, so no {upstream} node is dialled");
     }
     let wanted = Arc::new(Mutex::new(BTreeSet::new()));
-    let mut dialling = BTreeMap::<Target, JoinHandle<()>>::new();
+    let mut dialling = BTreeMap::<Target, Handle>::new();
     let mut unresolved = BTreeSet::new();
     loop {
         let mut found = BTreeSet::new();
@@ -42,10 +48,12 @@ pub async fn run(hub: Arc<Hub>, upstream: Role, names: Names) {
             }
         }
         lock(&wanted).clone_from(&found);
-        dialling.retain(|_, task| !task.is_finished());
+        dialling.retain(|_, link| !link.is_finished());
         for target in found {
             dialling.entry(target).or_insert_with_key(|target| {
-                tokio::spawn(keep(Arc::clone(&hub), target.clone(), Arc::clone(&wanted)))
+                let (own, target, wanted) = (Arc::clone(&hub), target.clone(), Arc::clone(&wanted));
+                let work = move || keep(Arc::clone(&own), target.clone(), Arc::clone(&wanted));
+                transport::spawn(&hub, Kind::Link, work)
             });
         }
         sleep(RESOLVE_INTERVAL).await;
@@ -72,16 +80,16 @@ async fn keep(hub: Arc<Hub>, target: Target, wanted: Arc<Mutex<BTreeSet<Target>>
 }
 
 /// Returns when the link has been up and has ended.
-async fn dial(hub: &Hub, target: &Target) -> Result<(), Status> {
+async fn dial(hub: &Arc<Hub>, target: &Target) -> Result<(), Status> {
     let (outbox, outgoing) = greeting(hub, Side::Upstream);
     let opening = async {
         let mut client = LinkClient::new(hub.access.dial(target).await?);
         let request = hub.access.request(outgoing.map_while(Result::ok));
         let mut incoming = client.join(request).await?.into_inner();
         let hello = read_hello(&mut incoming).await?;
-        Ok((Link::open(hub, &hello, Side::Upstream, Arc::clone(&outbox))?, incoming))
+        Ok((OpenLink::to_node(hub, &hello, Side::Upstream, Arc::clone(&outbox))?, incoming))
     };
     let (link, incoming) = greet(opening).await.inspect_err(|_| outbox.close(None))?;
-    link.run(hub, incoming).await;
+    link.run(incoming).await;
     Ok(())
 }

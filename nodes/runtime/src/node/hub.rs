@@ -1,7 +1,7 @@
 //! What the tasks of a node share: its shards, its links, and the run that it is in.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use mayday_common::{Cause, Command, Factory, Settings, Status, Time};
 use mayday_grpc::{Claim, Fault, Update, update};
@@ -9,9 +9,11 @@ use ractor::{ActorId, ActorRef};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
 
 use super::link::Link;
+use super::observe::Readers;
 use super::outbox::Pressure;
 use super::sctp;
 use super::shard::Mail;
+use super::transport::{Kind, Transport};
 use crate::process::Identity;
 use crate::{Access, lock};
 
@@ -62,6 +64,11 @@ pub struct Hub {
     pub pressure: Pressure,
     pub sctp: sctp::Shared,
     pub own_settings: Arc<Settings>,
+    pub readers: Readers,
+    supervisor: OnceLock<ActorRef<Transport>>,
+    /// Makes each running transport of a kind panic.
+    #[cfg(test)]
+    pub sabotage: tokio::sync::broadcast::Sender<Kind>,
     /// Mail is sent under this lock, so every shard sees changes in the same order.
     state: Mutex<State>,
 }
@@ -75,6 +82,7 @@ struct State {
     draining: bool,
     lives: u64,
     panics: u64,
+    transport_panics: [u64; Kind::ALL.len()],
 }
 
 impl State {
@@ -126,9 +134,52 @@ impl Hub {
             draining: false,
             lives: 0,
             panics: 0,
+            transport_panics: Default::default(),
         });
-        let (pressure, sctp) = Default::default();
-        Self { identity, access, factory, pressure, sctp, own_settings, state }
+        let (pressure, sctp, readers, supervisor) = Default::default();
+        Self {
+            identity,
+            access,
+            factory,
+            pressure,
+            sctp,
+            own_settings,
+            readers,
+            supervisor,
+            state,
+            #[cfg(test)]
+            sabotage: tokio::sync::broadcast::Sender::new(1),
+        }
+    }
+
+    pub fn set_supervisor(&self, supervisor: ActorRef<Transport>) {
+        _ = self.supervisor.set(supervisor);
+    }
+
+    /// Has the supervisor start a transport. If it has itself failed, the node is ending.
+    pub fn supervise(&self, transport: Transport) {
+        self.supervisor.get().into_iter().for_each(|it| _ = it.cast(transport.clone()));
+    }
+
+    pub fn note_transport_panic(&self, kind: Kind, cause: &str) {
+        tracing::error!("the {} transport panicked, and starts afresh: {cause}", kind.name());
+        lock(&self.state).transport_panics[kind as usize] += 1;
+    }
+
+    pub fn transport_panics(&self, kind: Kind) -> u64 {
+        lock(&self.state).transport_panics[kind as usize]
+    }
+
+    /// Never returns. Only in this crate's tests can it be made to panic.
+    pub async fn panic_on_demand(&self, _kind: Kind) {
+        #[cfg(test)]
+        {
+            let mut orders = self.sabotage.subscribe();
+            while let Ok(kind) = orders.recv().await {
+                assert_ne!(kind, _kind, "as the test asked");
+            }
+        }
+        std::future::pending().await
     }
 
     /// Makes a new actor the shard, and has it build its machine.
@@ -185,7 +236,8 @@ impl Hub {
 
     pub fn attach(&self, link: &Arc<Link>) -> Result<(), tonic::Status> {
         let mut state = lock(&self.state);
-        if let Some(clash) = state.links.iter().find_map(|known| known.peer.clash(link.peer)) {
+        let clash = |known: &Arc<Link>| known.peer.node()?.clash(link.peer.node()?);
+        if let Some(clash) = state.links.iter().find_map(clash) {
             return Err(tonic::Status::already_exists(clash));
         }
         state.links.push(Arc::clone(link));

@@ -1,15 +1,14 @@
 //! A link to one other process, and the service that accepts links from downstream.
 //!
 //! [`Link`] knows nothing of HTTP/2: it takes a stream of frames, and its [`Outbox`] gives one.
-//! Another transport, such as a SIP socket, joins the shards by opening a link with a guest's Hello
-//! and turning its own traffic into those frames.
+//! The SIP sockets reach the shards in the same way, and so share its back-pressure.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use mayday_common::{Address, Role, Time};
+use mayday_common::{Address, Role, Time, plan};
 use mayday_grpc::{Batch, Frame, Hello, Presence, frame, link_server};
 use tokio::sync::Semaphore;
 use tokio_stream::{Stream, StreamExt};
@@ -18,16 +17,44 @@ use tonic::{Request, Response, Status, Streaming};
 use super::hub::Hub;
 use super::outbox::{Frames, Outbox, Side};
 use super::shard::{Delivery, Mail};
+use super::transport::{self, Kind};
 use crate::access::greet;
 use crate::process::Identity;
-use crate::{lock, root_cause, wire};
+use crate::{Process, lock, root_cause, wire};
 
 /// How many batches of one link may wait in mailboxes, for each shard.
 const PLACES: usize = 4;
 const STALL_LIMIT: Duration = Duration::from_secs(10);
 
+/// What is at the other end of a link.
+#[derive(Clone, Copy)]
+pub enum FarEnd {
+    /// Another node's process, with its instances.
+    Node(Identity),
+    /// This node's own SIP sockets, and behind them any number of outside peers.
+    SipSockets,
+}
+
+impl FarEnd {
+    pub fn node(self) -> Option<Identity> {
+        if let Self::Node(identity) = self { Some(identity) } else { None }
+    }
+
+    /// The addresses by which a machine sends to it.
+    pub fn addresses(self) -> Vec<Address> {
+        self.node().map_or(vec![plan::SIP_SOCKETS], |node| node.addresses().collect())
+    }
+
+    /// Its name in metrics, as `core-1`.
+    pub fn label(self) -> String {
+        let label = |Process { role, replica }| format!("{role}-{replica}");
+        self.node().map_or("sip-sockets".into(), |node| label(node.process))
+    }
+}
+
 pub struct Link {
-    pub peer: Identity,
+    pub peer: FarEnd,
+    /// No orchestrator steers it, so it counts as being in whichever run this node is in.
     pub guest: bool,
     pub outbox: Arc<Outbox>,
     side: Side,
@@ -37,45 +64,70 @@ pub struct Link {
     all_places: usize,
 }
 
-impl Link {
-    /// Checks a peer's Hello, and shows the link to the shards. [`Self::run`] must follow.
-    pub fn open(
-        hub: &Hub,
+/// A link that the shards know of. They are told that it is down when this is dropped.
+pub struct OpenLink {
+    hub: Arc<Hub>,
+    link: Arc<Link>,
+    /// The error that the peer is given at the end.
+    farewell: Option<Status>,
+}
+
+impl OpenLink {
+    /// Checks a node's Hello, and shows the link to the shards.
+    pub fn to_node(
+        hub: &Arc<Hub>,
         hello: &Hello,
         side: Side,
         outbox: Arc<Outbox>,
-    ) -> Result<Arc<Self>, Status> {
+    ) -> Result<Self, Status> {
         let (own, peer) = (hub.identity.process, Identity::from_hello(hello)?);
         let (lower, upper) =
             if side == Side::Upstream { (own, peer.process) } else { (peer.process, own) };
         if lower.role.upstream() != Some(upper.role) {
             return Err(Status::failed_precondition(format!("{upper} takes no link from {lower}")));
         }
+        Self::new(hub, (FarEnd::Node(peer), hello.guest), side, outbox)
+    }
+
+    /// Shows the node's SIP sockets to the shards.
+    pub fn to_sip_sockets(hub: &Arc<Hub>, outbox: Arc<Outbox>) -> Result<Self, Status> {
+        Self::new(hub, (FarEnd::SipSockets, true), Side::Downstream, outbox)
+    }
+
+    fn new(
+        hub: &Arc<Hub>,
+        (peer, guest): (FarEnd, bool),
+        side: Side,
+        outbox: Arc<Outbox>,
+    ) -> Result<Self, Status> {
         let all_places = PLACES * usize::from(hub.identity.shards);
-        let places = Arc::new(Semaphore::new(all_places));
-        let (guest, presences) = (hello.guest, Mutex::default());
-        let link = Arc::new(Self { peer, guest, outbox, side, presences, places, all_places });
+        let (places, presences) = (Arc::new(Semaphore::new(all_places)), Mutex::default());
+        let link = Arc::new(Link { peer, guest, outbox, side, presences, places, all_places });
         hub.attach(&link)?;
-        Ok(link)
+        Ok(Self { hub: Arc::clone(hub), link, farewell: None })
     }
 
     /// Feeds the shards until the link ends.
-    pub async fn run(
-        self: Arc<Self>,
-        hub: &Hub,
-        frames: impl Stream<Item = Result<Frame, Status>>,
-    ) {
-        tracing::info!("the link to {} is up", self.peer.process);
-        let ended = tokio::select! {
-            ended = self.read(hub, frames) => ended.err(),
-            stalled = self.stall(), if self.peer.process.role == Role::Ue => Some(stalled),
+    pub async fn run(mut self, frames: impl Stream<Item = Result<Frame, Status>>) {
+        let node = self.link.peer.node().map(|node| node.process);
+        node.inspect(|node| tracing::info!("the link to {node} is up"));
+        self.farewell = tokio::select! {
+            ended = self.link.read(&self.hub, frames) => ended.err(),
+            stalled = self.link.stall(), if node.is_some_and(|it| it.role == Role::Ue) => Some(stalled),
         };
-        let cause = ended.as_ref().map_or("it closed the link".into(), |status| root_cause(status));
-        tracing::warn!("the link to {} is down: {cause}", self.peer.process);
-        hub.detach(&self);
-        self.outbox.close(ended);
+        let cause = self.farewell.as_ref().map_or("it closed the link".into(), |it| root_cause(it));
+        node.inspect(|node| tracing::warn!("the link to {node} is down: {cause}"));
     }
+}
 
+impl Drop for OpenLink {
+    fn drop(&mut self) {
+        self.hub.detach(&self.link);
+        self.link.outbox.close(self.farewell.take());
+    }
+}
+
+impl Link {
     pub fn presences(&self) -> BTreeMap<Address, Presence> {
         lock(&self.presences).clone()
     }
@@ -125,7 +177,8 @@ impl Link {
     }
 
     fn sender(&self, instance: u32) -> Result<Address, Status> {
-        shard_of(self.peer, instance).map(|shard| self.peer.address(shard))
+        let Some(node) = self.peer.node() else { return Ok(plan::SIP_SOCKETS) };
+        shard_of(node, instance).map(|shard| node.address(shard))
     }
 
     /// Ends when the peer has stopped reading. A UE host has no reason to, and would stop the
@@ -176,8 +229,8 @@ impl link_server::Link for Service {
             let mut incoming = request.into_inner();
             let hello = greet(read_hello(&mut incoming)).await?;
             let (outbox, outgoing) = greeting(&hub, Side::Downstream);
-            let link = Link::open(&hub, &hello, Side::Downstream, outbox)?;
-            tokio::spawn(async move { link.run(&hub, incoming).await });
+            let link = OpenLink::to_node(&hub, &hello, Side::Downstream, outbox)?;
+            transport::spawn_once(&hub, Kind::Link, link.run(incoming));
             Ok(Response::new(outgoing))
         };
         let log = |refusal: &Status| tracing::warn!(from, "refused a link: {}", refusal.message());

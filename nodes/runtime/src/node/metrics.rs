@@ -14,6 +14,7 @@ use mayday_common::{Counter, Histogram, Latency, Status};
 use tokio::net::TcpListener;
 
 use super::hub::Hub;
+use super::transport::Kind;
 use crate::Usage;
 
 /// The counters whose names start so are one metric, with the rest of the name as its `result`.
@@ -42,8 +43,17 @@ async fn metrics(State(hub): State<Arc<Hub>>) -> impl IntoResponse {
     let ready = u8::from(hub.is_ready(&statuses));
     page.add("mayday_ready", "Whether the node can take a new UE.", "", ready);
     page.add("mayday_panics_total", "Shards rebuilt after a panic.", "", hub.panics());
+    for kind in Kind::ALL {
+        let (label, count) = (format!("transport=\"{}\"", kind.name()), hub.transport_panics(kind));
+        page.add(
+            "mayday_transport_panics_total",
+            "Transports restarted after a panic.",
+            &label,
+            count,
+        );
+    }
     for link in hub.links() {
-        let peer = format!("peer=\"{}-{}\"", link.peer.process.role, link.peer.process.replica);
+        let peer = format!("peer=\"{}\"", link.peer.label());
         let (bytes, batches) = (link.outbox.bytes(), link.batches_in_mailboxes());
         page.add("mayday_send_queue_bytes", "What waits to be sent to a replica.", &peer, bytes);
         page.add("mayday_receive_queue_batches", "What waits to be handled.", &peer, batches);
@@ -84,6 +94,14 @@ impl Page {
             let help = format!("Counted since the shard started: {}.", name.replace('_', " "));
             let count = status.metrics.counter(counter);
             self.add(&format!("mayday_{name}_total"), &help, &labels, count);
+        }
+        for (procedure, outcomes) in status.metrics.outcomes() {
+            for (result, count) in [("completed", outcomes.completed), ("failed", outcomes.failed)]
+            {
+                let labels =
+                    format!("{shard},procedure=\"{}\",result=\"{result}\"", procedure.name());
+                self.add("mayday_procedures_total", "Procedures that have ended.", &labels, count);
+            }
         }
         for (latency, name, help) in [
             (Latency::Attach, "mayday_attach_seconds", "From an attach's request to its complete."),

@@ -1,21 +1,26 @@
 //! One node in the foreground.
 //!
-//! Each [`shard`] is an actor under the [`supervisor`]. Each [`link`] reads whole batches into the
+//! Each [`shard`] and each [`transport`] is an actor under the [`supervisor`]. Each [`link`] reads whole batches into the
 //! shards' mailboxes, and the shards write to the links' [`outbox`]es. The [`hub`] knows them all.
 
 mod control;
 mod dialler;
 mod health;
 mod hub;
+mod incidents;
 mod link;
 mod log;
 mod metrics;
+mod observe;
 mod outbox;
 mod sctp;
 mod shard;
 mod sip;
 mod subscribers;
 mod supervisor;
+#[cfg(test)]
+mod tests;
+mod transport;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -24,6 +29,7 @@ use std::time::Duration;
 use mayday_common::{Factory, NetworkError, Role, Settings};
 use mayday_grpc::control_server::ControlServer;
 use mayday_grpc::link_server::LinkServer;
+use mayday_grpc::observe_server::ObserveServer;
 use tokio::net::TcpListener;
 use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
@@ -89,16 +95,14 @@ async fn run(
         tokio::spawn(metrics::serve(listener, Arc::clone(hub)));
     }
     let failure = supervisor::start(hub).await?;
-    sip::start(hub).await?;
+    let _sip = sip::start(hub).await?;
     sctp::start(hub).await?;
 
     let endpoints = match endpoints {
         Some(endpoints) => endpoints.clone(),
         None => child::meet_parent(address).await?,
     };
-    if let Some(upstream) = role.upstream() {
-        tokio::spawn(dialler::run(Arc::clone(hub), upstream, endpoints.of(upstream).clone()));
-    }
+    let _dialler = role.upstream().map(|it| dialler::start(hub, it, endpoints.of(it).clone()));
     let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
     let serving = server.add_routes(routes(hub)?).serve_with_incoming(incoming);
     tracing::info!(%address, shards = options.shards, "{} is listening", hub.identity.process);
@@ -131,6 +135,7 @@ fn routes(hub: &Arc<Hub>) -> Result<Routes, String> {
     let control = ControlServer::new(control::Service(Arc::clone(hub)));
     Ok(Routes::new(LinkServer::new(link::Service(Arc::clone(hub))))
         .add_service(control.max_decoding_message_size(MAX_CONTROL_MESSAGE))
+        .add_service(ObserveServer::new(observe::Service(Arc::clone(hub))))
         .add_service(HealthServer::new(health::Service(Arc::clone(hub))))
         .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
         .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?))

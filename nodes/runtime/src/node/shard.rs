@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mayday_common::{
-    Address, Cause, Command, Envelope, Input, Machine, NoSpans, Output, Role, Seat, Settings,
-    Status, Time,
+    self as common, Address, Cause, Command, Envelope, Incidents, Input, Machine, NoSpans, Output,
+    Role, Route, Seat, Settings, Status, Time, plan,
 };
 use mayday_grpc::{self as grpc, PeerTally, Presence, Progress, Tally, frame, update};
 use prost::Message;
@@ -15,7 +15,9 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::task::AbortHandle;
 
 use super::hub::{Hub, Stage, tell};
+use super::incidents::{self, IncidentLog};
 use super::link::Link;
+use super::observe::End;
 use super::outbox::Heading;
 use super::sctp::{Event, Outside, Sockets};
 use crate::clock::RealClock;
@@ -55,6 +57,10 @@ pub enum Mail {
         time: Option<Time>,
     },
     Alarm,
+    /// The SCTP transport with this number has panicked.
+    SocketsLost(u64),
+    /// It is time to say how many lines were left out of the log.
+    Summarise,
     Status(oneshot::Sender<Status>),
 }
 
@@ -95,8 +101,9 @@ impl Actor for ShardActor {
             *worker = Some(Worker::new(&self.hub, self.shard, Stage::clone(stage), *life));
         }
         if let Some(worker) = worker {
-            worker.work(&self.hub, mail);
-            worker.set_alarm(&self.hub, myself);
+            worker.work(mail);
+            worker.log_incidents(&myself);
+            worker.set_alarm(myself);
         }
         Ok(())
     }
@@ -115,6 +122,7 @@ struct Peer {
 
 /// One life of a shard.
 pub struct Worker {
+    hub: Arc<Hub>,
     address: Address,
     life: u64,
     stage: Stage,
@@ -128,10 +136,12 @@ pub struct Worker {
     position: u16,
     outside: Option<Outside>,
     output: Output,
+    log: IncidentLog,
+    is_summary_due: bool,
 }
 
 impl Worker {
-    fn new(hub: &Hub, shard: usize, stage: Stage, life: u64) -> Self {
+    fn new(hub: &Arc<Hub>, shard: usize, stage: Stage, life: u64) -> Self {
         let (address, collector) = (hub.identity.address(shard), Collector::new());
         let position = stage.first_position.saturating_add(shard as u16);
         // The one instance that has the sockets serves all cells.
@@ -148,6 +158,9 @@ impl Worker {
             None => Box::new(NoSpans),
         };
         Self {
+            hub: Arc::clone(hub),
+            log: IncidentLog::new(address),
+            is_summary_due: false,
             address,
             life,
             machine: (hub.factory)(seat, spans),
@@ -168,17 +181,17 @@ impl Worker {
         self.stage.frozen.is_some()
     }
 
-    fn work(&mut self, hub: &Arc<Hub>, mail: Mail) {
+    fn work(&mut self, mail: Mail) {
         if !self.is_frozen() {
             self.now = self.clock.now();
         }
         let with_tally = self.is_frozen() || matches!(mail, Mail::Probe { .. });
         match mail {
-            Mail::Build { stage, .. } => self.follow(hub, &stage.settings),
+            Mail::Build { stage, .. } => self.follow(&stage.settings),
             Mail::LinkUp(link) => self.link_up(link),
             Mail::LinkDown(link) => {
                 self.links.retain(|known| !Arc::ptr_eq(known, &link));
-                link.peer.addresses().for_each(|address| self.forget(address));
+                link.peer.addresses().into_iter().for_each(|address| self.forget(address));
             }
             Mail::Presence(link, address, presence) => self.meet(&link, address, presence),
             Mail::Batch { batch, .. } => self.deliver(batch),
@@ -186,7 +199,7 @@ impl Worker {
             Mail::Command { serial, command, cause, .. } => {
                 self.stage.serial = serial;
                 if let Command::Reconfigure(settings) = &command {
-                    self.follow(hub, settings);
+                    self.follow(settings);
                 }
                 self.machine.handle(self.now, Input::Command(command), cause, &mut self.output);
             }
@@ -200,6 +213,16 @@ impl Worker {
                     self.machine.expire(self.now, TIMERS_AT_ONCE, &mut self.output);
                 }
             }
+            Mail::SocketsLost(transport) => {
+                let lost = self.outside.as_ref().filter(|outside| outside.is(transport));
+                if let Some(sockets) = lost.map(|outside| outside.sockets.clone()) {
+                    self.reopen(Some(sockets));
+                }
+            }
+            Mail::Summarise => {
+                self.is_summary_due = false;
+                return self.log.summarise();
+            }
             Mail::Status(reply) => return drop(reply.send(self.machine.status())),
         }
         self.flush();
@@ -207,19 +230,61 @@ impl Worker {
     }
 
     /// Has the sockets that `settings` ask for, and no others.
-    fn follow(&mut self, hub: &Arc<Hub>, settings: &Settings) {
+    fn follow(&mut self, settings: &Settings) {
         let wanted = Sockets::wanted(self.address.role, self.position, settings);
         if wanted.as_ref() != self.outside.as_ref().map(|outside| &outside.sockets) {
-            let peers = self.outside.take().map(|outside| outside.peers()).unwrap_or_default();
-            peers.into_iter().for_each(|peer| self.tell_machine(Input::PeerDown(peer)));
-            self.outside = wanted.map(|sockets| Outside::open(hub, sockets));
+            self.reopen(wanted);
+        }
+    }
+
+    fn reopen(&mut self, wanted: Option<Sockets>) {
+        let peers = self.outside.take().map(|outside| outside.peers()).unwrap_or_default();
+        peers.into_iter().for_each(|peer| self.tell_machine(Input::PeerDown(peer)));
+        self.outside = wanted.map(|sockets| Outside::open(&self.hub, sockets));
+    }
+
+    /// Who is really behind an address that the machine uses.
+    fn end_of(&self, peer: Address) -> End {
+        let remote = self.outside.as_ref().and_then(|outside| outside.remote(peer));
+        remote.map_or(End::Instance(peer), End::Outside)
+    }
+
+    /// Shows a message to those who watch. The SIP sockets show their own, with the true peer.
+    fn show(&self, ends: [Address; 2], envelope: &Envelope, cause: &Cause) {
+        if self.hub.readers.any() && envelope.route != Route::Socket {
+            self.hub.readers.show_message(ends.map(|end| self.end_of(end)), envelope, cause);
+        }
+    }
+
+    fn log_incidents(&mut self, myself: &ActorRef<Mail>) {
+        let Incidents { first, left_out, .. } = self.machine.take_incidents();
+        for incident in &first {
+            let peer = match incident.peer {
+                common::Peer::Node(address) if address != plan::SIP_SOCKETS => {
+                    Some(self.end_of(address))
+                }
+                common::Peer::Socket(address) => Some(End::Outside(address)),
+                _ => None,
+            };
+            self.log.write(incident, peer);
+            if self.hub.readers.any() {
+                self.hub.readers.show_incident(self.address, peer, incident);
+            }
+        }
+        self.log.leave_out(left_out);
+        if self.log.has_left_out() && !std::mem::replace(&mut self.is_summary_due, true) {
+            myself.send_after(incidents::INTERVAL, || Mail::Summarise);
         }
     }
 
     /// No trace context crosses SCTP. A cell knows what each message answers; in the core the
     /// message continues the run's own trace.
     fn hear_outside(&mut self, transport: u64, event: Event) {
-        match self.outside.as_mut().and_then(|outside| outside.input(transport, event)) {
+        let input = self.outside.as_mut().and_then(|outside| outside.input(transport, event));
+        if let Some(Input::Message { from, envelope }) = &input {
+            self.show([*from, self.address], envelope, &None);
+        }
+        match input {
             Some(input @ Input::Message { .. }) if self.address.role == Role::Ran => {
                 self.machine.handle(self.now, input, None, &mut self.output);
             }
@@ -273,10 +338,14 @@ impl Worker {
         let current = |peer: &&mut Peer| peer.up && (to_life == self.life || to_life == 0);
         let Some(peer) = self.peers.get_mut(&from).filter(current) else { return };
         peer.received += messages.len() as u64;
-        if time > self.now && !peer.link.guest {
+        let is_guest = peer.link.guest;
+        if time > self.now && !is_guest {
             self.skip_to(time);
         }
         for (envelope, cause) in messages {
+            if is_guest {
+                self.show([from, self.address], &envelope, &cause);
+            }
             self.machine.handle(
                 self.now,
                 Input::Message { from, envelope },
@@ -288,6 +357,10 @@ impl Worker {
 
     /// What is sent to a peer that is not up is lost, as on any link that is down.
     fn flush(&mut self) {
+        if self.hub.readers.any() {
+            let sent = self.output.messages.iter();
+            sent.for_each(|it| self.show([self.address, it.to], &it.envelope, &it.cause));
+        }
         for message in self.output.messages.drain(..) {
             if let Some(peer) = self.peers.get_mut(&message.to).filter(|peer| peer.up) {
                 peer.pending.push(wire::pack(message.envelope, &message.cause));
@@ -339,12 +412,12 @@ impl Worker {
 
     /// An alarm that has become too early is left to ring: that is cheaper than moving it for
     /// every timer that is stopped.
-    fn set_alarm(&mut self, hub: &Hub, myself: ActorRef<Mail>) {
+    fn set_alarm(&mut self, myself: ActorRef<Mail>) {
         let Some(due) = self.machine.next_deadline().filter(|_| !self.is_frozen()) else { return };
         if self.alarm.as_ref().is_some_and(|(set, _)| *set <= due) {
             return;
         }
-        let (wait, pressure) = (due - self.clock.now(), hub.pressure.clone());
+        let (wait, pressure) = (due - self.clock.now(), self.hub.pressure.clone());
         let ringing = tokio::spawn(async move {
             if wait.is_zero() {
                 tokio::task::yield_now().await;

@@ -176,6 +176,7 @@ impl OpenSpan {
         self.0.set_status(Status::error(why.to_string()));
     }
 
+    /// Ends the span at a time of the test's choice.
     #[cfg(test)]
     pub fn end_at(mut self, end: SystemTime) {
         self.0.end_with_timestamp(end);

@@ -1,3 +1,5 @@
+//! The tests of the NAS codecs.
+
 mod bad_input;
 mod outside;
 mod values;

@@ -1,3 +1,5 @@
+//! The tests of the RRC codecs.
+
 mod codec;
 mod pycrate;
 mod tshark;

@@ -7,7 +7,7 @@ mod transaction;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use mayday_common::{Cause, Counter, Latency, Time};
+use mayday_common::{Cause, Counter, Latency, Procedure, Time};
 use mayday_rx::DIAMETER_SUCCESS;
 use mayday_sip::{Dialog, MAX_MESSAGE_SIZE, Message, Method, SDP, Sdp, Start, Via};
 use mayday_types::Imsi;
@@ -61,6 +61,8 @@ pub struct Relay {
     /// From the PSAP's 2xx on.
     dialog: Option<Dialog>,
     acknowledged: bool,
+    /// Its first INVITE has been counted as completed or failed.
+    has_outcome: bool,
     /// The caller can no longer be reached, so the proxy ends the call for it.
     abandoned: bool,
     /// An emulated UE's end of the speech, and the port in the PSAP's answer.
@@ -101,6 +103,7 @@ impl Relay {
             last_cseq: invite.cseq,
             dialog: None,
             acknowledged: false,
+            has_outcome: false,
             abandoned: false,
             speech: caller.ue_address().and_then(|_| speech_in(invite)),
             rtp_port: None,
@@ -282,9 +285,29 @@ impl Relay {
     fn send_answer(&mut self, cx: &mut Cx<'_>) {
         if let Some((answer, at)) = self.held.take().zip(self.first()) {
             cx.count(Counter::CallsAnswered);
+            cx.completed(Procedure::Invite);
+            self.has_outcome = true;
             cx.measure(Latency::CallSetup, cx.now - self.arrived);
             self.transactions[at].pass_back(answer, cx);
         }
+    }
+
+    /// Notes, once, that the first INVITE has failed: when it is refused, or else when the call `is_over`.
+    pub fn note_failure(&mut self, is_over: bool, cx: &mut Cx<'_>) {
+        let phase =
+            self.first().filter(|_| !self.has_outcome).map(|at| self.transactions[at].phase);
+        let (caller, psap) = (self.caller, self.psap.peer);
+        let mut note = |cause| caller.note_failure(Procedure::Invite, &[], cause, cx);
+        match phase {
+            Some(Phase::Completed(status @ 300..)) => {
+                note(format!("{status}, on its way to {psap}"))
+            }
+            _ if is_over && !self.has_outcome => {
+                note(format!("it ended with no answer from {psap}"))
+            }
+            _ => return,
+        }
+        self.has_outcome = true;
     }
 
     /// RFC 3261 16.9: a transport error counts as a 503.

@@ -22,6 +22,7 @@ use tokio::time::{sleep, timeout};
 use super::Event;
 use super::transport::{ERROR_PAUSE, SOCKET_BUFFER, Transport};
 use crate::lock;
+use crate::node::transport::joined;
 
 /// A longer message ends its association.
 const MAX_MESSAGE: usize = 64 << 10;
@@ -109,8 +110,8 @@ impl Association {
         (peer, cell): (Address, CellId),
         mut inspect: impl FnMut(&Bytes),
     ) -> String {
-        tracing::info!("the association with {} is up, as {peer}", self.remote);
-        transport.tell(Event::Up(peer, self.number)).await;
+        tracing::info!("the association with {} is up", self.remote);
+        transport.tell(Event::Up(peer, self.number, self.remote)).await;
         let reading = async {
             let silent = |_| Err(format!("it sent nothing for {FIRST_MESSAGE_PATIENCE:?}"));
             let mut next =
@@ -174,7 +175,14 @@ pub async fn accept(transport: Arc<Transport>, listener: usize) {
     let (rat, listener) = &transport.listeners[listener];
     let mut served = JoinSet::new();
     loop {
-        let (socket, remote) = match listener.accept().await {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            Some(ended) = served.join_next() => {
+                joined(ended);
+                continue;
+            }
+        };
+        let (socket, remote) = match accepted {
             Ok(accepted) => accepted,
             Err(error) => {
                 tracing::warn!("cannot accept an association: {error}");
@@ -182,7 +190,6 @@ pub async fn accept(transport: Arc<Transport>, listener: usize) {
                 continue;
             }
         };
-        while served.try_join_next().is_some() {}
         let mut associations = lock(&transport.associations);
         let mut places = (0..plan::OUTSIDE_CELLS).map(plan::outside_cell);
         let Some(place) = places.find(|(peer, _)| !associations.contains_key(&peer.instance))

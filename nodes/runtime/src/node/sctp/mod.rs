@@ -9,17 +9,18 @@ mod association;
 mod transport;
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use mayday_common::{Address, CellId, Envelope, Input, Role, Settings};
 use mayday_types::Rat;
-use tokio::task::AbortHandle;
 use tokio::time::sleep;
 
 use super::hub::{Hub, Stage};
-use super::outbox::{Heading, Outbox, Side};
+use super::outbox::{Frames, Heading, Outbox, Side};
+use super::shard::Mail;
+use super::transport::{Handle, Kind};
 use crate::{lock, wire};
 
 /// How long a run waits for its cells to be accepted.
@@ -66,8 +67,8 @@ impl Sockets {
 }
 
 pub enum Event {
-    /// With a number that no other association of this process has.
-    Up(Address, u64),
+    /// With a number that no other association of this process has, and where the peer is.
+    Up(Address, u64, SocketAddr),
     Down(Address),
     Message(Address, Envelope),
 }
@@ -103,8 +104,15 @@ pub struct Outside {
     pub sockets: Sockets,
     transport: u64,
     outbox: Arc<Outbox>,
-    associations: BTreeMap<Address, u64>,
-    task: AbortHandle,
+    /// One that is down stays until its place is taken, so that the log can still name its peer.
+    associations: BTreeMap<Address, KnownAssociation>,
+    _running: Handle,
+}
+
+struct KnownAssociation {
+    /// `None` once it is down.
+    number: Option<u64>,
+    remote: SocketAddr,
 }
 
 impl Outside {
@@ -115,31 +123,33 @@ impl Outside {
             progress.transport
         };
         let (outbox, outgoing) = Outbox::new(&hub.pressure, sockets.side());
-        let (hub, wanted) = (Arc::clone(hub), sockets.clone());
-        let task = tokio::spawn(async move {
-            #[cfg(target_os = "linux")]
-            let served = transport::serve(&hub, transport, &wanted, outgoing).await;
-            #[cfg(not(target_os = "linux"))]
-            let served = Err::<(), _>("this system has no SCTP: Mayday uses that of Linux");
-            if let Err(cause) = served {
-                let cause = format!("{}: {cause}", wanted.key());
-                tracing::warn!("{cause}");
-                hub.sctp.note(transport, |progress| progress.opened = Some(Err(cause)));
-            }
-        });
-        let (associations, task) = (BTreeMap::new(), task.abort_handle());
-        Self { sockets, transport, outbox, associations, task }
+        let (own, wanted, outgoing) =
+            (Arc::clone(hub), sockets.clone(), Mutex::new(Some(outgoing)));
+        let work =
+            move || serve(Arc::clone(&own), transport, wanted.clone(), lock(&outgoing).take());
+        let _running = super::transport::spawn(hub, Kind::Sctp, work);
+        Self { sockets, transport, outbox, associations: BTreeMap::new(), _running }
+    }
+
+    /// Whether this is the transport with that number.
+    pub fn is(&self, transport: u64) -> bool {
+        self.transport == transport
+    }
+
+    /// Where the outside equipment is that the machine knows by this address.
+    pub fn remote(&self, peer: Address) -> Option<SocketAddr> {
+        self.associations.get(&peer).map(|it| it.remote)
     }
 
     /// What an event is to the machine. One of an earlier transport is nothing.
     pub fn input(&mut self, transport: u64, event: Event) -> Option<Input> {
         (transport == self.transport).then(|| match event {
-            Event::Up(peer, association) => {
-                self.associations.insert(peer, association);
+            Event::Up(peer, number, remote) => {
+                self.associations.insert(peer, KnownAssociation { number: Some(number), remote });
                 Input::PeerUp(peer)
             }
             Event::Down(peer) => {
-                self.associations.remove(&peer);
+                self.associations.entry(peer).and_modify(|it| it.number = None);
                 Input::PeerDown(peer)
             }
             Event::Message(from, envelope) => Input::Message { from, envelope },
@@ -147,21 +157,30 @@ impl Outside {
     }
 
     pub fn peers(&self) -> Vec<Address> {
-        self.associations.keys().copied().collect()
+        self.associations.iter().filter(|(_, it)| it.number.is_some()).map(|it| *it.0).collect()
     }
 
     /// What is sent on an association that is down is lost.
     pub fn send(&self, to: Address, envelope: Envelope) {
-        if let Some(&to_life) = self.associations.get(&to) {
+        if let Some(to_life) = self.associations.get(&to).and_then(|it| it.number) {
             let heading = Heading { from: 0, to: to.instance, to_life, time: 0 };
             self.outbox.send(heading, [wire::pack(envelope, &None)].into_iter());
         }
     }
 }
 
-impl Drop for Outside {
-    fn drop(&mut self) {
-        self.task.abort();
+/// With no `outgoing` it follows a panic, which has taken the associations with it. The shard then
+/// tells its machine, and opens the sockets anew.
+async fn serve(hub: Arc<Hub>, number: u64, wanted: Sockets, outgoing: Option<Frames>) {
+    let Some(outgoing) = outgoing else { return hub.send(0, Mail::SocketsLost(number)) };
+    #[cfg(target_os = "linux")]
+    let served = transport::serve(&hub, number, &wanted, outgoing).await;
+    #[cfg(not(target_os = "linux"))]
+    let served = Err::<(), _>("this system has no SCTP: Mayday uses that of Linux");
+    if let Err(cause) = served {
+        let cause = format!("{}: {cause}", wanted.key());
+        tracing::warn!("{cause}");
+        hub.sctp.note(number, |progress| progress.opened = Some(Err(cause)));
     }
 }
 

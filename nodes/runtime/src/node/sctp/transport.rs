@@ -22,6 +22,7 @@ use super::{Event, Progress, Sockets};
 use crate::node::hub::Hub;
 use crate::node::outbox::{Frames, Side};
 use crate::node::shard::Mail;
+use crate::node::transport::joined;
 use crate::{lock, wire};
 
 /// How many messages may wait in the shard's mailbox.
@@ -101,7 +102,11 @@ pub async fn serve(
             }
         }
     }
-    transport.write(outgoing).await;
+    // The tasks end only by a panic.
+    tokio::select! {
+        () = transport.write(outgoing) => {}
+        Some(ended) = tasks.join_next() => joined(ended).unwrap_or_default(),
+    }
     Ok(())
 }
 

@@ -1,20 +1,21 @@
 //! The IMS's SIP sockets: the transport layer of RFC 3261 18, and nothing above it.
 //!
-//! They follow the settings in force, and join the shards as a guest link. No message is read here
+//! They follow the settings in force, and reach the shards over a link. No message is read here
 //! beyond its length, so no address in one can be resolved or sent to.
 
 mod sockets;
 mod switchboard;
 mod tcp;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use mayday_common::settings::{NextHop, SipListen};
 use mayday_common::{Role, Settings};
 
 use self::sockets::Sockets;
-use self::switchboard::Running;
 use super::hub::Hub;
+use super::transport::{self, Handle, Kind};
+use crate::lock;
 
 type Wanted = (Option<SipListen>, Option<NextHop>);
 
@@ -23,36 +24,44 @@ fn wanted(settings: &Settings) -> Wanted {
 }
 
 /// Fails if the node's own settings cannot be served. If those of a run cannot, that run fails.
-pub async fn start(hub: &Arc<Hub>) -> Result<(), String> {
+/// The sockets close with the handle, which a node of another role does not get.
+pub async fn start(hub: &Arc<Hub>) -> Result<Option<Handle>, String> {
     if hub.identity.process.role != Role::Ims {
-        return Ok(());
+        return Ok(None);
     }
-    let (hub, mut settings) = (Arc::clone(hub), hub.follow_settings());
-    let mut served = wanted(&settings.borrow_and_update());
-    let mut running = open(&hub, &served).await?;
-    tokio::spawn(async move {
-        while settings.changed().await.is_ok() {
-            let next = wanted(&settings.borrow_and_update());
-            if next == served && running.is_some() {
-                continue;
-            }
-            if let Some(old) = running {
-                old.close().await;
-            }
-            running = open(&hub, &next).await.unwrap_or_else(|cause| {
-                hub.fail_run(&cause);
-                None
-            });
-            served = next;
-        }
-    });
-    Ok(())
+    let (own, at_start) = (Arc::clone(hub), wanted(&hub.own_settings));
+    let bound = Mutex::new(Some((bind(&at_start).await?, at_start)));
+    Ok(Some(transport::spawn(hub, Kind::Sip, move || {
+        follow(Arc::clone(&own), lock(&bound).take())
+    })))
 }
 
-async fn open(hub: &Arc<Hub>, wanted: &Wanted) -> Result<Option<Running>, String> {
-    let Some(sockets) = Sockets::bind(wanted.0, wanted.1.as_ref()).await? else {
-        return Ok(None);
-    };
-    tracing::info!(address = %sockets.address, "serving SIP over UDP and TCP");
-    switchboard::start(hub, sockets).map(Some)
+/// Serves the sockets that the settings in force ask for. It may be given the first ones.
+async fn follow(hub: Arc<Hub>, mut bound: Option<(Option<Sockets>, Wanted)>) {
+    let mut settings = hub.follow_settings();
+    loop {
+        let now = wanted(&settings.borrow_and_update());
+        let sockets = match bound.take().filter(|(_, of)| *of == now) {
+            Some((sockets, _)) => sockets,
+            None => bind(&now).await.unwrap_or_else(|cause| {
+                hub.fail_run(&cause);
+                None
+            }),
+        };
+        match sockets {
+            Some(sockets) => tokio::select! {
+                            () = switchboard::run(&hub, sockets) => {}
+            _ = settings.wait_for(|next| wanted(next) != now) => {}
+                        },
+            None => _ = settings.changed().await,
+        }
+    }
+}
+
+async fn bind((listen, next_hop): &Wanted) -> Result<Option<Sockets>, String> {
+    let sockets = Sockets::bind(*listen, next_hop.as_ref()).await?;
+    sockets
+        .iter()
+        .for_each(|it| tracing::info!(address = %it.address, "serving SIP over UDP and TCP"));
+    Ok(sockets)
 }

@@ -11,25 +11,24 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Envelope, Role, Route, plan};
-use mayday_grpc::{Batch, Frame, Hello, Presence, frame};
+use mayday_common::{Address, Envelope, Role, Route, plan};
+use mayday_grpc::{Batch, Frame, Presence, frame};
 use mayday_sip::{Hop, MAX_MESSAGE_SIZE, Notice};
 use tokio::net::TcpStream;
-use tokio::sync::{mpsc, oneshot};
-use tokio::task::{JoinHandle, JoinSet};
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 use tokio_stream::{Stream, StreamExt};
 use tonic::Status;
 
 use super::sockets::{Sockets, canonical};
 use super::tcp;
 use crate::node::hub::Hub;
-use crate::node::link::Link;
+use crate::node::link::OpenLink;
+use crate::node::observe::End;
 use crate::node::outbox::{Outbox, Side};
-use crate::process::Identity;
+use crate::node::transport::joined;
 use crate::wire;
 
-/// The sockets stand where the last core instance would.
-const SEAT: u16 = plan::MAX_INSTANCES - 1;
 /// Few enough for the usual limit of 1024 open files.
 const MAX_CONNECTIONS: usize = 512;
 /// How many messages may wait for the shards before the sockets are no longer read.
@@ -38,30 +37,34 @@ const WAITING_ARRIVALS: usize = 256;
 const WAITING_DEPARTURES: usize = 16_384;
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(10);
 
-pub struct Running {
-    stop: oneshot::Sender<()>,
-    task: JoinHandle<()>,
-}
-
-impl Running {
-    /// Returns when the ports are free.
-    pub async fn close(self) {
-        drop(self.stop);
-        _ = self.task.await;
-    }
-}
-
 /// The way from a socket to the shards.
 #[derive(Clone)]
 pub struct Inlet {
     arrivals: mpsc::Sender<Frame>,
-    node: Identity,
+    hub: Arc<Hub>,
     first_asked: usize,
 }
 
 impl Inlet {
     pub async fn deliver(&self, hop: Hop, message: &[u8]) {
+        self.show([End::Outside(hop.peer), End::Instance(self.hub.identity.address(0))], message);
         _ = self.arrivals.send(self.offer(self.first_asked, hop, message)).await;
+    }
+
+    /// Says that the connection to the next hop has ended. This goes from shard to shard as a
+    /// message does, so it cannot overtake the last responses on that connection.
+    pub async fn next_hop_closed(&self, hop: Hop) {
+        let frame = self.frame(self.first_asked, Notice::Unreachable.encode(hop, &[]));
+        _ = self.arrivals.send(frame).await;
+    }
+
+    /// Shows a message to those who watch, as it is on the socket.
+    fn show(&self, ends: [End; 2], message: &[u8]) {
+        if self.hub.readers.any() {
+            let envelope =
+                Envelope { route: Route::Socket, bytes: Bytes::copy_from_slice(message) };
+            self.hub.readers.show_message(ends, &envelope, &None);
+        }
     }
 
     fn offer(&self, shard: usize, hop: Hop, message: &[u8]) -> Frame {
@@ -71,8 +74,8 @@ impl Inlet {
 
     fn frame(&self, shard: usize, bytes: Bytes) -> Frame {
         let batch = Batch {
-            from_instance: SEAT.into(),
-            to_instance: self.node.address(shard).instance.into(),
+            from_instance: plan::SIP_SOCKETS.instance.into(),
+            to_instance: self.hub.identity.address(shard).instance.into(),
             envelopes: vec![wire::pack(Envelope { route: Route::Socket, bytes }, &None)],
             ..Batch::default()
         };
@@ -107,52 +110,45 @@ struct Switchboard {
     talks: JoinSet<SocketAddr>,
 }
 
-pub fn start(hub: &Arc<Hub>, sockets: Sockets) -> Result<Running, String> {
-    let hello = Hello { guest: true, ..Identity::new(Role::Core, SEAT.into(), 1)?.hello() };
+/// Carries messages until it is dropped, which frees the ports.
+pub async fn run(hub: &Arc<Hub>, sockets: Sockets) {
     let (outbox, mut output) = Outbox::new(&hub.pressure, Side::Downstream);
-    let link = Link::open(hub, &hello, Side::Downstream, outbox).map_err(|_| {
-        format!("with ims.sip_listen or ims.next_hop, a network has at most {SEAT} core instances")
-    })?;
+    let link = OpenLink::to_sip_sockets(hub, outbox).expect("only nodes' links can clash");
     let (own, own_frames) = mpsc::unbounded_channel();
     let (arrivals, arrived) = mpsc::channel(WAITING_ARRIVALS);
     let last = usize::from(hub.identity.shards) - 1;
     let first_asked = sockets.next_hop.map_or(0, |_| last);
     let mut board = Switchboard {
         sockets: Arc::new(sockets),
-        inlet: Inlet { arrivals, node: hub.identity, first_asked },
+        inlet: Inlet { arrivals, hub: Arc::clone(hub), first_asked },
         own,
         connections: HashMap::new(),
         talks: JoinSet::new(),
     };
-    let presence = Presence { instance: SEAT.into(), epoch: 0, life: 1 };
+    let presence = Presence { instance: plan::SIP_SOCKETS.instance.into(), epoch: 0, life: 1 };
     _ = board.own.send(Frame { kind: Some(frame::Kind::Presence(presence)) });
-    board.tell_all(Notice::NextHop);
+    board.announce_next_hop();
 
-    let (hub, (stop, mut stopped)) = (Arc::clone(hub), oneshot::channel::<()>());
-    let task = tokio::spawn(async move {
-        let datagrams = read_datagrams(Arc::clone(&board.sockets), board.inlet.clone());
-        let switching = async {
-            loop {
-                tokio::select! {
-                    Some(Ok(frame)) = output.next() => board.on_frame(frame).await,
-                    accepted = board.sockets.tcp.accept() => match accepted {
-                        Ok((stream, peer)) => board.admit(stream, canonical(peer)),
-                        Err(_) => tokio::time::sleep(PAUSE_AFTER_ERROR).await,
-                    },
-                    Some(Ok(peer)) = board.talks.join_next() => board.on_closed(peer),
+    let datagrams = read_datagrams(Arc::clone(&board.sockets), board.inlet.clone());
+    let switching = async {
+        loop {
+            tokio::select! {
+                Some(Ok(frame)) = output.next() => board.on_frame(frame).await,
+                accepted = board.sockets.tcp.accept() => match accepted {
+                    Ok((stream, peer)) => board.admit(stream, canonical(peer)),
+                    Err(_) => tokio::time::sleep(PAUSE_AFTER_ERROR).await,
+                },
+                Some(ended) = board.talks.join_next() => {
+                    joined(ended).into_iter().for_each(|peer| board.on_closed(peer));
                 }
             }
-        };
-        tokio::select! {
-            () = Arc::clone(&link).run(&hub, Input { own: own_frames, arrivals: arrived }) => {}
-            () = datagrams => {}
-            () = switching => {}
-            _ = &mut stopped => {}
         }
-        hub.detach(&link);
-        board.talks.shutdown().await;
-    });
-    Ok(Running { stop, task })
+    };
+    tokio::select! {
+        () = link.run(Input { own: own_frames, arrivals: arrived }) => {}
+        () = datagrams => {}
+        () = switching => {}
+    }
 }
 
 async fn read_datagrams(sockets: Arc<Sockets>, inlet: Inlet) {
@@ -176,15 +172,24 @@ impl Switchboard {
         let batch = match frame.kind {
             Some(frame::Kind::Batch(batch)) => batch,
             // A shard has started afresh.
-            _ => return self.tell_all(Notice::NextHop),
+            _ => return self.announce_next_hop(),
         };
         let next_asked =
-            self.inlet.node.shard(batch.from_instance).and_then(|at| at.checked_sub(1));
+            self.inlet.hub.identity.shard(batch.from_instance).and_then(|at| at.checked_sub(1));
         for envelope in batch.envelopes {
             match (Notice::decode(envelope.payload), next_asked) {
-                (Some((Notice::Message, hop, message)), _) => self.send(hop, message).await,
+                (Some((Notice::Message, hop, message)), _) => {
+                    let from = Address { role: Role::Ims, instance: batch.from_instance as u16 };
+                    self.inlet.show([End::Instance(from), End::Outside(hop.peer)], &message);
+                    self.send(hop, message).await;
+                }
                 (Some((Notice::Offer, hop, message)), Some(shard)) => {
                     _ = self.own.send(self.inlet.offer(shard, hop, &message));
+                }
+                (Some((Notice::Unreachable, hop, _)), Some(shard)) => {
+                    _ = self
+                        .own
+                        .send(self.inlet.frame(shard, Notice::Unreachable.encode(hop, &[])));
                 }
                 _ => {}
             }
@@ -199,7 +204,8 @@ impl Switchboard {
             }
             return;
         }
-        if self.sockets.next_hop == Some(hop) && !self.connections.contains_key(&hop.peer) {
+        let is_open = self.connections.get(&hop.peer).is_some_and(|it| !it.is_closed());
+        if self.sockets.next_hop == Some(hop) && !is_open {
             let (departures, inlet) = (self.enter(hop.peer), self.inlet.clone());
             self.talks.spawn(tcp::dial(hop, departures, inlet));
         }
@@ -229,18 +235,15 @@ impl Switchboard {
         if self.connections.get(&peer).is_some_and(mpsc::Sender::is_closed) {
             self.connections.remove(&peer);
         }
-        if self.sockets.next_hop.is_some_and(|hop| hop.tcp && hop.peer == peer) {
-            self.tell_all(Notice::Unreachable);
-        }
     }
 
-    /// Says something about the next hop, if there is one.
-    fn tell_all(&self, notice: Notice) {
+    /// Tells each shard the next hop, if there is one.
+    fn announce_next_hop(&self) {
         let Some(hop) = self.sockets.next_hop else {
             return;
         };
-        for shard in 0..self.inlet.node.shards.into() {
-            _ = self.own.send(self.inlet.frame(shard, notice.encode(hop, &[])));
+        for shard in 0..self.inlet.hub.identity.shards.into() {
+            _ = self.own.send(self.inlet.frame(shard, Notice::NextHop.encode(hop, &[])));
         }
     }
 }

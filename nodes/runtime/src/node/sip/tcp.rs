@@ -30,6 +30,9 @@ pub async fn dial(hop: Hop, mut departures: Receiver<Bytes>, inlet: Inlet) -> So
     if let Err(error) = talking.await {
         tracing::warn!(peer = %hop.peer, "the connection to ims.next_hop failed: {error}");
     }
+    // From here on, a message for the next hop opens a new connection.
+    drop(departures);
+    inlet.next_hop_closed(hop).await;
     hop.peer
 }
 
