@@ -45,6 +45,8 @@ await() {
 run no-sctp run lte-no-usim --set core.sctp_listen=127.0.0.2
 for module in libcrc32c udp_tunnel ip6_udp_tunnel sctp; do insmod /modules/$module; done
 
+runtime-tests --ignored over_sctp 2>&1 | tee /out/panic.log
+
 both lte-no-usim run lte-no-usim
 both nr-emergency-call run nr-emergency-call
 both faulty-ue run lte-no-usim --set ue.fault=normal-attach-type
@@ -61,13 +63,14 @@ subscribers=--set=subscribers.file=subscribers.csv
 outside=--set=ran.outside_core=127.0.0.3
 start_core() {
     mayday node core $subscribers --set core.sctp_listen=127.0.0.3 \
-        --set endpoints.ims=127.0.0.1:7704 2>/out/core.log &
+        --set endpoints.ims=127.0.0.1:7704 2>>/out/core.log &
     core=$!
-    await 1 'link to the ims.* is up' core
+    await $((++starts)) 'link to the ims.* is up' core
 }
 mayday node ims $subscribers 2>/out/ims.log &
 start_core
 run outside-core load --ues 2 --usim valid --flow call $subscribers $outside
+run stranger load --ues 1 --flow ordinary $outside
 run other-network run lte-no-usim $outside --set network.mnc=02
 python3 -I -S /peer.py 127.0.0.3 2>&1 | tee /out/peer.log
 

@@ -3,7 +3,7 @@
 # and judges captures of that traffic here. The guest has no network but its own loopback.
 #
 # usage: tests/sctp/in-qemu.sh PROGRAM [FOLDER_TO_KEEP_THE_CAPTURES_IN]
-# Needs Debian's qemu-system-x86, busybox-static, cpio, python3 and tshark, and apt's package lists.
+# Needs Rust, and Debian's qemu-system-x86, busybox-static, cpio, python3 and tshark, and apt's package lists.
 set -euo pipefail
 
 program=$(realpath "${1:?usage: $0 PROGRAM [FOLDER]}")
@@ -32,6 +32,12 @@ install_with_libraries() {
     done
 }
 
+# Builds the unit tests of the runtime, and prints where their program is.
+runtime_tests() {
+    cargo test --manifest-path "$(dirname "$0")/../../Cargo.toml" --workspace --lib --no-run \
+        --message-format json | grep '"name":"mayday_runtime"' | grep -oP '"executable":"\K[^"]+'
+}
+
 run_guest() {
     install_with_libraries "$(command -v busybox)" busybox
     install_with_libraries "$BASH" bash
@@ -42,6 +48,7 @@ run_guest() {
     cp -rL "$library"/{*.py,__pycache__,collections,encodings} "$root$library"
     install_with_libraries "$(command -v dumpcap)" dumpcap
     install_with_libraries "$program" mayday
+    install_with_libraries "$(runtime_tests)" runtime-tests
     install "$(dirname "$0")/guest.sh" "$root/init"
     install "$(dirname "$0")/peer.py" "$root/peer.py"
     for module in libcrc32c udp_tunnel ip6_udp_tunnel sctp; do
@@ -119,6 +126,9 @@ expect "a stranger's is not" silence "$(seen stranger)"
 expect "of 520 associations, those kept" 512 "$(seen kept)"
 expect "of those, the ones kept after 10 s of silence" 0 "$(seen silent)"
 expect "a cell joins again when its core is back" 2 "$(grep -c 'association with.* is up' "$out/ran.log")"
+expect "traffic flows again after the transport has panicked" 1 "$(grep -c 'ok. 1 passed' "$out/panic.log")"
+expect "a core with no run logs a refused attach, with its peer, UE and cause" 1 \
+    "$(grep -cE 'attach failed .*peer=127.0.0.1:[0-9]+ ue="IMSI 001010000000001" cause=' "$out/core.log")"
 
 judge_capture lte-no-usim s1ap 36412 18 17
 judge_capture load-lte s1ap 36412 18 17

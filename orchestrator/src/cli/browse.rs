@@ -5,14 +5,26 @@ use crate::input::{Mistake, Place, Shape, parse_yaml};
 use crate::scenario::builtin;
 
 pub fn scenarios() -> Result<String, Mistake> {
-    let width = builtin::scenario_names().map(str::len).max().unwrap_or(0);
+    list(builtin::SCENARIOS, false)
+}
+
+/// A line for each shared procedure, with the parameters that an `include` can set.
+pub fn procedures() -> Result<String, Mistake> {
+    list(builtin::PROCEDURES, true)
+}
+
+fn list(files: &[(&str, &str)], with_parameters: bool) -> Result<String, Mistake> {
+    let width = files.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
     let line = |(name, text): &(&str, &str)| {
         let file = parse_yaml(text, &Place::text(*name))?;
         let text = |key| file.get(key).and_then(|node| node.text().ok()).map(str::trim);
         let clause = text("clause").map(|clause| format!(" ({clause})")).unwrap_or_default();
-        Ok(format!("{name:<width$}  {}{clause}\n", text("title").unwrap_or("")))
+        let names = file.entries_of("parameters")?.iter().filter(|_| with_parameters);
+        let names = Vec::from_iter(names.map(|entry| entry.key.as_str())).join(", ");
+        let with = if names.is_empty() { names } else { format!(" [with: {names}]") };
+        Ok(format!("{name:<width$}  {}{clause}{with}\n", text("title").unwrap_or("")))
     };
-    builtin::SCENARIOS.iter().map(line).collect()
+    files.iter().map(line).collect()
 }
 
 pub fn show(name: &str) -> Result<&'static str, Mistake> {

@@ -57,6 +57,9 @@ enum Command {
         /// List every message that a step can expect, with its fields
         #[arg(long)]
         messages: bool,
+        /// List the shared procedures that a scenario can include, with their parameters
+        #[arg(long, conflicts_with = "messages")]
+        procedures: bool,
     },
     /// Prints a built-in scenario or procedure, to copy and edit
     #[command(after_help = "Example:\n  mayday show lte-csg > mine.yaml && mayday run mine.yaml")]
@@ -189,8 +192,9 @@ fn execute(command: Command) -> Result<Exit, Error> {
         Command::Up { config, out } => return node::up(&config, &out),
         Command::Check(args) => return check::check(&args),
         Command::Decode(args) => return decode::decode(&args),
-        Command::List { messages: false } => browse::scenarios()?,
-        Command::List { messages: true } => browse::messages(),
+        Command::List { messages: true, .. } => browse::messages(),
+        Command::List { procedures: true, .. } => browse::procedures()?,
+        Command::List { .. } => browse::scenarios()?,
         Command::Show { name } => browse::show(&name)?.into(),
         Command::Schema { of: Document::Scenario } => format!("{:#}\n", crate::scenario::schema()),
         Command::Schema { of: Document::Config } => format!("{:#}\n", crate::config::schema()),

@@ -273,6 +273,7 @@ fn gather() -> Vec<Known> {
         add(Known::new(Family::Sip, method, sip_shape()));
     }
     add(Known::new(Family::Ip, "RTP", Shape::of::<Rtp>()));
+    add(Known::new(Family::Ip, "UdpPacket", texts(&[])));
     add(Known::new(Family::Ip, "RouterSolicitation", texts(&[])));
     add(Known::new(Family::Ip, "RouterAdvertisement", texts(&["prefix"])));
     for name in ["DhcpDiscover", "DhcpOffer", "DhcpRequest", "DhcpAck"] {

@@ -72,6 +72,9 @@ impl Judge<'_> {
             let why = self.why_unmet(id, &reasons);
             found.extend(why.map(|why| format!("Test purpose {id}: {why}")));
         }
+        let left = self.leaves().find(|&at| self.verdict(at) == Verdict::NotRun);
+        let left = left.filter(|_| found.is_empty()).map(|at| self.scenario.full_id(at));
+        found.extend(left.map(|step| format!("Step {step} was never reached")));
         let is_check = |&at: &usize| {
             matches!(self.scenario.steps[at].kind, Kind::Expect(_) | Kind::Forbid(..) | Kind::Off)
         };

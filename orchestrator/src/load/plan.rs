@@ -140,8 +140,7 @@ fn check_hold(options: &Options, settings: &Settings) -> Result<(), Mistake> {
     let has = |wanted: fn(Flow) -> bool| options.flows().iter().any(|it| wanted(it.0));
     let timer = settings.core.periodic_update;
     // An outside core gives a timer of its own.
-    let is_timed = !timer.0.is_zero()
-        && (settings.ran.outside_core.is_empty() || settings.core.sctp_listen.is_some());
+    let is_timed = !timer.0.is_zero() && !settings.has_outside_core();
     if has(Flow::is_call) && options.hold >= LONGEST_CALL {
         let longest = Period(LONGEST_CALL);
         refuse("--hold", format_args!("the IMS ends a call after {longest}, so hold it for less"))

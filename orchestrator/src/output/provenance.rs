@@ -70,8 +70,7 @@ impl Provenance {
     pub fn with_equipment_of(mut self, settings: &Settings) -> Self {
         let Settings { ran, core, ims, .. } = settings;
         let cores = Vec::from_iter(ran.outside_core.iter().map(ToString::to_string)).join(", ");
-        let is_own_core = ran.outside_core.iter().all(|at| Some(*at) == core.sctp_listen);
-        let outside_core = (!is_own_core).then(|| format!("outside, at {cores}"));
+        let outside_core = settings.has_outside_core().then(|| format!("outside, at {cores}"));
         let psap = ims.next_hop.as_ref().map(|hop| format!("outside, at {hop}"));
         let stations =
             core.sctp_listen.map(|at| format!("{BUILT_IN}, and any that joined at {at}"));

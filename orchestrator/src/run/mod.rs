@@ -54,8 +54,7 @@ impl Default for Options {
 /// the scenario left them in until [`Driver::end`].
 pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> Outcome {
     let (began, settings) = (Instant::now(), &scenario.settings);
-    let has_outside_core =
-        !settings.ran.outside_core.is_empty() && settings.core.sctp_listen.is_none();
+    let has_outside_core = settings.has_outside_core();
     let narrowed = has_outside_core.then(|| scenario.clone().with_outside_core());
     let scenario = narrowed.as_ref().unwrap_or(scenario);
     let pace = if settings.has_outside_peers() { Pace::RealTime } else { options.pace };

@@ -150,8 +150,11 @@ fn every_scenario_and_every_purpose_has_a_row() {
 fn every_fault_has_a_row_and_is_described() {
     let schema = schemars::schema_for!(Fault);
     let variants = schema.get("oneOf").and_then(Json::as_array).unwrap();
-    // `none` has no description, and so is listed apart.
-    let faults: Vec<_> = variants.iter().filter_map(|variant| variant["const"].as_str()).collect();
+    let faults: Vec<_> = variants
+        .iter()
+        .filter_map(|variant| variant["const"].as_str())
+        .filter(|&it| it != "none")
+        .collect();
     assert_eq!(faults.len(), variants.len() - 1);
     for fault in faults {
         assert!(FAILURES.contains(&format!("ue.fault={fault}")), "{fault} fails nothing");

@@ -33,3 +33,20 @@ fn a_file_named_as_the_output_folder_is_refused() {
     assert_eq!(ended.status, Some(2));
     assert!(ended.err.contains("call.yaml: it is a file"), "{}", ended.err);
 }
+
+#[test]
+fn the_program_and_the_manual_list_the_same_procedures_with_their_parameters() {
+    let listed = Desk::with(&[]).run("list --procedures").out;
+    let manual = include_str!("../../../docs/procedures.md");
+    assert_eq!(listed.lines().count(), mayday::scenario::builtin::PROCEDURES.len());
+    for line in listed.lines() {
+        let name = format!("| `{}` |", line.split(' ').next().unwrap());
+        let row = manual.lines().find(|row| row.contains(&name)).expect(&name);
+        let parameters =
+            line.split_once("[with: ").map_or("", |(_, all)| all.trim_end_matches(']'));
+        for parameter in parameters.split_terminator(", ") {
+            assert!(row.contains(&format!("`{parameter}`")), "{name} {parameter}");
+        }
+    }
+    assert!(listed.contains("An ordinary attach (TS 36.508 4.5.2.3) [with: on]\n"), "{listed}");
+}
