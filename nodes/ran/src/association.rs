@@ -1,10 +1,11 @@
 //! A cell's S1 or NG interface: its set-up, and where each message on it goes.
 
+use std::fmt::Display;
 use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, UeIds};
-use mayday_common::{Address, CellId, Layer, plan};
+use mayday_common::{Address, CellId, Layer, Procedure, plan};
 use mayday_types::{Direction, Rat};
 
 use crate::cell::{Association, Cell, node_id};
@@ -14,8 +15,10 @@ use crate::{Cx, Ran, Timer, send_ap};
 const SETUP_RETRY: Duration = Duration::from_secs(5);
 
 impl Cell {
-    pub fn request_setup(&self, core: Address, cx: &mut Cx<'_>) {
-        // With outside cores, a cell has its own association with each, and no other.
+    /// Starts S1 Setup or NG Setup (TS 36.413 8.7.3, TS 38.413 8.7.1).
+    pub fn request_setup(&mut self, core: Address, cx: &mut Cx<'_>) {
+        // With outside cores, each peer address is one cell's SCTP association with one of them.
+        // A cell then uses only its own associations, and does not join the built-in core.
         let own = (!cx.settings.ran.outside_core.is_empty()).then_some(self.config.id);
         if plan::cell_joined_to(core) != own {
             return;
@@ -29,6 +32,18 @@ impl Cell {
         };
         send_ap(&self.config, core, &request, cx);
         cx.start(Timer::Setup(self.config.id, core), SETUP_RETRY);
+        if !self.pending_setups.contains(&core) {
+            self.pending_setups.push(core);
+        }
+    }
+
+    /// Counts the latest set-up request to `core` as failed, unless it already has an outcome.
+    pub fn setup_failed(&mut self, core: Address, cause: impl Display, cx: &mut Cx<'_>) {
+        if let Some(at) = self.pending_setups.iter().position(|&pending| pending == core) {
+            self.pending_setups.swap_remove(at);
+            let cell = self.config.id.0;
+            cx.failed(Procedure::CellSetup, core, "", format_args!("cell {cell}: {cause}"));
+        }
     }
 
     fn update(&mut self, core: Address, change: impl FnOnce(&mut Association)) {
@@ -49,7 +64,8 @@ impl Ran {
         let Some(rat) = self.cells.get(&cell_id).map(Cell::rat) else { return };
         let decoded = Ap::decode(rat, bytes);
         if plan::is_over_sctp(core) {
-            let id = decoded.as_ref().ok().and_then(|it| self.concerned(cell_id, core, it));
+            let id =
+                decoded.as_ref().ok().and_then(|it| self.connection_to_trace(cell_id, core, it));
             self.continue_trace(id, "Undecodable", cx);
             cx.at_cell(cell_id);
             cx.sight(Layer::Ap(rat), Direction::Downlink, Some(cell_id), bytes);
@@ -66,6 +82,8 @@ impl Ran {
         match message {
             Ap::SetupResponse { served, capacity, .. } => {
                 if cx.stop(Timer::Setup(cell_id, core)) {
+                    cell.pending_setups.retain(|&pending| pending != core);
+                    cx.completed(Procedure::CellSetup);
                     cell.associations.push(Association {
                         core,
                         served,
@@ -79,7 +97,8 @@ impl Ran {
                 }
             }
             Ap::SetupFailure { cause } => {
-                cx.warn(format_args!("{core} refused the cell: {cause:?}"))
+                cx.warn(format_args!("{core} refused the cell: {cause:?}"));
+                cell.setup_failed(core, format_args!("the core refused it: {cause:?}"), cx);
             }
             Ap::ConfigurationUpdate { capacity } => {
                 cell.update(core, |it| it.capacity = capacity.unwrap_or(it.capacity));
@@ -92,7 +111,7 @@ impl Ran {
                     cell.page(s_tmsi, &self.ue_hosts, cx);
                 }
             }
-            Ap::Reset { connections, .. } => {
+            Ap::Reset { connections, cause } => {
                 send_ap(
                     &cell.config,
                     core,
@@ -100,36 +119,41 @@ impl Ran {
                     cx,
                 );
                 let listed = |conn: &Connection| {
-                    connections.is_empty() || connections.iter().any(|ids| conn.is_named(ids))
+                    connections.is_empty() || connections.iter().any(|ids| conn.has_ids(ids))
                 };
-                self.with_each(
+                self.with_connections(
                     cx,
                     |conn| conn.belongs_to(cell_id, core) && listed(conn),
-                    |task| task.release_locally(),
+                    |handler| {
+                        handler.release_locally(format_args!("the core sent RESET: {cause:?}"))
+                    },
                 );
             }
             // TS 36.413 10.6: both ends drop a connection that one of them does not know.
             Ap::ErrorIndication {
                 ids,
-                cause: Some(Cause::UnknownCoreUeId | Cause::UnknownRanUeId),
+                cause: Some(cause @ (Cause::UnknownCoreUeId | Cause::UnknownRanUeId)),
                 ..
             } => {
                 if let Some(id) = self.find(cell_id, core, ids) {
-                    self.with(id, cx, |task| task.release_locally());
+                    let cause = format_args!("the core sent ERROR INDICATION: {cause:?}");
+                    self.with_connection(id, cx, |handler| handler.release_locally(cause));
                 }
             }
             Ap::ErrorIndication { cause, .. } => {
                 cx.warn(format_args!("{core} indicates an error: {cause:?}"))
             }
             Ap::HandoverRequest { .. } => {
-                if let Some(id) = self.add(cell_id) {
-                    self.with(id, cx, |task| task.admit_handover(core, message));
+                if let Some(id) = self.add_connection(cell_id) {
+                    self.with_connection(id, cx, |handler| handler.admit_handover(core, message));
                 }
             }
-            Ap::UeContextReleaseCommand { core_ue_id, ran_ue_id, .. } => {
+            Ap::UeContextReleaseCommand { core_ue_id, ran_ue_id, cause } => {
                 let ids = PartialIds { core_ue_id: Some(core_ue_id), ran_ue_id };
                 if let Some(id) = self.find(cell_id, core, ids) {
-                    self.with(id, cx, |task| task.release(core_ue_id));
+                    self.with_connection(id, cx, |handler| {
+                        handler.release_command(core_ue_id, cause)
+                    });
                 }
             }
             message => match message.ue_ids() {
@@ -143,16 +167,16 @@ impl Ran {
         }
     }
 
-    /// No trace context crosses SCTP or GTP-U, so what comes that way goes on from the last work
-    /// on its connection.
+    /// SCTP and GTP-U carry no trace context, so a message that comes that way joins the trace of
+    /// the last input for its connection.
     pub(crate) fn continue_trace(&self, id: Option<u32>, name: &'static str, cx: &mut Cx<'_>) {
         let conn = id.and_then(|id| self.connections.get(&id));
         cx.resume(conn.map_or(&self.trace, |conn| &conn.trace).as_deref());
         cx.name(name);
     }
 
-    /// The connection that a message is for, or that it is to take over.
-    fn concerned(&self, cell: CellId, core: Address, message: &Ap) -> Option<u32> {
+    /// The connection whose trace a message joins. For a HANDOVER REQUEST, that is the source's.
+    fn connection_to_trace(&self, cell: CellId, core: Address, message: &Ap) -> Option<u32> {
         match *message {
             Ap::UeContextReleaseCommand { core_ue_id, ran_ue_id, .. } => {
                 self.find(cell, core, PartialIds { core_ue_id: Some(core_ue_id), ran_ue_id })
@@ -163,7 +187,7 @@ impl Ran {
                 let leaving = self
                     .connections
                     .values()
-                    .filter(|it| matches!(it.state, State::HandoverCommand));
+                    .filter(|it| matches!(it.state, State::HandoverPreparation));
                 leaving.max_by_key(|it| it.core_ue_id == Some(core_ue_id)).map(|it| it.id)
             }
             _ => self.find(cell, core, message.ue_ids()?.into()),
@@ -171,7 +195,7 @@ impl Ran {
     }
 
     fn find(&self, cell: CellId, core: Address, ids: PartialIds) -> Option<u32> {
-        let fits = |conn: &&Connection| conn.belongs_to(cell, core) && conn.is_named(&ids);
+        let fits = |conn: &&Connection| conn.belongs_to(cell, core) && conn.has_ids(&ids);
         let found = match ids.ran_ue_id {
             Some(id) => self.connections.get(&id).map(Box::as_ref).filter(fits),
             None => self.connections.values().map(Box::as_ref).find(fits),
@@ -198,15 +222,52 @@ impl Ran {
             }
             return;
         };
-        self.with(id, cx, |task| {
-            task.conn.core_ue_id = Some(ids.core_ue_id);
+        self.with_connection(id, cx, |handler| {
+            handler.conn.core_ue_id = Some(ids.core_ue_id);
             match message {
-                Ap::HandoverCommand { container, .. } => task.command_handover(&container),
-                Ap::HandoverPreparationFailure { .. } => task.preparation_failed(),
+                Ap::HandoverCommand { container, .. } => handler.command_handover(&container),
+                Ap::HandoverPreparationFailure { cause, .. } => handler.preparation_failed(cause),
                 Ap::HandoverCancelAcknowledge { .. } => {}
-                request if matches!(task.conn.state, State::Connected) => task.serve(request),
-                request => task.enqueue(request),
+                request if matches!(handler.conn.state, State::Connected) => handler.serve(request),
+                request => handler.enqueue(request),
             }
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mayday_common::Input;
+
+    use super::*;
+    use crate::bench::*;
+
+    #[test]
+    fn a_refused_cell_asks_again_and_each_request_has_one_outcome() {
+        before_cell_setup(|bench| {
+            bench.accept_cell(CELL_B);
+            expect_message!(bench.core_receives(CELL_A), Ap::SetupRequest { .. });
+            bench.core_sends(CELL_A, Ap::SetupFailure { cause: Cause::UnknownPlmn });
+            assert!(!bench.node.status().ready);
+            bench.wait_seconds(5);
+            expect_message!(bench.core_receives(CELL_A), Ap::SetupRequest { .. });
+            bench.accept_cell(CELL_A);
+            assert!(bench.node.status().ready);
+            assert_eq!(bench.outcomes(Procedure::CellSetup), (2, 1));
+            let failure = bench.node.take_incidents().first.pop().unwrap();
+            assert_eq!(failure.cause, "cell 1: the core refused it: UnknownPlmn");
+        });
+    }
+
+    #[test]
+    fn a_cell_setup_fails_when_the_core_is_silent_or_goes_down() {
+        before_cell_setup(|bench| {
+            bench.accept_cell(CELL_B);
+            bench.wait_seconds(5);
+            assert_eq!(bench.outcomes(Procedure::CellSetup), (1, 1));
+            bench.node.input(Input::PeerDown(CORE));
+            assert_eq!(bench.outcomes(Procedure::CellSetup), (1, 2));
+            bench.assert_nothing_is_left();
         });
     }
 }

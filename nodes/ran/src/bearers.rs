@@ -6,7 +6,7 @@ use mayday_common::plan;
 use mayday_rrc::{Drb, Reconfiguration, RlcMode, Rrc};
 use mayday_types::{Rat, Teid, Tunnel};
 
-use crate::connection::{State, Work};
+use crate::connection::{ConnectionHandler, State};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bearer {
@@ -21,9 +21,10 @@ impl Bearer {
     }
 }
 
-/// The radio bearer for a flow. Every cell derives the same one, so it keeps its identity in a
-/// handover; higher identities would have no logical channel. A PDU session has room
-/// for one guaranteed flow and one other.
+/// The data radio bearer for a flow of the E-RAB or PDU session `owner`. Every cell derives the
+/// same one, so a DRB keeps its identity in a handover. A PDU session has two identities: one for
+/// a guaranteed flow, and one for another. `None` if `owner` is too high for its DRB to have a
+/// logical channel.
 pub(crate) fn drb_for(rat: Rat, owner: u8, flow: &Flow) -> Option<Drb> {
     let guaranteed = flow.qos.rates.is_some();
     let id = match (rat, owner) {
@@ -35,8 +36,8 @@ pub(crate) fn drb_for(rat: Rat, owner: u8, flow: &Flow) -> Option<Drb> {
     Some(Drb { id, owner, qfi: flow.qfi, default: rat == Rat::Nr && !guaranteed, rlc })
 }
 
-impl Work<'_, '_> {
-    /// Takes on the resources that `wanted` lets through, and lists their radio bearers in `change`.
+impl ConnectionHandler<'_, '_> {
+    /// Admits the flows for which `wanted` holds, and lists their radio bearers in `change`.
     pub fn admit(
         &mut self,
         resources: Vec<Resource>,
@@ -144,26 +145,40 @@ impl Work<'_, '_> {
         );
     }
 
-    /// Sends `change`, and `answer` once the UE has made it. NAS alone needs no reconfiguration.
+    /// Sends `change` to the UE, and `answer` to the core once the UE has confirmed it. If no bearer
+    /// changes, the NAS messages go by themselves and the core is answered at once.
     pub fn reconfigure(&mut self, mut change: Reconfiguration, answer: Option<Ap>) {
         if change.drbs.is_empty() && change.released_drbs.is_empty() {
             change.nas.into_iter().for_each(|nas| self.send_nas(nas));
-            return answer.iter().for_each(|answer| self.send_ap(answer));
+            return answer.iter().for_each(|answer| self.answer_core(answer));
         }
         if !self.conn.srb2 {
             (self.conn.srb2, change.srb2, change.measurement) = (true, true, self.measurement());
         }
         change.transaction = self.next_transaction();
         self.send_rrc(&Rrc::Reconfiguration(change));
-        self.wait_for(State::ReconfigurationComplete(answer.map(Box::new)));
+        self.enter(State::AwaitingReconfigurationComplete(answer.map(Box::new)));
+    }
+
+    /// Sends the response to a request for bearers. That to an Initial Context Setup ends it.
+    fn answer_core(&mut self, answer: &Ap) {
+        if let Ap::InitialContextSetupResponse(outcome) = answer {
+            match outcome.failed.first() {
+                Some(Failed { cause, .. }) if outcome.admitted.is_empty() => {
+                    self.procedure_failed(format_args!("no bearer was admitted: {cause:?}"));
+                }
+                _ => self.procedure_completed(),
+            }
+        }
+        self.send_ap(answer);
     }
 
     pub fn reconfiguration_complete(&mut self) {
-        match self.wait_for(State::Connected) {
-            State::ReconfigurationComplete(answer) => {
-                answer.iter().for_each(|answer| self.send_ap(answer))
+        match self.enter(State::Connected) {
+            State::AwaitingReconfigurationComplete(answer) => {
+                answer.iter().for_each(|answer| self.answer_core(answer))
             }
-            State::Arrival => self.notify_handover(),
+            State::IncomingHandover => self.notify_handover(),
             other => self.conn.state = other,
         }
     }

@@ -8,26 +8,31 @@ use mayday_types::{CoreId, Direction, Rat, STmsi};
 
 use crate::Cx;
 
-/// The value of the signalling tests of TS 36.508.
+/// q-RxLevMin in SIB1, as the signalling tests of TS 36.508 set it.
 const Q_RX_LEV_MIN_DBM: i16 = -106;
-/// TS 36.321 table 7.1-1.
+/// The values that a C-RNTI can have (TS 36.321 table 7.1-1).
 const C_RNTIS: std::ops::RangeInclusive<u16> = 0x003d..=0xffef;
 
 pub(crate) struct Cell {
     pub config: settings::Cell,
     /// The cores that have accepted the cell.
     pub associations: Vec<Association>,
+    /// The cores that have not answered the latest S1 or NG SETUP REQUEST.
+    pub pending_setups: Vec<Address>,
     /// Connections prepared for a handover, whose UE has not come yet.
-    pub arriving: Vec<u32>,
-    /// Empty until a core has accepted the cell.
+    pub incoming_handovers: Vec<u32>,
+    /// The encoded system information. Empty until a core has accepted the cell.
     broadcast: Vec<Bytes>,
     last_rnti: u16,
     last_capability: (Bytes, Option<Bytes>),
 }
 
+/// A cell's S1 or NG interface to one MME or AMF.
 pub(crate) struct Association {
     pub core: Address,
+    /// The served GUMMEIs or GUAMIs.
     pub served: Vec<CoreId>,
+    /// The relative MME or AMF capacity: its weight when a core is drawn for a new UE.
     pub capacity: u8,
     pub overloaded: bool,
 }
@@ -38,7 +43,7 @@ pub(crate) fn node_id(cell: &settings::Cell) -> RanNodeId {
 }
 
 /// Encodes RRC and reports it as it goes on the air.
-pub(crate) fn emit(
+pub(crate) fn encode_rrc(
     cell: &settings::Cell,
     message: &Rrc,
     layer: fn(Rat) -> Layer,
@@ -59,7 +64,8 @@ impl Cell {
         Self {
             config,
             associations: Vec::new(),
-            arriving: Vec::new(),
+            pending_setups: Vec::new(),
+            incoming_handovers: Vec::new(),
             broadcast: Vec::new(),
             last_capability: (Bytes::new(), None),
             last_rnti,
@@ -80,7 +86,8 @@ impl Cell {
         self.last_rnti
     }
 
-    /// A capability, and the container in which the core keeps it. UEs of one model share both.
+    /// Returns a copy of a UE's radio capability, and the container in which the core keeps it.
+    /// The last pair is cached, so that UEs of one model share its memory.
     pub fn intern_capability(&mut self, capability: &[u8]) -> (Bytes, Option<Bytes>) {
         if self.last_capability.0 != capability {
             let container = radio_access_capability(self.rat(), capability).ok();
@@ -113,8 +120,10 @@ impl Cell {
             let ordinary_access_barred = config.settings.access_barred;
             messages.push(Rrc::SystemInformation { ordinary_access_barred, csg_pci_range });
         }
-        self.broadcast =
-            messages.iter().filter_map(|message| emit(config, message, Layer::Bcch, cx)).collect();
+        self.broadcast = messages
+            .iter()
+            .filter_map(|message| encode_rrc(config, message, Layer::Bcch, cx))
+            .collect();
         for &host in ue_hosts {
             self.repeat_broadcast(host, cx);
         }
@@ -139,7 +148,7 @@ impl Cell {
 
     pub fn page(&self, s_tmsi: STmsi, ue_hosts: &[Address], cx: &mut Cx<'_>) {
         let paging = Rrc::Paging { identities: vec![s_tmsi] };
-        let Some(bytes) = emit(&self.config, &paging, Layer::Pcch, cx) else { return };
+        let Some(bytes) = encode_rrc(&self.config, &paging, Layer::Pcch, cx) else { return };
         for &host in ue_hosts {
             cx.send(host, Route::Paging { cell: self.config.id }, bytes.clone());
         }
@@ -153,6 +162,7 @@ impl Cell {
         if let Some(own) = self.associations.iter().find(|it| it.served.iter().any(&known)) {
             return Some(own.core);
         }
+        // Each later way of weighing is used only if the one before gives every core zero.
         let weighings: [fn(&Association) -> u32; 3] = [
             |it| if it.overloaded { 0 } else { it.capacity.into() },
             |it| it.capacity.into(),

@@ -1,7 +1,9 @@
 //! S1 and N2 handover (TS 36.413 8.4, TS 38.413 8.4), at the source and at the target.
+//!
+//! Only the source counts the outcome, so that a handover between two of our cells counts once.
 
 use mayday_ap::{Ap, Cause, Flow, SourceToTarget, read_target_to_source, target_to_source};
-use mayday_common::{Address, CellId, Channel, Counter, Layer};
+use mayday_common::{Address, CellId, Channel, Counter, Layer, Procedure};
 use mayday_rrc::{
     Handover, HandoverPreparation, Measurement, Neighbour, Reconfiguration, Rrc, carrier,
     handover_command, read_handover_command,
@@ -11,14 +13,14 @@ use mayday_types::{Direction, Rat};
 
 use crate::bearers::drb_for;
 use crate::cell::node_id;
-use crate::connection::{Radio, State, Work};
+use crate::connection::{ConnectionHandler, RadioLink, State};
 use crate::{Cx, Ran};
 
 const A3_OFFSET_DB: i8 = 3;
 const T304_MS: u16 = 1000;
 
 /// The source.
-impl Work<'_, '_> {
+impl ConnectionHandler<'_, '_> {
     /// What to ask a UE to measure, if there is anywhere to hand it over to.
     pub fn measurement(&self) -> Option<Measurement> {
         let (own, rat) = (self.conn.cell, self.rat());
@@ -29,17 +31,17 @@ impl Work<'_, '_> {
 
     pub fn measurement_report(&mut self, neighbours: &[Neighbour]) {
         if !self.conn.bearers.is_empty() {
-            self.conn.better_cells = neighbours.iter().rev().map(|it| it.pci).collect();
+            self.conn.handover_candidates = neighbours.iter().rev().map(|it| it.pci).collect();
         }
     }
 
-    /// Asks for the best cell not yet tried, once the connection is free.
-    pub fn seek_handover(&mut self) {
+    /// Sends HANDOVER REQUIRED for the strongest candidate not yet tried, if no other procedure runs.
+    pub fn start_handover(&mut self) {
         if !matches!(self.conn.state, State::Connected) || self.conn.bearers.is_empty() {
             return;
         }
         let (plan, rat, own) = (self.plan, self.rat(), self.conn.cell);
-        let target = std::iter::from_fn(|| self.conn.better_cells.pop()).find_map(|pci| {
+        let target = std::iter::from_fn(|| self.conn.handover_candidates.pop()).find_map(|pci| {
             let cell = plan.iter().find(|cell| (cell.settings.rat, cell.pci) == (rat, pci));
             cell.filter(|cell| cell.id != own && !cell.settings.barred)
         });
@@ -57,7 +59,8 @@ impl Work<'_, '_> {
             sessions: self.sessions(),
             container,
         });
-        self.wait_for(State::HandoverCommand);
+        self.begin_procedure(Procedure::Handover);
+        self.enter(State::HandoverPreparation);
     }
 
     /// The PDU sessions that have a user plane here, which NGAP lists and S1AP does not.
@@ -67,54 +70,57 @@ impl Work<'_, '_> {
     }
 
     pub fn command_handover(&mut self, container: &[u8]) {
-        if !matches!(self.conn.state, State::HandoverCommand) {
+        if !matches!(self.conn.state, State::HandoverPreparation) {
             return;
         }
         let rat = self.rat();
         let rrc = read_target_to_source(rat, container).ok();
         let Some(command) = rrc.and_then(|rrc| read_handover_command(rat, &rrc).ok()) else {
             self.cx.undecodable("handover command", "its container holds no RRC message");
+            self.procedure_failed("the HANDOVER COMMAND holds no RRC message");
             return self.cancel_handover(Cause::HandoverCancelled);
         };
         // The target wrote the message; the source only protects it.
         self.cx.sight(Layer::Dcch(rat), Direction::Downlink, Some(self.conn.cell), &command);
         let pdu = self.conn.pdcp.protect_signalling(1, &command);
         self.transmit(Channel::Srb(1), pdu);
-        self.wait_for(State::HandoverOutcome);
+        self.enter(State::HandoverExecution);
     }
 
-    pub fn preparation_failed(&mut self) {
-        if matches!(self.conn.state, State::HandoverCommand) {
+    pub fn preparation_failed(&mut self, cause: Cause) {
+        if matches!(self.conn.state, State::HandoverPreparation) {
+            self.procedure_failed(format_args!("HANDOVER PREPARATION FAILURE: {cause:?}"));
             self.cx.count(Counter::HandoversFailed);
-            self.wait_for(State::Connected);
+            self.enter(State::Connected);
         }
     }
 
     pub fn cancel_handover(&mut self, cause: Cause) {
         self.cx.count(Counter::HandoversFailed);
         self.send_ap(&Ap::HandoverCancel { ids: self.conn.ids(), cause });
-        self.wait_for(State::Connected);
+        self.enter(State::Connected);
     }
 }
 
 /// The target.
-impl Work<'_, '_> {
+impl ConnectionHandler<'_, '_> {
     pub fn admit_handover(&mut self, core: Address, request: Ap) {
         let Ap::HandoverRequest { core_ue_id, .. } = request else { return };
         (self.conn.core, self.conn.core_ue_id) = (Some(core), Some(core_ue_id));
         match self.prepare(request) {
             Ok(acknowledge) => {
                 self.send_ap(&acknowledge);
-                self.cell.arriving.push(self.conn.id);
-                self.wait_for(State::Arrival);
+                self.cell.incoming_handovers.push(self.conn.id);
+                self.enter(State::IncomingHandover);
             }
             Err(cause) => {
                 self.send_ap(&Ap::HandoverFailure { core_ue_id, cause });
-                self.wait_for(State::Gone);
+                self.enter(State::Released);
             }
         }
     }
 
+    /// Handover resource allocation. Returns the HANDOVER REQUEST ACKNOWLEDGE.
     fn prepare(&mut self, request: Ap) -> Result<Ap, Cause> {
         let Ap::HandoverRequest {
             resources,
@@ -146,10 +152,10 @@ impl Work<'_, '_> {
         self.conn.next_hop_chaining_count = next_hop_chaining_count;
 
         // TS 23.401 5.5.1.2.1: a closed cell takes only the emergency bearers of a non-member.
-        let outsider =
+        let non_member =
             rat == Rat::Lte && self.cell.config.settings.csg.is_some() && csg_member == Some(false);
-        let wanted = |flow: &Flow| !outsider || flow.priority == Flow::EMERGENCY_PRIORITY;
-        let left_behind = resources.iter().flat_map(|resource| {
+        let wanted = |flow: &Flow| !non_member || flow.priority == Flow::EMERGENCY_PRIORITY;
+        let not_admitted = resources.iter().flat_map(|resource| {
             resource
                 .flows
                 .iter()
@@ -160,7 +166,7 @@ impl Work<'_, '_> {
             transaction: self.next_transaction(),
             // TS 38.331 5.3.5.6.3: an NR bearer that is not listed would keep its old keys.
             srb2: rat == Rat::Nr,
-            released_drbs: left_behind.map(|drb| drb.id).collect(),
+            released_drbs: not_admitted.map(|drb| drb.id).collect(),
             measurement: self.measurement(),
             handover: Some(Handover {
                 target_pci,
@@ -191,22 +197,115 @@ impl Work<'_, '_> {
 }
 
 impl Ran {
-    /// A UE shows the C-RNTI that its handover command gave it.
-    pub(crate) fn arrival(&mut self, cell: CellId, radio: Radio, rnti: u16, cx: &mut Cx<'_>) {
+    /// Random access at the target: a UE shows the C-RNTI that its handover command gave it.
+    pub(crate) fn handover_access(
+        &mut self,
+        cell: CellId,
+        radio: RadioLink,
+        rnti: u16,
+        cx: &mut Cx<'_>,
+    ) {
         cx.name("RandomAccess");
-        let Some(arriving) = self.cells.get_mut(&cell).map(|cell| &mut cell.arriving) else {
+        let Some(incoming) = self.cells.get_mut(&cell).map(|cell| &mut cell.incoming_handovers)
+        else {
             return;
         };
         let expected = |id: &u32| self.connections.get(id).is_some_and(|conn| conn.rnti == rnti);
-        let Some(id) = arriving.iter().position(expected).map(|at| arriving.swap_remove(at)) else {
+        let Some(id) = incoming.iter().position(expected).map(|at| incoming.swap_remove(at)) else {
             return;
         };
         if let Some(&earlier) = self.by_radio.get(&(cell, radio.ue)) {
-            self.with(earlier, cx, |task| task.ue_is_gone());
+            self.with_connection(earlier, cx, |handler| {
+                // The UE is handed back before the core has released the context that it left here.
+                if matches!(handler.conn.state, State::HandoverExecution) {
+                    handler.procedure_completed();
+                }
+                handler.radio_connection_lost();
+            });
         }
-        self.with(id, cx, |task| {
-            task.conn.radio = Some(radio);
-            task.grant_access();
+        self.with_connection(id, cx, |handler| {
+            handler.conn.radio = Some(radio);
+            handler.send_c_rnti();
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+
+    use super::*;
+    use crate::bench::*;
+
+    #[test]
+    fn a_handover_moves_the_ue_to_the_target_and_counts_once() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            let command = bench.prepare_handover();
+            bench.move_to_cell_b(command.handover.unwrap().c_rnti);
+            bench.ue_sends(Rrc::ReconfigurationComplete { transaction: command.transaction });
+            expect_message!(bench.core_receives(CELL_B), Ap::HandoverNotify { .. });
+            bench.release(Cause::SuccessfulHandover);
+            assert_eq!(bench.ue_receives(), None);
+            assert_eq!(bench.outcomes(Procedure::Handover), (1, 0));
+        });
+    }
+
+    #[test]
+    fn a_refused_handover_leaves_the_ue_connected_at_the_source() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            bench.report_cell_b();
+            let cause = Cause::HandoverTargetNotAllowed;
+            bench.core_sends(CELL_A, Ap::HandoverPreparationFailure { ids: IDS, cause });
+            bench.assert_failed_once(Procedure::Handover, "HandoverTargetNotAllowed");
+            bench.core_sends(CELL_A, Ap::DownlinkNasTransport { ids: IDS, nas: NAS });
+            expect_message!(bench.ue_receives(), Rrc::DlInformationTransfer { .. });
+        });
+    }
+
+    #[test]
+    fn ts1relocprep_cancels_a_handover_that_the_core_does_not_answer() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            bench.report_cell_b();
+            bench.wait_seconds(9);
+            assert_eq!(bench.core_receives(CELL_A), None);
+            bench.wait_seconds(1);
+            expect_message!(bench.core_receives(CELL_A), Ap::HandoverCancel { cause, .. });
+            assert_eq!(cause, Cause::RelocationPreparationExpiry);
+            bench.assert_failed_once(
+                Procedure::Handover,
+                bench.by_rat("TS1RELOCprep", "TNGRELOCprep"),
+            );
+        });
+    }
+
+    #[test]
+    fn ts1relocoverall_releases_a_ue_that_never_reaches_the_target() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            bench.prepare_handover();
+            bench.wait_seconds(14);
+            assert_eq!(bench.core_receives(CELL_A), None);
+            bench.wait_seconds(1);
+            expect_message!(bench.core_receives(CELL_A), Ap::UeContextReleaseRequest { cause, .. });
+            assert_eq!(cause, Cause::RelocationOverallExpiry);
+            bench.release(cause);
+            bench.assert_failed_once(Procedure::Handover, "RELOCoverall expired");
+            bench.assert_nothing_is_left();
+        });
+    }
+
+    #[test]
+    fn a_ue_that_comes_back_to_the_source_cancels_the_handover() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            bench.prepare_handover();
+            bench.request_reestablishment(bench.short_mac_i());
+            expect_message!(bench.core_receives(CELL_A), Ap::HandoverCancel { .. });
+            bench.complete_reestablishment();
+            bench.assert_failed_once(Procedure::Handover, "came back");
+            assert_eq!(bench.outcomes(Procedure::RrcReestablishment), (1, 0));
         });
     }
 }

@@ -5,11 +5,14 @@
 
 mod association;
 mod bearers;
+#[cfg(test)]
+mod bench;
 mod cell;
 mod connection;
 mod context_setup;
 mod establishment;
 mod handover;
+mod outcome;
 mod radio;
 mod reestablishment;
 mod release;
@@ -25,15 +28,19 @@ use mayday_common::{
 use rustc_hash::FxHashMap;
 
 use cell::Cell;
-use connection::{Connection, State, Work};
+use connection::{Connection, ConnectionHandler, State};
+
+const LINK_DOWN: &str = "the link to the core went down";
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
+/// The RAN's timers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timer {
-    /// A connection's one timer: see [`Connection::deadline`].
+    /// The one timer of the connection with this RAN UE ID. By the connection's state it is
+    /// TS1RELOCprep, TS1RELOCoverall, the inactivity timer, or the wait for an answer.
     Supervision(u32),
-    /// A core has not accepted a cell's set-up request.
+    /// Repeats a cell's S1 or NG SETUP REQUEST until this core accepts it.
     Setup(CellId, Address),
 }
 
@@ -46,6 +53,7 @@ impl std::fmt::Display for Timer {
     }
 }
 
+/// One RAN instance: its share of the network's cells, and their connections.
 pub struct Ran {
     cells: BTreeMap<CellId, Cell>,
     /// Every cell of the network, as the neighbour list of each.
@@ -58,11 +66,12 @@ pub struct Ran {
     /// How many connections have no security context yet.
     setting_up: usize,
     draining: bool,
-    /// What a message over SCTP continues if it is for no connection.
+    /// The trace that a message over SCTP joins if it belongs to no connection.
     trace: mayday_common::Cause,
 }
 
 impl Ran {
+    /// Takes the cells that fall to this instance when they are dealt out in turn.
     pub fn new(seat: &Seat) -> Self {
         let plan = seat.settings.cell_plan();
         let own = plan.iter().skip(seat.position.into()).step_by(seat.peers.max(1).into());
@@ -80,7 +89,7 @@ impl Ran {
         }
     }
 
-    fn add(&mut self, cell: CellId) -> Option<u32> {
+    fn add_connection(&mut self, cell: CellId) -> Option<u32> {
         let cell = self.cells.get_mut(&cell)?;
         loop {
             // S1AP gives the identity 24 bits.
@@ -94,8 +103,14 @@ impl Ran {
         Some(self.last_id)
     }
 
-    /// Does `work` on a connection, then keeps its timer and the indexes true.
-    fn with(&mut self, id: u32, cx: &mut Cx<'_>, work: impl FnOnce(&mut Work<'_, '_>)) {
+    /// Runs `handle` on a connection, then any queued request or handover that can now start.
+    /// Last it updates the timer and the indexes, and deletes the connection if it is released.
+    fn with_connection(
+        &mut self,
+        id: u32,
+        cx: &mut Cx<'_>,
+        handle: impl FnOnce(&mut ConnectionHandler<'_, '_>),
+    ) {
         let Some(conn) = self.connections.get_mut(&id) else { return };
         let Some(cell) = self.cells.get_mut(&conn.cell) else { return };
         let (radio_before, was_secured) = (conn.radio, conn.secured);
@@ -103,20 +118,20 @@ impl Ran {
             cx.at_cell(conn.cell);
             conn.radio.iter().for_each(|radio| cx.for_ue(radio.ue));
         }
-        let mut task = Work { conn, cell, plan: &self.plan, cx };
-        work(&mut task);
-        task.serve_queue();
-        task.seek_handover();
-        task.supervise();
+        let mut handler = ConnectionHandler { conn, cell, plan: &self.plan, cx };
+        handle(&mut handler);
+        handler.serve_queue();
+        handler.start_handover();
+        handler.supervise();
         if conn.core.is_some_and(plan::is_over_sctp) {
             conn.trace = cx.cause();
         }
 
-        let gone = matches!(conn.state, State::Gone);
-        if !was_secured && (conn.secured || gone) {
+        let released = matches!(conn.state, State::Released);
+        if !was_secured && (conn.secured || released) {
             self.setting_up -= 1;
         }
-        let radio = conn.radio.filter(|_| !gone);
+        let radio = conn.radio.filter(|_| !released);
         if radio != radio_before {
             if let Some(before) = radio_before {
                 self.by_radio.remove(&(conn.cell, before.ue));
@@ -125,24 +140,25 @@ impl Ran {
                 self.by_radio.insert((conn.cell, radio.ue), id);
             }
         }
-        if gone {
-            cell.arriving.retain(|&arriving| arriving != id);
+        if released {
+            debug_assert_eq!(conn.procedure, None, "a procedure ended with no outcome");
+            cell.incoming_handovers.retain(|&incoming| incoming != id);
             self.connections.remove(&id);
         }
     }
 
-    /// Gives how many connections were chosen.
-    fn with_each(
+    /// Runs `handle` on each chosen connection, in the order of their ids. Returns their number.
+    fn with_connections(
         &mut self,
         cx: &mut Cx<'_>,
         chosen: impl Fn(&Connection) -> bool,
-        work: impl Fn(&mut Work<'_, '_>),
+        handle: impl Fn(&mut ConnectionHandler<'_, '_>),
     ) -> usize {
         let mut ids: Vec<u32> =
             self.connections.values().filter(|conn| chosen(conn)).map(|conn| conn.id).collect();
         ids.sort_unstable();
         for &id in &ids {
-            cx.on_behalf_of(None, |cx| self.with(id, cx, &work));
+            cx.on_behalf_of(None, |cx| self.with_connection(id, cx, &handle));
         }
         ids.len()
     }
@@ -155,7 +171,8 @@ impl Ran {
         let chosen = |conn: &Connection| {
             conn.cell == cell && ue.is_none_or(|ue| conn.radio.is_some_and(|radio| radio.ue == ue))
         };
-        let count = self.with_each(cx, chosen, |task| task.request_release(Cause::UserInactivity));
+        let count = self
+            .with_connections(cx, chosen, |handler| handler.request_release(Cause::UserInactivity));
         cx.confirm(match (count, ue) {
             (0, None) => Confirmation::Refused("the cell has no connection".into()),
             (0, Some(_)) => Confirmation::Refused("the UE has no connection in that cell".into()),
@@ -182,10 +199,15 @@ impl Ran {
         for cell in self.cells.values_mut() {
             cell.associations.retain(|association| association.core != peer);
             cx.stop(Timer::Setup(cell.config.id, peer));
+            cell.setup_failed(peer, LINK_DOWN, cx);
         }
-        self.with_each(cx, |conn| conn.core == Some(peer), |task| task.release_locally());
+        self.with_connections(
+            cx,
+            |conn| conn.core == Some(peer),
+            |handler| handler.release_locally(LINK_DOWN),
+        );
         let of_host = |conn: &Connection| conn.radio.is_some_and(|radio| radio.host == peer);
-        self.with_each(cx, of_host, |task| task.ue_is_gone());
+        self.with_connections(cx, of_host, |handler| handler.radio_connection_lost());
     }
 
     fn message(&mut self, from: Address, Envelope { route, bytes }: Envelope, cx: &mut Cx<'_>) {
@@ -233,9 +255,12 @@ impl Node for Ran {
 
     fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
         match timer {
-            Timer::Supervision(id) => self.with(id, cx, |task| task.supervision_expired()),
+            Timer::Supervision(id) => {
+                self.with_connection(id, cx, |handler| handler.supervision_expired())
+            }
             Timer::Setup(cell, core) => {
                 if let Some(cell) = self.cells.get_mut(&cell) {
+                    cell.setup_failed(core, "the core did not answer", cx);
                     cell.request_setup(core, cx);
                 }
             }

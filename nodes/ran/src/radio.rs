@@ -7,7 +7,7 @@ use mayday_rrc::{Rrc, RrcChannel};
 use mayday_security::Pdcp;
 use mayday_types::{Direction, Rat};
 
-use crate::connection::{Radio, State, Work};
+use crate::connection::{ConnectionHandler, RadioLink, State};
 use crate::{Cx, Ran};
 
 /// TS 36.331 5.7.2: RRC that cannot be read is ignored.
@@ -36,14 +36,17 @@ impl Ran {
         bytes: &Bytes,
         cx: &mut Cx<'_>,
     ) {
-        let (radio, known) = (Radio { host, ue }, self.by_radio.get(&(cell, ue)).copied());
+        let (radio, known) = (RadioLink { host, ue }, self.by_radio.get(&(cell, ue)).copied());
         match (channel, known) {
-            (Channel::Srb(srb), Some(id)) => self.with(id, cx, |task| task.dedicated(srb, bytes)),
+            (Channel::Srb(srb), Some(id)) => {
+                self.with_connection(id, cx, |handler| handler.receive_dcch(srb, bytes))
+            }
             (Channel::Drb(drb), Some(id)) => {
-                self.with(id, cx, |task| task.uplink_packet(drb, bytes))
+                self.with_connection(id, cx, |handler| handler.uplink_packet(drb, bytes))
             }
             (Channel::Srb(_) | Channel::Drb(_), None) => {
                 cx.name("Message of an unknown UE");
+                // An empty random access message tells the UE that it has no radio link here.
                 cx.send(
                     host,
                     Route::Radio { cell, ue, channel: Channel::RandomAccess },
@@ -51,9 +54,13 @@ impl Ran {
                 );
             }
             (Channel::RandomAccess, _) => match (&bytes[..], known) {
-                ([], Some(id)) => self.with(id, cx, |task| task.link_lost()),
+                ([], Some(id)) => {
+                    self.with_connection(id, cx, |handler| handler.radio_link_failure())
+                }
                 ([], None) => cx.name("RadioLinkLost"),
-                (&[high, low], _) => self.arrival(cell, radio, u16::from_be_bytes([high, low]), cx),
+                (&[high, low], _) => {
+                    self.handover_access(cell, radio, u16::from_be_bytes([high, low]), cx)
+                }
                 _ => cx.undecodable("random access", "a C-RNTI has two octets"),
             },
             (Channel::Ccch, _) => {
@@ -72,8 +79,8 @@ impl Ran {
     }
 }
 
-impl Work<'_, '_> {
-    fn dedicated(&mut self, srb: u8, pdu: &Bytes) {
+impl ConnectionHandler<'_, '_> {
+    fn receive_dcch(&mut self, srb: u8, pdu: &Bytes) {
         let Some(message) = self.unprotect(srb, pdu) else { return };
         self.conn.last_activity = self.cx.now;
         match message {
@@ -92,7 +99,9 @@ impl Work<'_, '_> {
             Rrc::UeCapabilityInformation { capability, .. } => {
                 self.capability_information(&capability)
             }
-            Rrc::ReconfigurationComplete { transaction } if self.is_current(transaction) => {
+            Rrc::ReconfigurationComplete { transaction }
+                if self.is_current_transaction(transaction) =>
+            {
                 self.reconfiguration_complete();
             }
             Rrc::MeasurementReport { neighbours, .. } => self.measurement_report(&neighbours),
@@ -108,7 +117,7 @@ impl Work<'_, '_> {
             Err(error) => error,
         };
         // TS 36.331 5.3.4.3: the UE protects nothing until it has accepted the command.
-        if matches!(self.conn.state, State::SecurityModeComplete(_))
+        if matches!(self.conn.state, State::AwaitingSecurityModeComplete(_))
             && error == mayday_security::SecurityError::Integrity
             && let Some(sdu) = Pdcp::peek_signalling(rat, pdu)
             && let Ok(Rrc::UlInformationTransfer { .. } | Rrc::SecurityModeFailure { .. }) =

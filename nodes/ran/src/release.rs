@@ -1,25 +1,32 @@
-//! The ends of a connection (TS 36.413 8.3.2 and 8.3.3).
+//! UE context release (TS 36.413 8.3.2 and 8.3.3), and what each state's timer does at expiry.
+
+use std::fmt::Display;
 
 use mayday_ap::{Ap, Cause};
 use mayday_rrc::{Rrc, carrier};
 use mayday_types::Rat;
 
-use crate::connection::{State, Work};
+use crate::connection::{ConnectionHandler, State};
 
-impl Work<'_, '_> {
-    /// The core commands it.
-    pub fn release(&mut self, core_ue_id: u64) {
+impl ConnectionHandler<'_, '_> {
+    /// Carries out a UE CONTEXT RELEASE COMMAND.
+    pub fn release_command(&mut self, core_ue_id: u64, cause: Cause) {
         self.conn.core_ue_id = Some(core_ue_id);
-        self.release_locally();
+        if matches!(self.conn.state, State::HandoverExecution) && cause == Cause::SuccessfulHandover
+        {
+            self.procedure_completed();
+        }
+        self.release_locally(format_args!("the core released the connection: {cause:?}"));
         self.send_ap(&Ap::UeContextReleaseComplete { ids: self.conn.ids() });
     }
 
-    /// Ends the connection with no word to the core.
-    pub fn release_locally(&mut self) {
-        if !matches!(self.conn.state, State::HandoverOutcome | State::Reestablishment) {
+    /// Ends the connection with no message to the core. A running procedure fails with `reason`.
+    pub fn release_locally(&mut self, reason: impl Display) {
+        self.procedure_failed(reason);
+        if !matches!(self.conn.state, State::HandoverExecution | State::RadioLinkFailure) {
             self.release_radio(None);
         }
-        self.wait_for(State::Gone);
+        self.enter(State::Released);
     }
 
     fn release_radio(&mut self, redirect_earfcn: Option<u32>) {
@@ -30,49 +37,99 @@ impl Work<'_, '_> {
         }
     }
 
+    /// Sends UE CONTEXT RELEASE REQUEST, or releases at once if the core has given the UE no id yet.
     pub fn request_release(&mut self, cause: Cause) {
+        let reason = format_args!("the cell released the connection: {cause:?}");
         if self.conn.core_ue_id.is_none() {
-            return self.release_locally();
+            return self.release_locally(reason);
         }
-        if !matches!(self.conn.state, State::ReleaseCommand) {
+        self.procedure_failed(reason);
+        if !matches!(self.conn.state, State::AwaitingReleaseCommand) {
             self.send_ap(&Ap::UeContextReleaseRequest {
                 ids: self.conn.ids(),
                 cause,
                 sessions: self.sessions(),
             });
-            self.wait_for(State::ReleaseCommand);
+            self.enter(State::AwaitingReleaseCommand);
         }
     }
 
     /// Emergency fallback (TS 23.502 4.13.4.2).
     pub fn redirect_to_lte(&mut self) {
+        self.procedure_failed("the UE was redirected to LTE for emergency fallback");
         self.release_radio(Some(carrier(Rat::Lte)));
         self.request_release(Cause::Redirection);
     }
 
-    /// The UE will not come back to this connection.
-    pub fn ue_is_gone(&mut self) {
+    /// Releases a connection that the UE has left and will not re-establish.
+    pub fn radio_connection_lost(&mut self) {
+        self.procedure_failed("the radio connection with the UE was lost");
         self.conn.radio = None;
         self.request_release(Cause::RadioConnectionWithUeLost);
     }
 
-    /// What was waited for did not come in time.
-    pub fn give_up(&mut self) {
+    /// The timer of the present state has expired.
+    pub fn guard_expired(&mut self) {
+        let reason = self.expiry_reason();
+        self.procedure_failed(reason);
         match self.conn.state {
             State::Connected => self.request_release(Cause::UserInactivity),
-            State::SecurityModeComplete(_) | State::CapabilityInformation(_) => self.fail_context(),
-            State::ReconfigurationComplete(_) | State::ReestablishmentComplete => {
+            State::AwaitingSecurityModeComplete(_) | State::AwaitingCapabilityInformation(_) => {
+                self.fail_context()
+            }
+            State::AwaitingReconfigurationComplete(_) | State::AwaitingReestablishmentComplete => {
                 self.request_release(Cause::FailureInRadioInterfaceProcedure);
             }
-            State::HandoverCommand => self.cancel_handover(Cause::RelocationPreparationExpiry),
-            State::HandoverOutcome => {
+            State::HandoverPreparation => self.cancel_handover(Cause::RelocationPreparationExpiry),
+            State::HandoverExecution => {
                 self.conn.radio = None;
                 self.request_release(Cause::RelocationOverallExpiry);
             }
-            State::Reestablishment => self.ue_is_gone(),
-            State::SetupComplete { .. } | State::Arrival | State::ReleaseCommand | State::Gone => {
-                self.release_locally()
-            }
+            State::RadioLinkFailure => self.radio_connection_lost(),
+            State::AwaitingSetupComplete { .. }
+            | State::IncomingHandover
+            | State::AwaitingReleaseCommand
+            | State::Released => self.release_locally(reason),
         }
+    }
+
+    fn expiry_reason(&self) -> &'static str {
+        match (&self.conn.state, self.rat()) {
+            (State::AwaitingSetupComplete { .. }, _) => "the UE did not complete the RRC set-up",
+            (State::AwaitingSecurityModeComplete(_), _) => "no answer to SecurityModeCommand",
+            (State::AwaitingCapabilityInformation(_), _) => "no answer to UECapabilityEnquiry",
+            (State::AwaitingReconfigurationComplete(_), _) => {
+                "the UE did not complete the reconfiguration"
+            }
+            (State::AwaitingReestablishmentComplete, _) => {
+                "the UE did not complete the re-establishment"
+            }
+            (State::HandoverPreparation, Rat::Lte) => "TS1RELOCprep expired",
+            (State::HandoverPreparation, Rat::Nr) => "TNGRELOCprep expired",
+            (State::HandoverExecution, Rat::Lte) => "TS1RELOCoverall expired",
+            (State::HandoverExecution, Rat::Nr) => "TNGRELOCoverall expired",
+            _ => "the connection timed out",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+
+    use super::*;
+    use crate::bench::*;
+
+    #[test]
+    fn an_inactive_connection_is_released_with_no_failure() {
+        on_lte_and_nr(|bench| {
+            bench.connect();
+            bench.wait_seconds(10);
+            expect_message!(bench.core_receives(CELL_A), Ap::UeContextReleaseRequest { cause, .. });
+            assert_eq!(cause, Cause::UserInactivity);
+            bench.release(cause);
+            expect_message!(bench.ue_receives(), Rrc::Release { .. });
+            assert_eq!(bench.node.take_incidents().first, []);
+            bench.assert_nothing_is_left();
+        });
     }
 }

@@ -5,7 +5,7 @@ use mayday_common::{Address, Channel, Counter, Layer, Route, plan};
 use mayday_types::{Direction, Teid};
 
 use crate::bearers::Bearer;
-use crate::connection::{State, Work};
+use crate::connection::{ConnectionHandler, State};
 use crate::{Cx, Ran};
 
 impl Ran {
@@ -23,9 +23,9 @@ impl Ran {
         if outside {
             self.continue_trace(Some(id), "IpPacket", cx);
         }
-        self.with(id, cx, |task| {
-            sent = (outside || task.conn.core == Some(core))
-                && task.downlink_packet(owner, qfi, packet)
+        self.with_connection(id, cx, |handler| {
+            sent = (outside || handler.conn.core == Some(core))
+                && handler.downlink_packet(owner, qfi, packet)
         });
         if !sent {
             cx.count(Counter::PacketsDropped);
@@ -33,18 +33,21 @@ impl Ran {
     }
 }
 
-impl Work<'_, '_> {
+impl ConnectionHandler<'_, '_> {
+    /// Returns whether the packet could be sent to the UE.
     fn downlink_packet(&mut self, owner: u8, qfi: Option<u8>, packet: &Bytes) -> bool {
         let reachable = matches!(
             self.conn.state,
-            State::Connected | State::ReconfigurationComplete(_) | State::HandoverCommand
+            State::Connected
+                | State::AwaitingReconfigurationComplete(_)
+                | State::HandoverPreparation
         );
         let of_owner = || self.conn.bearers.iter().filter(|bearer| bearer.drb.owner == owner);
         let bearer = of_owner()
             .find(|bearer| bearer.drb.qfi == qfi)
             .or_else(|| of_owner().find(|it| it.drb.default));
         let Some(&bearer) = bearer.filter(|_| reachable) else { return false };
-        self.carried(bearer, Direction::Downlink, packet);
+        self.note_packet(bearer, Direction::Downlink, packet);
         let pdu = self.conn.pdcp.protect_data(bearer.drb.id, &[], packet);
         self.transmit(Channel::Drb(bearer.drb.id), pdu);
         true
@@ -59,7 +62,7 @@ impl Work<'_, '_> {
         let sdap_header_len = bearer.drb.uplink_sdap_header().as_slice().len();
         match self.conn.pdcp.unprotect_data(drb, sdap_header_len, pdu) {
             Ok(packet) => {
-                self.carried(bearer, Direction::Uplink, &packet);
+                self.note_packet(bearer, Direction::Uplink, &packet);
                 self.cx.send(
                     core,
                     Route::Tunnel { teid: bearer.uplink, qfi: bearer.drb.qfi },
@@ -70,7 +73,8 @@ impl Work<'_, '_> {
         }
     }
 
-    fn carried(&mut self, bearer: Bearer, direction: Direction, packet: &Bytes) {
+    /// Reports a packet, and counts it as activity unless a procedure is being timed.
+    fn note_packet(&mut self, bearer: Bearer, direction: Direction, packet: &Bytes) {
         if matches!(self.conn.state, State::Connected) {
             self.conn.last_activity = self.cx.now;
         }
