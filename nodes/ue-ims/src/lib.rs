@@ -8,6 +8,8 @@ mod invite;
 mod link;
 mod registration;
 mod speech;
+#[cfg(test)]
+mod tests;
 
 use std::fmt::{self, Display, Formatter};
 use std::hash::BuildHasher;
