@@ -267,7 +267,11 @@ impl<'a> Judge<'a> {
             let slack = self.progress.recorded_until.map_or(Duration::ZERO, |_| SLACK);
             let is_in_time = frame.time <= offer.due
                 && (frame.time + slack) - offer.mark.since >= expectation.after;
-            (is_in_time || frame.interface == Interface::Broadcast)
+            // What came long before a wait ended is no answer to what followed that wait.
+            let is_live = self.progress.recorded_until.is_none();
+            let is_stale =
+                is_live && expectation.within.is_some_and(|it| frame.time + it < offer.mark.since);
+            ((is_in_time && !is_stale) || frame.interface == Interface::Broadcast)
                 && self.is_match(&expectation.pattern, frame)
         })
     }

@@ -282,3 +282,18 @@ cells: { A: { level: off }, B: { rat: RAT } }
 steps: [{ do: switch-on }, { include: RAT-registration }]";
     RATS.iter().for_each(|rat| assert!(play(rat, TEXT, "").network_seconds < 1.0));
 }
+
+#[test]
+fn a_message_from_long_before_a_wait_ended_is_not_within_its_time() {
+    for (rat, pause) in
+        RATS.into_iter().flat_map(|rat| [(rat, "wait:"), (rat, "forbid: BYE, for:")])
+    {
+        for (time, verdict) in [("1s", Verdict::Pass), ("10min", Verdict::Fail)] {
+            for step in ["expect: InitialUEMessage", "indication: attached"] {
+                let steps =
+                    format!("{{ do: switch-on }}, {{ {pause} {time} }}, {{ {step}, within: 2s }}");
+                assert_eq!(run_on(&mut network(), rat, &steps).verdict, verdict, "{steps}");
+            }
+        }
+    }
+}

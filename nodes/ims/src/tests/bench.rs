@@ -269,8 +269,8 @@ impl Bench {
     fn take(&mut self, output: Output) {
         for Outgoing { to, envelope, .. } in output.messages {
             if to == SOCKETS {
-                let (_, hop, message) = Notice::decode(envelope.bytes).unwrap();
-                self.departed.push((hop, message));
+                let (notice, hop, message) = Notice::decode(envelope.bytes).unwrap();
+                self.departed.extend((notice != Notice::Unreachable).then_some((hop, message)));
                 continue;
             }
             assert_eq!(to, CORE);
@@ -381,6 +381,12 @@ impl Bench {
             assert!(mayday_sip::FIELD_NAMES.contains(&field), "{field}");
             assert_eq!(fields.get(field).map_or("", String::as_str), value, "{field} of {name}");
         }
+    }
+
+    /// The failed procedures since the last call, each as `peer: UE: cause`.
+    pub fn failures(&mut self) -> Vec<String> {
+        let all = self.ims.take_incidents().first.into_iter().filter(|it| it.procedure.is_some());
+        all.map(|it| format!("{}: {}: {}", it.peer, it.ue, it.cause)).collect()
     }
 
     pub fn counter(&self, counter: Counter) -> u64 {

@@ -78,6 +78,9 @@ fn a_copy_of_an_invite_gets_its_last_response() {
     bench.arrive(caller, request("INVITE", 1, 1, ""));
     bench.sent_to(caller, ["100 INVITE", "180 INVITE", "180 INVITE", "486 INVITE", "486 INVITE"]);
     bench.arrive(caller, request("ACK", 1, 1, ";tag=b"));
+    let [failure] = &bench.failures()[..] else { panic!("one INVITE has one outcome") };
+    assert!(failure.starts_with(&format!("{}: sip:", caller.peer)), "{failure}");
+    assert!(failure.ends_with(": 486, from the PSAP"), "{failure}");
     bench.assert_nothing_left();
 }
 

@@ -122,6 +122,8 @@ fn a_refusal_is_acknowledged_and_passed_back() {
     for ack in bench.sent_to(psap, ["ACK"; 2]) {
         assert!(field(&invite, Header::Via).starts_with(&field(&ack, Header::Via)));
     }
+    let [failure] = &bench.failures()[..] else { panic!("one INVITE has one outcome") };
+    assert!(failure.starts_with("core-3: ") && failure.contains(": 486, on its way"), "{failure}");
     bench.assert_nothing_left();
 }
 

@@ -9,8 +9,10 @@ use bytes::Bytes;
 use mayday_common::{Address, CellId, Cx, Input, Node, Role, Route, Settings, Shard};
 use mayday_grpc::observe_client::ObserveClient;
 use mayday_grpc::{WatchRequest, party, record};
+use mayday_sip::Notice;
 use mayday_types::Rat;
 use serde_json::{Value as Json, from_value, json};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UdpSocket;
 use tokio::time::{sleep, timeout};
 
@@ -71,10 +73,19 @@ fn free_address() -> String {
 
 /// Starts a node that runs until the test's runtime ends. All have the token `sesame`.
 fn start(role: Role, listen: &str, endpoints: Json, settings: Json) -> Arc<Hub> {
+    start_with::<Pinger>(role, listen, endpoints, settings)
+}
+
+fn start_with<N: Node + Default>(
+    role: Role,
+    listen: &str,
+    endpoints: Json,
+    settings: Json,
+) -> Arc<Hub> {
     let options: NodeOptions = from_value(json!({ "listen": listen, "token": "sesame" })).unwrap();
     let (endpoints, settings): (Endpoints, Settings) =
         (from_value(endpoints).unwrap(), from_value(settings).unwrap());
-    let factory = Arc::new(|seat, spans| Box::new(Shard::new(Pinger::default(), seat, spans)) as _);
+    let factory = Arc::new(|seat, spans| Box::new(Shard::new(N::default(), seat, spans)) as _);
     let identity = Identity::new(role, 0, 1).unwrap();
     let hub = Arc::new(Hub::new(identity, options.access(), Arc::new(settings), factory));
     let own = Arc::clone(&hub);
@@ -173,4 +184,54 @@ async fn a_reader_with_the_token_sees_messages_with_both_ends_and_takes_no_hold(
     assert!(record.time > 0 && core.claim(Default::default()).is_ok());
     drop(records);
     until("the reader is forgotten", async || !core.readers.any()).await;
+}
+
+/// Calls the next hop, and notes how many messages it had from there when the connection ended.
+#[derive(Default)]
+struct Caller {
+    heard: usize,
+    at_the_end: Option<usize>,
+}
+
+impl Node for Caller {
+    type Timer = u8;
+
+    fn handle(&mut self, input: Input, cx: &mut Cx<'_, u8>) {
+        let Input::Message { from, envelope } = input else { return };
+        match Notice::decode(envelope.bytes).unwrap() {
+            (Notice::NextHop, hop, _) => {
+                cx.send(from, Route::Socket, Notice::Message.encode(hop, b"!"))
+            }
+            (Notice::Unreachable, ..) => _ = self.at_the_end.get_or_insert(self.heard),
+            _ => self.heard += 1,
+        }
+    }
+
+    fn expire(&mut self, _: u8, _: &mut Cx<'_, u8>) {}
+
+    fn contexts(&self) -> Vec<(&'static str, usize)> {
+        Vec::from_iter(self.at_the_end.map(|count| ("heard", count)))
+    }
+
+    fn is_ready(&self) -> bool {
+        true
+    }
+
+    fn unfinished(&self) -> usize {
+        0
+    }
+}
+
+#[tokio::test]
+async fn the_end_of_a_connection_does_not_overtake_its_last_responses() {
+    let psap = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let settings =
+        json!({ "ims": { "next_hop": format!("{};transport=tcp", psap.local_addr().unwrap()) } });
+    let ims = start_with::<Caller>(Role::Ims, &free_address(), json!({}), settings);
+    let (mut connection, _) = psap.accept().await.unwrap();
+    connection.read_exact(&mut [0]).await.unwrap();
+    connection.write_all(&b"SIP/2.0 200 OK\r\nl: 0\r\n\r\n".repeat(200)).await.unwrap();
+    connection.shutdown().await.unwrap();
+    until("it has ended", async || !ims.statuses().await[0].contexts.is_empty()).await;
+    assert_eq!(ims.statuses().await[0].contexts["heard"], 200);
 }
