@@ -9,7 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_types::{Direction, Octets};
 
-use crate::shard::Workbench;
+use crate::shard::Resources;
 use crate::{
     Address, Cause, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing,
     Output, Peer, Procedure, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace,
@@ -65,7 +65,7 @@ pub struct Cx<'a, T> {
     pub now: Time,
     /// The settings in force, including any that a `Reconfigure` command has brought.
     pub settings: &'a Arc<Settings>,
-    pub(crate) bench: &'a mut Workbench<T>,
+    pub(crate) resources: &'a mut Resources<T>,
     pub(crate) output: &'a mut Output,
     pub(crate) span: Option<Box<(SpanIds, SpanNote)>>,
     pub(crate) confirms: bool,
@@ -74,12 +74,12 @@ pub struct Cx<'a, T> {
 impl<T: Copy + Eq + Hash> Cx<'_, T> {
     /// The role and instance number of this node.
     pub fn address(&self) -> Address {
-        self.bench.address
+        self.resources.address
     }
 
     /// This instance's random numbers, drawn from the run's seed so that a run can be replayed.
     pub fn random(&mut self) -> &mut fastrand::Rng {
-        &mut self.bench.random
+        &mut self.resources.random
     }
 
     /// Queues a message for a peer. If the present work is traced, so is the peer's handling.
@@ -91,37 +91,37 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     /// Starts the timer, from the beginning if it is running.
     pub fn start(&mut self, timer: T, after: Duration) {
         let cause = self.cause();
-        self.bench.timers.start(timer, self.now + after, cause);
+        self.resources.timers.start(timer, self.now + after, cause);
     }
 
     /// Stops the timer, and returns whether it was running.
     pub fn stop(&mut self, timer: T) -> bool {
-        self.bench.timers.stop(timer)
+        self.resources.timers.stop(timer)
     }
 
     /// Whether the timer has been started, and has neither expired nor been stopped.
     pub fn is_running(&self, timer: T) -> bool {
-        self.bench.timers.is_running(timer)
+        self.resources.timers.is_running(timer)
     }
 
     /// Adds one to a counter in this instance's metrics.
     pub fn count(&mut self, counter: Counter) {
-        self.bench.metrics.count(counter);
+        self.resources.metrics.count(counter);
     }
 
     /// Records how long a procedure took in this instance's metrics.
     pub fn measure(&mut self, latency: Latency, taken: Duration) {
-        self.bench.metrics.measure(latency, taken);
+        self.resources.metrics.measure(latency, taken);
     }
 
     /// Queues a report for the orchestrator, whether or not the work is traced.
     pub fn report(&mut self, report: Report) {
-        self.output.reports.push((self.bench.address, report));
+        self.output.reports.push((self.resources.address, report));
     }
 
     /// Counts a procedure that has reached its aim.
     pub fn completed(&mut self, procedure: Procedure) {
-        self.bench.metrics.outcomes_of(procedure).completed += 1;
+        self.resources.metrics.outcomes_of(procedure).completed += 1;
     }
 
     /// Counts a procedure that was refused or given up, and keeps it for the log. `ue` and `cause`
@@ -133,8 +133,8 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         ue: impl Display,
         cause: impl Display,
     ) {
-        self.bench.metrics.outcomes_of(procedure).failed += 1;
-        self.bench.incidents.add((self.now, Some(procedure), peer.into()), ue, cause);
+        self.resources.metrics.outcomes_of(procedure).failed += 1;
+        self.resources.incidents.add((self.now, Some(procedure), peer.into()), ue, cause);
     }
 
     /// Whether the input came in a [`Command::Confirm`].
@@ -228,8 +228,8 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     /// reports the text.
     pub fn warn(&mut self, what: impl Display) {
         let text = what.to_string();
-        self.bench.metrics.count_warning(&text);
-        self.bench.incidents.add((self.now, None, self.bench.sender.into()), "", &text);
+        self.resources.metrics.count_warning(&text);
+        self.resources.incidents.add((self.now, None, self.resources.sender.into()), "", &text);
         let Some(span) = &mut self.span else { return };
         let ue = span.1.ue;
         span.1.error = Some(text.clone());
@@ -246,8 +246,8 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     /// [`Self::resume`] so that the later work joins the same trace.
     pub fn cause(&mut self) -> Cause {
         let span = self.span.as_ref()?;
-        self.bench.stamp = self.now.0.max(self.bench.stamp + STAMP_STEP);
-        Some(Box::new(Trace { parent: span.0, ue: span.1.ue, stamp: self.bench.stamp }))
+        self.resources.stamp = self.now.0.max(self.resources.stamp + STAMP_STEP);
+        Some(Box::new(Trace { parent: span.0, ue: span.1.ue, stamp: self.resources.stamp }))
     }
 
     /// Ends the current span, and continues in a new one under `cause`, or untraced with `None`.
@@ -256,7 +256,7 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     pub fn resume(&mut self, cause: Option<&Trace>) {
         self.close_span();
         if let Some(trace) = cause {
-            self.bench.stamp = self.bench.stamp.max(trace.stamp);
+            self.resources.stamp = self.resources.stamp.max(trace.stamp);
             self.open_span(Some(trace.parent), trace.ue);
         }
     }
@@ -269,14 +269,14 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
 
     fn open_span(&mut self, parent: Option<SpanIds>, ue: Option<UeId>) {
         let note = SpanNote { name: "Input".into(), ue, ..SpanNote::default() };
-        self.span = Some(Box::new((self.bench.spans.open(parent), note)));
+        self.span = Some(Box::new((self.resources.spans.open(parent), note)));
     }
 
     pub(crate) fn close_span(&mut self) {
         if let Some(span) = self.span.take() {
             let mut note = span.1;
             note.cell = note.cell_id.map(|cell| self.settings.cell_name(cell));
-            self.bench.spans.close(note);
+            self.resources.spans.close(note);
         }
     }
 }

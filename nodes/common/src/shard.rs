@@ -66,7 +66,7 @@ pub trait Machine: Send {
 }
 
 /// What a shard lends to its node for each input.
-pub(crate) struct Workbench<T> {
+pub(crate) struct Resources<T> {
     pub address: Address,
     pub timers: Timers<T>,
     pub random: fastrand::Rng,
@@ -82,7 +82,7 @@ pub(crate) struct Workbench<T> {
 pub struct Shard<N: Node> {
     node: N,
     settings: Arc<Settings>,
-    bench: Workbench<N::Timer>,
+    resources: Resources<N::Timer>,
 }
 
 impl<N: Node> Shard<N> {
@@ -90,7 +90,7 @@ impl<N: Node> Shard<N> {
     pub fn new(node: N, seat: Seat, spans: Box<dyn Spans>) -> Self {
         let Seat { address, settings, seed, .. } = seat;
         let stream = (address.role as u64 + 1) << 16 | u64::from(address.instance);
-        let bench = Workbench {
+        let resources = Resources {
             address,
             timers: Timers::new(),
             random: fastrand::Rng::with_seed(seed ^ fastrand::Rng::with_seed(stream).u64(..)),
@@ -100,7 +100,7 @@ impl<N: Node> Shard<N> {
             incidents: Incidents::default(),
             sender: None,
         };
-        Self { node, settings, bench }
+        Self { node, settings, resources }
     }
 
     fn work(
@@ -110,8 +110,8 @@ impl<N: Node> Shard<N> {
         output: &mut Output,
         work: impl FnOnce(&mut N, &mut Cx<'_, N::Timer>),
     ) {
-        let (settings, bench) = (&self.settings, &mut self.bench);
-        let mut cx = Cx { now, settings, bench, output, span: None, confirms: false };
+        let (settings, resources) = (&self.settings, &mut self.resources);
+        let mut cx = Cx { now, settings, resources, output, span: None, confirms: false };
         if cause.is_some() {
             cx.resume(cause.as_deref());
         }
@@ -129,7 +129,8 @@ impl<N: Node> Machine for Shard<N> {
         if let Input::Command(Command::Reconfigure(settings)) = &input {
             self.settings = Arc::clone(settings);
         }
-        self.bench.sender = if let Input::Message { from, .. } = input { Some(from) } else { None };
+        self.resources.sender =
+            if let Input::Message { from, .. } = input { Some(from) } else { None };
         self.work(now, cause, output, |node, cx| {
             cx.confirms = confirms;
             if cx.is_traced() {
@@ -140,9 +141,9 @@ impl<N: Node> Machine for Shard<N> {
     }
 
     fn expire(&mut self, now: Time, limit: usize, output: &mut Output) {
-        self.bench.sender = None;
+        self.resources.sender = None;
         for _ in 0..limit {
-            let Some((timer, cause)) = self.bench.timers.take_due(now) else { break };
+            let Some((timer, cause)) = self.resources.timers.take_due(now) else { break };
             self.work(now, cause, output, |node, cx| {
                 if cx.is_traced() {
                     cx.name(format!("{timer} expires"));
@@ -153,11 +154,11 @@ impl<N: Node> Machine for Shard<N> {
     }
 
     fn next_deadline(&self) -> Option<Time> {
-        self.bench.timers.next_deadline()
+        self.resources.timers.next_deadline()
     }
 
     fn take_incidents(&mut self) -> Incidents {
-        std::mem::take(&mut self.bench.incidents)
+        std::mem::take(&mut self.resources.incidents)
     }
 
     fn status(&self) -> Status {
@@ -166,8 +167,8 @@ impl<N: Node> Machine for Shard<N> {
             ready: self.node.is_ready(),
             unfinished: self.node.unfinished(),
             contexts: contexts.map(|(kind, count)| (kind.to_owned(), count)).collect(),
-            timers: self.bench.timers.len(),
-            metrics: self.bench.metrics.clone(),
+            timers: self.resources.timers.len(),
+            metrics: self.resources.metrics.clone(),
         }
     }
 }

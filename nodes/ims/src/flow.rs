@@ -33,7 +33,7 @@ struct Socket {
 
 /// What has one registration: an emulated UE's address, or an outside peer's address and port.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Place(IpAddr, Option<u16>);
+pub struct BindingKey(IpAddr, Option<u16>);
 
 impl Flow {
     pub fn of_ue(core: u16, peer: SocketAddr) -> Self {
@@ -57,8 +57,8 @@ impl Flow {
         self.socket.is_none().then(|| self.peer.ip())
     }
 
-    pub fn place(self) -> Place {
-        Place(self.peer.ip(), self.socket.map(|_| self.peer.port()))
+    pub fn place(self) -> BindingKey {
+        BindingKey(self.peer.ip(), self.socket.map(|_| self.peer.port()))
     }
 
     /// Where the peer sends SIP to.

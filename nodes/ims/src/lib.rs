@@ -20,7 +20,7 @@ use mayday_common::{Address, Command, Counter, Input, Node, Role, Route, Seat};
 use mayday_packet::Packet;
 use mayday_sip::Notice;
 
-use flow::{Flow, Place};
+use flow::{BindingKey, Flow};
 use pcscf::{CallKey, Pcscf};
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
@@ -39,7 +39,7 @@ pub enum Timer {
     /// An Rx request has had no answer.
     Rx(CallKey),
     /// A UE's registration, or the challenge before it, has run out.
-    Registration(Place),
+    Registration(BindingKey),
 }
 
 impl Display for Timer {

@@ -14,7 +14,7 @@ use mayday_sip::{
 use mayday_types::Imsi;
 use rustc_hash::FxHashMap;
 
-use crate::flow::{Flow, Place};
+use crate::flow::{BindingKey, Flow};
 use crate::pcscf::CallKey;
 use crate::rx::RxClient;
 use crate::{Cx, Timer};
@@ -28,11 +28,11 @@ const MAX_OUTSIDE: usize = 10_000;
 
 pub struct Registrar {
     hss: Hss,
-    bindings: FxHashMap<Place, Box<Binding>>,
+    bindings: FxHashMap<BindingKey, Box<Binding>>,
     /// Where each subscriber is registered, normally and for emergency.
-    places: FxHashMap<(Imsi, bool), Place>,
+    places: FxHashMap<(Imsi, bool), BindingKey>,
     /// The Rx sessions in which the core says that a registered UE's connection is gone.
-    sessions: FxHashMap<CallKey, Place>,
+    sessions: FxHashMap<CallKey, BindingKey>,
     outside: usize,
 }
 
@@ -67,7 +67,7 @@ impl Registrar {
     }
 
     /// Where the UEs with an emergency registration are.
-    pub fn emergency_places(&self) -> Vec<Place> {
+    pub fn emergency_places(&self) -> Vec<BindingKey> {
         self.places
             .iter()
             .filter(|((_, emergency), _)| *emergency)
@@ -75,7 +75,7 @@ impl Registrar {
             .collect()
     }
 
-    pub fn registered(&self, place: Place) -> Option<&Binding> {
+    pub fn registered(&self, place: BindingKey) -> Option<&Binding> {
         self.bindings.get(&place).map(Box::as_ref).filter(|binding| binding.challenge.is_none())
     }
 
@@ -197,7 +197,7 @@ impl Registrar {
     /// A call under another identity shows that the address has gone to another UE.
     pub fn note_caller(
         &mut self,
-        place: Place,
+        place: BindingKey,
         invite: &Message<'_>,
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
@@ -209,13 +209,13 @@ impl Registrar {
     }
 
     /// Where the UE is whose registration has this Rx session.
-    pub fn watched(&self, session: CallKey) -> Option<Place> {
+    pub fn watched(&self, session: CallKey) -> Option<BindingKey> {
         self.sessions.get(&session).copied()
     }
 
     pub fn remove(
         &mut self,
-        place: Place,
+        place: BindingKey,
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) -> Option<Box<Binding>> {
@@ -227,7 +227,7 @@ impl Registrar {
     }
 
     /// The registration has run out, or its challenge was never answered.
-    pub fn expire(&mut self, place: Place, rx: &mut RxClient, cx: &mut Cx<'_>) {
+    pub fn expire(&mut self, place: BindingKey, rx: &mut RxClient, cx: &mut Cx<'_>) {
         if let Some(binding) = self.remove(place, rx, cx).filter(|it| it.challenge.is_some()) {
             let cause = format_args!("IMSI {} did not answer its challenge", binding.imsi);
             binding.flow.note_failure(Procedure::ImsRegistration, &[], cause, cx);
@@ -235,7 +235,7 @@ impl Registrar {
     }
 
     /// With no word to the core.
-    pub fn forget(&mut self, place: Place, cx: &mut Cx<'_>) -> Option<Box<Binding>> {
+    pub fn forget(&mut self, place: BindingKey, cx: &mut Cx<'_>) -> Option<Box<Binding>> {
         let binding = self.bindings.remove(&place)?;
         self.outside -= usize::from(binding.flow.is_outside());
         if let Some(session) = binding.session() {

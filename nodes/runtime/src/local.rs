@@ -193,15 +193,15 @@ impl LocalNode {
         NetworkError(format!("{} could not start: {cause}", self.process))
     }
 
-    /// How it ended, if it does so within `patience`.
-    fn ending(&self, patience: Duration) -> Option<String> {
+    /// How it ended, if it does so within `limit`.
+    fn ending(&self, limit: Duration) -> Option<String> {
         let since = Instant::now();
         loop {
             match lock(&self.child).try_wait().ok()? {
                 Some(status) if self.reader.is_finished() || since.elapsed() >= EXIT_LAG => {
                     return Some(self.with_tail(&format!("it ended with {status}")));
                 }
-                None if since.elapsed() >= patience => return None,
+                None if since.elapsed() >= limit => return None,
                 _ => thread::sleep(Duration::from_millis(2)),
             }
         }

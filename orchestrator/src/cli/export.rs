@@ -11,7 +11,7 @@ use crate::input::{Mistake, Place};
 use crate::output::terminal::print_warning;
 
 const JAEGER_PORT: u16 = 16_686;
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 
 /// The `--otlp` flag, shared by the commands that can export traces.
@@ -63,7 +63,7 @@ impl Export {
         let tolerated = interrupts::count().min(1);
         let (mut lost, mut progress) = (self.exporter.flush(Duration::ZERO), Instant::now());
         let is_wanted = || interrupts::count() <= tolerated;
-        while lost > self.exporter.dropped() && progress.elapsed() < PATIENCE && is_wanted() {
+        while lost > self.exporter.dropped() && progress.elapsed() < TIMEOUT && is_wanted() {
             let before = std::mem::replace(&mut lost, self.exporter.flush(INTERRUPT_CHECK));
             if lost < before {
                 progress = Instant::now();

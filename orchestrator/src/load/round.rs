@@ -18,7 +18,7 @@ use crate::run::START;
 const POLL: Duration = Duration::from_millis(50);
 /// Back-pressure can hold a host's reports up, but not for as long as this and a UE's time-out.
 const SILENCE: Duration = Duration::from_secs(30);
-const STOP_PATIENCE: Duration = Duration::from_secs(3);
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 const INTERRUPTED: &str = "the test was interrupted";
 
 struct Round<'a, 'b> {
@@ -127,7 +127,7 @@ impl Round<'_, '_> {
             self.bench.take_spans();
             self.bench.progress.show(&self.ledger);
             match self.stopped_at {
-                Some(at) if now - at > STOP_PATIENCE => break,
+                Some(at) if now - at > STOP_TIMEOUT => break,
                 Some(_) => {}
                 None if self.bench.is_interrupted() => {
                     self.stopped_at = Some(now);

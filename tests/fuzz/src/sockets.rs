@@ -33,7 +33,8 @@ pub fn sockets(input: &[u8]) {
     let kept = Rc::clone(&requests);
     network.intercept(move |_, message| {
         if message.envelope.route == Route::Socket
-            && let Some((Notice::Message, to, sent)) = Notice::decode(message.envelope.bytes.clone())
+            && let Some((Notice::Message, to, sent)) =
+                Notice::decode(message.envelope.bytes.clone())
         {
             assert!((0..3).any(|party| hop(party).peer == to.peer), "sent to {to:?}");
             kept.borrow_mut().extend((!sent.starts_with(b"SIP/")).then_some((to, sent)));

@@ -50,9 +50,9 @@ pub enum State {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[must_use]
-pub enum Fate {
-    GoesOn,
-    Over,
+pub enum CallStatus {
+    Active,
+    Ended,
 }
 
 /// The one message that waits for an answer.
@@ -94,7 +94,7 @@ impl Call {
         request: &Message<'_>,
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
-    ) -> Fate {
+    ) -> CallStatus {
         // An outside caller may have had to connect again.
         if flow.is_outside() {
             self.flow = flow;
@@ -102,12 +102,12 @@ impl Call {
         let tag = self.key.0;
         match (request.method, &self.state) {
             (Method::Ack, State::Answered) => self.confirm(rx, cx),
-            (Method::Ack, State::Refused) => return Fate::Over,
+            (Method::Ack, State::Refused) => return CallStatus::Ended,
             (Method::Bye, _) => {
                 flow.respond(request, 200, tag, cx);
                 // RFC 3261 15.1.2: an INVITE that is still open gets its 487.
                 if !self.refuse(487, rx, cx) {
-                    return Fate::Over;
+                    return CallStatus::Ended;
                 }
             }
             (Method::Cancel, _) => {
@@ -135,7 +135,7 @@ impl Call {
             }
             _ => {}
         }
-        Fate::GoesOn
+        CallStatus::Active
     }
 
     pub fn on_response(
@@ -144,16 +144,20 @@ impl Call {
         status: u16,
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
-    ) -> Fate {
+    ) -> CallStatus {
         if response.method == Method::Invite {
             return self.on_call_back_response(response, status, rx, cx);
         }
         let awaited = self.transaction.as_ref().is_some_and(|sent| sent.method == response.method);
         if !awaited || response.cseq != self.cseq || status < 200 {
-            return Fate::GoesOn;
+            return CallStatus::Active;
         }
         self.settle(cx);
-        if response.method == Method::Bye || status == 481 { Fate::Over } else { Fate::GoesOn }
+        if response.method == Method::Bye || status == 481 {
+            CallStatus::Ended
+        } else {
+            CallStatus::Active
+        }
     }
 
     pub fn confirm(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {
@@ -201,11 +205,11 @@ impl Call {
     }
 
     /// Ends a call whose UE is thought to be gone, with one BYE in case it is not.
-    pub fn abandon(&mut self, cx: &mut Cx<'_>) -> Fate {
+    pub fn abandon(&mut self, cx: &mut Cx<'_>) -> CallStatus {
         if self.answered {
             self.release(cx);
         }
-        Fate::Over
+        CallStatus::Ended
     }
 
     pub fn request(&self, method: Method, cseq: u32, cx: &Cx<'_>) -> Option<Writer> {
@@ -242,18 +246,18 @@ impl Call {
         true
     }
 
-    pub fn retransmit(&mut self, cx: &mut Cx<'_>) -> Fate {
+    pub fn retransmit(&mut self, cx: &mut Cx<'_>) -> CallStatus {
         if self.transmit(cx) {
-            return Fate::GoesOn;
+            return CallStatus::Active;
         }
         self.transaction = None;
         cx.warn("the UE does not answer a SIP message");
         match self.state {
             // An emergency call is worth more than an MSD update.
-            State::Confirmed => Fate::GoesOn,
+            State::Confirmed => CallStatus::Active,
             // RFC 3261 13.3.1.4.
             State::Answered => self.abandon(cx),
-            _ => Fate::Over,
+            _ => CallStatus::Ended,
         }
     }
 
@@ -270,7 +274,12 @@ impl Call {
     }
 
     /// With no result, the core has not answered in time, and may still.
-    pub fn on_bearer(&mut self, result: Option<u32>, rx: &mut RxClient, cx: &mut Cx<'_>) -> Fate {
+    pub fn on_bearer(
+        &mut self,
+        result: Option<u32>,
+        rx: &mut RxClient,
+        cx: &mut Cx<'_>,
+    ) -> CallStatus {
         if let Some(code) = result.filter(|&code| code != DIAMETER_SUCCESS) {
             self.has_session = false;
             rx::warn_of_refusal(code, cx);
@@ -283,7 +292,7 @@ impl Call {
             }
             _ => self.send_answer(cx),
         }
-        Fate::GoesOn
+        CallStatus::Active
     }
 
     pub fn terminate_session(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {

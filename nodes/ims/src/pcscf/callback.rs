@@ -9,7 +9,7 @@ use mayday_sip::{
 use mayday_types::EmergencyCategory;
 
 use super::CallKey;
-use super::call::{Call, Fate, State};
+use super::call::{Call, CallStatus, State};
 use crate::ecscf::Service;
 use crate::psap::{self, Line, Speech};
 use crate::registrar::Binding;
@@ -49,7 +49,7 @@ impl Call {
         status: u16,
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
-    ) -> Fate {
+    ) -> CallStatus {
         match (status, &self.state) {
             (..200, State::CallingBack(_)) => self.settle(cx),
             (200..300, State::CallingBack(_)) => {
@@ -68,11 +68,11 @@ impl Call {
             (300.., State::CallingBack(uri)) => {
                 let via = self.via(Method::Invite, INVITE_CSEQ, cx);
                 self.flow.send(&Writer::failure_ack(response, &**uri, via).finish(), cx);
-                return Fate::Over;
+                return CallStatus::Ended;
             }
             _ => {}
         }
-        Fate::GoesOn
+        CallStatus::Active
     }
 
     pub fn complete_call_back(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {

@@ -26,7 +26,7 @@ use crate::flow::Flow;
 use crate::registrar::Registrar;
 use crate::rx::RxClient;
 use crate::{Cx, Timer};
-use call::{Call, Fate, State};
+use call::{Call, CallStatus, State};
 use ended::Ended;
 use relay::{DialogKey, Relay};
 
@@ -219,12 +219,12 @@ impl Pcscf {
         &mut self,
         key: CallKey,
         cx: &mut Cx<'_>,
-        work: impl FnOnce(&mut Call, &mut RxClient, &mut Cx<'_>) -> Fate,
+        work: impl FnOnce(&mut Call, &mut RxClient, &mut Cx<'_>) -> CallStatus,
     ) -> bool {
         let Some(call) = self.calls.get_mut(&key) else {
             return false;
         };
-        if work(call, &mut self.rx, cx) == Fate::Over {
+        if work(call, &mut self.rx, cx) == CallStatus::Ended {
             self.end(key, cx);
         }
         true

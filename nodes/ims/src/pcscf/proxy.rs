@@ -3,7 +3,7 @@
 use mayday_common::{Counter, Procedure};
 use mayday_sip::{Message, Method, Start, Via, Writer};
 
-use super::call::Fate;
+use super::call::CallStatus;
 use super::relay::{DialogKey, Relay, Side};
 use super::{CallKey, Pcscf};
 use crate::ecscf::Service;
@@ -134,7 +134,7 @@ impl Pcscf {
         };
         work(relay, &mut self.rx, cx);
         relay.note_failure(false, cx);
-        if relay.fate(cx) == Fate::Over {
+        if relay.status(cx) == CallStatus::Ended {
             self.end_relay(key, cx);
         }
         true

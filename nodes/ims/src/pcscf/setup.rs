@@ -5,7 +5,7 @@ use mayday_common::{Counter, Latency, Procedure, Time};
 use mayday_sip::{Dialog, Header, Message, Method, Schedule, Writer};
 
 use super::CallKey;
-use super::call::{Call, Fate, State};
+use super::call::{Call, CallStatus, State};
 use crate::ecscf::{self, Service};
 use crate::flow::Flow;
 use crate::psap::{Answer, Line};
@@ -81,12 +81,12 @@ impl Call {
         call
     }
 
-    pub fn stop_ringing(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) -> Fate {
+    pub fn stop_ringing(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) -> CallStatus {
         if matches!(self.state, State::CallingBack(_)) {
-            return Fate::Over;
+            return CallStatus::Ended;
         }
         self.pick_up(rx, cx);
-        Fate::GoesOn
+        CallStatus::Active
     }
 
     fn pick_up(&mut self, rx: &mut RxClient, cx: &mut Cx<'_>) {

@@ -26,12 +26,12 @@ use crate::telemetry::ResourceSpans;
 use crate::{Access, Endpoints, Process, Usage, wire};
 
 /// How long links may take to come up, a frozen network to fall quiet, and a node to answer.
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 /// In real time a network under load never falls quiet, so `settle` stops trying after this.
-const BUSY_PATIENCE: Duration = Duration::from_secs(2);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
 const PROBE_PAUSE: Duration = Duration::from_millis(1);
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
-const RELEASE_PATIENCE: Duration = Duration::from_secs(1);
+const RELEASE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Running nodes, held by this orchestrator until it is dropped. Its calls block, and must not be
 /// made from within a tokio runtime.
@@ -131,8 +131,8 @@ impl LiveNetwork {
     }
 
     /// Takes in the events that have come, after waiting a while if there is none.
-    fn listen(&mut self, patience: Duration) -> Result<(), NetworkError> {
-        let first = self.events.recv_timeout(patience.min(INTERRUPT_CHECK)).ok();
+    fn listen(&mut self, limit: Duration) -> Result<(), NetworkError> {
+        let first = self.events.recv_timeout(limit.min(INTERRUPT_CHECK)).ok();
         let events: Vec<_> = first.into_iter().chain(self.events.try_iter()).collect();
         events.into_iter().for_each(|event| self.members.apply(event));
         self.members.failure.clone().map_or(Ok(()), Err)
@@ -147,7 +147,7 @@ impl LiveNetwork {
     }
 
     /// Waits until no message is in flight. Gives what stood in the way if that takes too long.
-    fn await_quiet(&mut self, patience: Duration) -> Result<Option<Unrest>, NetworkError> {
+    fn await_quiet(&mut self, limit: Duration) -> Result<Option<Unrest>, NetworkError> {
         let (since, probing) = (Instant::now(), self.frozen().is_none());
         let probe = order::Kind::Probe(Probe {});
         if probing {
@@ -161,7 +161,7 @@ impl LiveNetwork {
             let Some(unrest) = unrest(&self.members.instances) else { return Ok(None) };
             // Tallies are always behind just after a probe, which says little.
             let behind = matches!(unrest, Unrest::Behind(_));
-            if since.elapsed() >= patience + if behind { BUSY_PATIENCE } else { Duration::ZERO } {
+            if since.elapsed() >= limit + if behind { BUSY_TIMEOUT } else { Duration::ZERO } {
                 return Ok(Some(unrest));
             }
             if probing && !behind {
@@ -173,7 +173,7 @@ impl LiveNetwork {
     }
 
     fn require_quiet(&mut self) -> Result<(), NetworkError> {
-        self.await_quiet(PATIENCE)?.map_or(Ok(()), |unrest| Err(NetworkError(unrest.to_string())))
+        self.await_quiet(TIMEOUT)?.map_or(Ok(()), |unrest| Err(NetworkError(unrest.to_string())))
     }
 
     /// Moves a frozen clock from timer to timer, until `deadline` or until `enough` holds.
@@ -225,7 +225,7 @@ impl LiveNetwork {
             let Some((&process, member)) = all.find(|(_, it)| it.inspection.serial < first) else {
                 return self.listen(Duration::ZERO);
             };
-            if since.elapsed() >= PATIENCE {
+            if since.elapsed() >= TIMEOUT {
                 return Err(NetworkError(format!("{process} does not answer")));
             }
             // One that has joined meanwhile.
@@ -287,7 +287,7 @@ impl Driver for LiveNetwork {
             self.skip(deadline, Self::has_reports)?;
         } else {
             self.wait(deadline, Self::has_reports)?;
-            if self.await_quiet(BUSY_PATIENCE)?.is_some() {
+            if self.await_quiet(BUSY_TIMEOUT)?.is_some() {
                 return Ok(self.take_all_reports());
             }
         }
@@ -333,7 +333,7 @@ impl Drop for LiveNetwork {
         self.tolerate_losses(false);
         let members = mem::take(&mut self.members.all).into_values();
         let mut held: Vec<_> = members.map(|member| member.session.address).collect();
-        let deadline = Instant::now() + RELEASE_PATIENCE;
+        let deadline = Instant::now() + RELEASE_TIMEOUT;
         while !held.is_empty()
             && let Some(left) = deadline.checked_duration_since(Instant::now())
         {

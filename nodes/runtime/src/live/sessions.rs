@@ -20,7 +20,7 @@ use crate::process::Identity;
 use crate::{Access, Endpoints, lock, root_cause};
 
 /// How long nodes that are still starting are waited for.
-const CONNECT_PATIENCE: Duration = Duration::from_millis(1_500);
+const CONNECT_TIMEOUT: Duration = Duration::from_millis(1_500);
 const CONNECT_RETRY: Duration = Duration::from_millis(50);
 const SEARCH_INTERVAL: Duration = Duration::from_millis(500);
 /// How many orders may wait for one node before the orchestrator does.
@@ -68,7 +68,7 @@ impl Sessions {
 
     /// Claims the nodes one by one, so that of two orchestrators one gets all and the other none.
     pub async fn open_all(self: &Arc<Self>) -> Result<(), String> {
-        let deadline = Instant::now() + CONNECT_PATIENCE;
+        let deadline = Instant::now() + CONNECT_TIMEOUT;
         for role in Role::ALL {
             for name in self.endpoints.of(role).iter() {
                 while let Err(status) = self.open_name(role, name).await {

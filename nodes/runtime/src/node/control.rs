@@ -9,7 +9,7 @@ use tokio::sync::{Semaphore, mpsc};
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::hub::{Hub, Stage, Updates, tell};
+use super::hub::{Hub, RunState, Updates, tell};
 use super::link::shard_of;
 use super::sctp;
 use super::subscribers::Tables;
@@ -59,9 +59,9 @@ async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Res
     while let Some(Order { serial, kind }) = orders.message().await? {
         match kind {
             Some(order::Kind::Begin(begin)) => {
-                let mut stage = stage(begin, serial, updates)?;
-                tables.fill_in(role, &mut stage.settings)?;
-                hub.begin(stage);
+                let mut run = read_run(begin, serial, updates)?;
+                tables.fill_in(role, &mut run.settings)?;
+                hub.begin(run);
                 // The orchestrator's next order, and so its `begin`, waits for this.
                 sctp::set_up(hub).await.map_err(Status::failed_precondition)?;
             }
@@ -106,13 +106,13 @@ async fn obey(hub: &Hub, mut orders: Streaming<Order>, updates: &Updates) -> Res
     Ok(())
 }
 
-fn stage(begin: Begin, serial: u64, updates: &Updates) -> Result<Stage, Status> {
+fn read_run(begin: Begin, serial: u64, updates: &Updates) -> Result<RunState, Status> {
     let (Ok(first_position), Ok(peers @ 1..), 1..) =
         (u16::try_from(begin.first_position), u16::try_from(begin.peers), begin.epoch)
     else {
         return Err(Status::invalid_argument("a run's epoch, position or peers is out of range"));
     };
-    Ok(Stage {
+    Ok(RunState {
         epoch: begin.epoch,
         settings: read("settings", &begin.settings_json)?,
         seed: begin.seed,

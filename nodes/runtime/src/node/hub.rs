@@ -27,7 +27,7 @@ pub fn tell(updates: &Updates, kind: update::Kind) {
 
 /// What the machines are built from: a run, or the node's own settings.
 #[derive(Clone)]
-pub struct Stage {
+pub struct RunState {
     pub epoch: u64,
     pub settings: Arc<Settings>,
     pub seed: u64,
@@ -40,7 +40,7 @@ pub struct Stage {
     pub serial: u64,
 }
 
-impl Stage {
+impl RunState {
     /// Replica 0's shards serve the cells, as the others cannot know how many replicas there are.
     fn outside_runs(identity: Identity, settings: &Arc<Settings>) -> Self {
         Self {
@@ -76,7 +76,7 @@ pub struct Hub {
 struct State {
     shards: BTreeMap<usize, ActorRef<Mail>>,
     links: Vec<Arc<Link>>,
-    stage: Stage,
+    run: RunState,
     in_force: watch::Sender<Arc<Settings>>,
     holder: Option<Claim>,
     draining: bool,
@@ -99,22 +99,22 @@ impl State {
 
     fn build(&mut self, shard: usize) {
         self.lives += 1;
-        self.send(shard, Mail::Build { stage: Box::new(self.stage.clone()), life: self.lives });
+        self.send(shard, Mail::Build { run: Box::new(self.run.clone()), life: self.lives });
         self.links.iter().for_each(|link| self.send(shard, Mail::LinkUp(Arc::clone(link))));
         if self.draining {
             self.send(shard, self.drain_mail());
         }
     }
 
-    fn enter(&mut self, stage: Stage) {
-        self.in_force.send_replace(Arc::clone(&stage.settings));
-        self.stage = stage;
+    fn enter(&mut self, run: RunState) {
+        self.in_force.send_replace(Arc::clone(&run.settings));
+        self.run = run;
         (0..self.shards.len()).for_each(|shard| self.build(shard));
     }
 
     fn drain_mail(&self) -> Mail {
-        let (serial, cause) = (self.stage.serial, self.stage.cause.clone());
-        Mail::Command { serial, command: Command::Drain, cause, _place: None }
+        let (serial, cause) = (self.run.serial, self.run.cause.clone());
+        Mail::Command { serial, command: Command::Drain, cause, _permit: None }
     }
 }
 
@@ -128,7 +128,7 @@ impl Hub {
         let state = Mutex::new(State {
             shards: BTreeMap::new(),
             links: Vec::new(),
-            stage: Stage::outside_runs(identity, &own_settings),
+            run: RunState::outside_runs(identity, &own_settings),
             in_force: watch::Sender::new(Arc::clone(&own_settings)),
             holder: None,
             draining: false,
@@ -197,8 +197,8 @@ impl Hub {
         tracing::error!("{address} panicked, and starts afresh: {cause}");
         state.panics += 1;
         // The new machine must not draw the identities and keys of the old one again.
-        state.stage.seed = state.stage.seed.wrapping_add(1);
-        if let Some(updates) = &state.stage.updates {
+        state.run.seed = state.run.seed.wrapping_add(1);
+        if let Some(updates) = &state.run.updates {
             let fault = Fault { instance: address.instance.into(), cause: cause.to_owned() };
             tell(updates, update::Kind::Fault(fault));
         }
@@ -212,14 +212,14 @@ impl Hub {
 
     /// Gives the orchestrator an error that ends its run. Outside a run it is only logged.
     pub fn fail_run(&self, cause: &str) {
-        match &lock(&self.state).stage.updates {
+        match &lock(&self.state).run.updates {
             Some(updates) => _ = updates.send(Err(tonic::Status::failed_precondition(cause))),
             None => tracing::error!("{cause}"),
         }
     }
 
-    pub fn stage(&self) -> Stage {
-        lock(&self.state).stage.clone()
+    pub fn run_state(&self) -> RunState {
+        lock(&self.state).run.clone()
     }
 
     pub fn panics(&self) -> u64 {
@@ -278,17 +278,17 @@ impl Hub {
         tracing::info!("no longer held");
     }
 
-    pub fn begin(&self, stage: Stage) {
-        let trace_id = stage.cause.as_ref().map(|cause| hex::encode(cause.parent.trace));
+    pub fn begin(&self, run: RunState) {
+        let trace_id = run.cause.as_ref().map(|cause| hex::encode(cause.parent.trace));
         tracing::info!(trace_id, "a run begins");
-        lock(&self.state).enter(stage);
+        lock(&self.state).enter(run);
     }
 
     pub fn end(&self) {
         let mut state = lock(&self.state);
-        if state.stage.epoch != 0 {
+        if state.run.epoch != 0 {
             tracing::info!("the run ends");
-            state.enter(Stage::outside_runs(self.identity, &self.own_settings));
+            state.enter(RunState::outside_runs(self.identity, &self.own_settings));
         }
     }
 
@@ -301,19 +301,19 @@ impl Hub {
         place: Option<OwnedSemaphorePermit>,
     ) {
         let mut state = lock(&self.state);
-        state.stage.serial = serial;
+        state.run.serial = serial;
         if let Command::Reconfigure(settings) = &command {
-            state.stage.settings = Arc::clone(settings);
+            state.run.settings = Arc::clone(settings);
             state.in_force.send_replace(Arc::clone(settings));
         }
-        state.send(shard, Mail::Command { serial, command, cause, _place: place });
+        state.send(shard, Mail::Command { serial, command, cause, _permit: place });
     }
 
     /// Asks every shard for a tally, after moving a frozen clock to `time` if there is one.
     pub fn probe(&self, serial: u64, time: Option<Time>) {
         let mut state = lock(&self.state);
-        state.stage.serial = serial;
-        state.stage.frozen = state.stage.frozen.map(|now| time.unwrap_or(now));
+        state.run.serial = serial;
+        state.run.frozen = state.run.frozen.map(|now| time.unwrap_or(now));
         state.send_all(|| Mail::Probe { serial, time });
     }
 

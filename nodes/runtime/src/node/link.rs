@@ -172,7 +172,7 @@ impl Link {
             messages.push(wire::unpack(envelope).map_err(Status::invalid_argument)?);
         }
         let batch = Delivery { from, to_life: batch.to_life, time: Time(batch.time), messages };
-        hub.send(shard, Mail::Batch { batch, _place: place });
+        hub.send(shard, Mail::Batch { batch, _permit: place });
         Ok(())
     }
 

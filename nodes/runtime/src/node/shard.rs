@@ -14,7 +14,7 @@ use ractor::{Actor, ActorProcessingErr, ActorRef};
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::task::AbortHandle;
 
-use super::hub::{Hub, Stage, tell};
+use super::hub::{Hub, RunState, tell};
 use super::incidents::{self, IncidentLog};
 use super::link::Link;
 use super::observe::End;
@@ -27,11 +27,11 @@ use crate::wire;
 /// How many timers fire before the links get their turn again.
 const TIMERS_AT_ONCE: usize = 256;
 
-/// ractor's mailboxes have no bound, so mail that can come in floods holds a `_place` of a few.
+/// ractor's mailboxes have no bound, so mail that can come in floods holds a `_permit` of a few.
 pub enum Mail {
     /// Replaces the machine, and forgets every link.
     Build {
-        stage: Box<Stage>,
+        run: Box<RunState>,
         life: u64,
     },
     LinkUp(Arc<Link>),
@@ -39,18 +39,18 @@ pub enum Mail {
     Presence(Arc<Link>, Address, Presence),
     Batch {
         batch: Delivery,
-        _place: Option<OwnedSemaphorePermit>,
+        _permit: Option<OwnedSemaphorePermit>,
     },
     Outside {
         transport: u64,
         event: Event,
-        _place: Option<OwnedSemaphorePermit>,
+        _permit: Option<OwnedSemaphorePermit>,
     },
     Command {
         serial: u64,
         command: Command,
         cause: Cause,
-        _place: Option<OwnedSemaphorePermit>,
+        _permit: Option<OwnedSemaphorePermit>,
     },
     Probe {
         serial: u64,
@@ -95,10 +95,10 @@ impl Actor for ShardActor {
         mail: Mail,
         worker: &mut Self::State,
     ) -> Result<(), ActorProcessingErr> {
-        if let Mail::Build { stage, life } = &mail {
+        if let Mail::Build { run, life } = &mail {
             // The old machine's memory is freed before the new one takes any.
             *worker = None;
-            *worker = Some(Worker::new(&self.hub, self.shard, Stage::clone(stage), *life));
+            *worker = Some(Worker::new(&self.hub, self.shard, RunState::clone(run), *life));
         }
         if let Some(worker) = worker {
             worker.work(mail);
@@ -125,7 +125,7 @@ pub struct Worker {
     hub: Arc<Hub>,
     address: Address,
     life: u64,
-    stage: Stage,
+    run: RunState,
     machine: Box<dyn Machine>,
     collector: Collector,
     clock: RealClock,
@@ -141,19 +141,19 @@ pub struct Worker {
 }
 
 impl Worker {
-    fn new(hub: &Arc<Hub>, shard: usize, stage: Stage, life: u64) -> Self {
+    fn new(hub: &Arc<Hub>, shard: usize, run: RunState, life: u64) -> Self {
         let (address, collector) = (hub.identity.address(shard), Collector::new());
-        let position = stage.first_position.saturating_add(shard as u16);
+        let position = run.first_position.saturating_add(shard as u16);
         // The one instance that has the sockets serves all cells.
-        let alone = address.role == Role::Ran && !stage.settings.ran.outside_core.is_empty();
+        let alone = address.role == Role::Ran && !run.settings.ran.outside_core.is_empty();
         let seat = Seat {
             address,
             position,
-            peers: if alone { 1 } else { stage.peers },
-            settings: Arc::clone(&stage.settings),
-            seed: stage.seed,
+            peers: if alone { 1 } else { run.peers },
+            settings: Arc::clone(&run.settings),
+            seed: run.seed,
         };
-        let spans = match stage.updates {
+        let spans = match run.updates {
             Some(_) => collector.spans(Service::node(address.role, hub.identity.process.replica)),
             None => Box::new(NoSpans),
         };
@@ -166,8 +166,8 @@ impl Worker {
             machine: (hub.factory)(seat, spans),
             collector,
             clock: RealClock::new(),
-            now: stage.frozen.unwrap_or_default(),
-            stage,
+            now: run.frozen.unwrap_or_default(),
+            run,
             alarm: None,
             links: Vec::new(),
             peers: BTreeMap::new(),
@@ -178,7 +178,7 @@ impl Worker {
     }
 
     fn is_frozen(&self) -> bool {
-        self.stage.frozen.is_some()
+        self.run.frozen.is_some()
     }
 
     fn work(&mut self, mail: Mail) {
@@ -187,7 +187,7 @@ impl Worker {
         }
         let with_tally = self.is_frozen() || matches!(mail, Mail::Probe { .. });
         match mail {
-            Mail::Build { stage, .. } => self.follow(&stage.settings),
+            Mail::Build { run, .. } => self.follow(&run.settings),
             Mail::LinkUp(link) => self.link_up(link),
             Mail::LinkDown(link) => {
                 self.links.retain(|known| !Arc::ptr_eq(known, &link));
@@ -197,14 +197,14 @@ impl Worker {
             Mail::Batch { batch, .. } => self.deliver(batch),
             Mail::Outside { transport, event, .. } => self.hear_outside(transport, event),
             Mail::Command { serial, command, cause, .. } => {
-                self.stage.serial = serial;
+                self.run.serial = serial;
                 if let Command::Reconfigure(settings) = &command {
                     self.follow(settings);
                 }
                 self.machine.handle(self.now, Input::Command(command), cause, &mut self.output);
             }
             Mail::Probe { serial, time } => {
-                self.stage.serial = serial;
+                self.run.serial = serial;
                 time.into_iter().for_each(|time| self.skip_to(time));
             }
             Mail::Alarm => {
@@ -303,7 +303,7 @@ impl Worker {
     fn link_up(&mut self, link: Arc<Link>) {
         // Read first: whatever answers the announcement then comes from these lives or later ones.
         let present = link.presences();
-        let (instance, epoch) = (self.address.instance.into(), self.stage.epoch);
+        let (instance, epoch) = (self.address.instance.into(), self.run.epoch);
         link.outbox.push(frame::Kind::Presence(Presence { instance, epoch, life: self.life }));
         self.links.push(Arc::clone(&link));
         present.into_iter().for_each(|(address, presence)| self.meet(&link, address, presence));
@@ -315,7 +315,7 @@ impl Worker {
             return;
         }
         self.forget(address);
-        let (link, up) = (Arc::clone(link), link.guest || epoch == self.stage.epoch);
+        let (link, up) = (Arc::clone(link), link.guest || epoch == self.run.epoch);
         self.peers.insert(address, Peer { link, life, up, sent: 0, received: 0, pending: vec![] });
         if up {
             self.tell_machine(Input::PeerUp(address));
@@ -330,7 +330,7 @@ impl Worker {
 
     /// Flushes at once, so that nothing meant for one life of a peer goes to the next.
     fn tell_machine(&mut self, input: Input) {
-        self.machine.handle(self.now, input, self.stage.cause.clone(), &mut self.output);
+        self.machine.handle(self.now, input, self.run.cause.clone(), &mut self.output);
         self.flush();
     }
 
@@ -377,14 +377,14 @@ impl Worker {
     }
 
     fn report(&mut self, with_tally: bool) {
-        let Some(updates) = &self.stage.updates else { return self.output.reports.clear() };
+        let Some(updates) = &self.run.updates else { return self.output.reports.clear() };
         let spans = self.collector.take();
         if !with_tally && spans.is_empty() && self.output.reports.is_empty() {
             return;
         }
         let reports: Vec<_> = self.output.reports.drain(..).map(|(_, report)| report).collect();
         let progress = Progress {
-            epoch: self.stage.epoch,
+            epoch: self.run.epoch,
             instance: self.address.instance.into(),
             reports_json: if reports.is_empty() { Bytes::new() } else { wire::json(&reports) },
             spans: spans.iter().map(|service| service.encode_to_vec().into()).collect(),
@@ -403,7 +403,7 @@ impl Worker {
             received: peer.received,
         });
         Tally {
-            serial: self.stage.serial,
+            serial: self.run.serial,
             life: self.life,
             next_deadline: self.machine.next_deadline().map(|deadline| deadline.0),
             peers: peers.collect(),

@@ -94,11 +94,11 @@ impl Exporter {
         }
     }
 
-    /// Waits at most `patience` for the queue to empty. Gives how many of all the spans so far the
+    /// Waits at most `limit` for the queue to empty. Gives how many of all the spans so far the
     /// collector does not have: those dropped, and those that still wait.
-    pub fn flush(&self, patience: Duration) -> usize {
+    pub fn flush(&self, limit: Duration) -> usize {
         let (counts, changed) = &*self.counts;
-        let waited = changed.wait_timeout_while(lock(counts), patience, |now| now.waiting > 0);
+        let waited = changed.wait_timeout_while(lock(counts), limit, |now| now.waiting > 0);
         let (counts, _) = waited.unwrap_or_else(PoisonError::into_inner);
         counts.dropped + counts.waiting
     }

@@ -22,7 +22,7 @@ use crate::toy;
 pub const UE: Address = Address { role: Role::Ue, instance: 0 };
 pub const RAN: Address = Address { role: Role::Ran, instance: 0 };
 pub const CORE: Address = Address { role: Role::Core, instance: 0 };
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 const PART: &str = "TOY_PART";
 
 /// Acts as a node, or as the parent of a network, if this process was started to be one.
@@ -31,7 +31,7 @@ pub fn play_part() -> Option<ExitCode> {
     let Some((role, options, endpoints)) = part else {
         let nodes = local(Replicas::default(), 1);
         println!("{}", json!(nodes.pids().iter().map(|node| node.1).collect::<Vec<_>>()));
-        thread::sleep(PATIENCE);
+        thread::sleep(TIMEOUT);
         return Some(ExitCode::FAILURE);
     };
     let served = mayday_runtime::serve(role, options, &endpoints, Arc::default(), toy::factory());
@@ -92,7 +92,7 @@ pub fn contexts(network: &mut LiveNetwork, role: Role, kind: &str) -> Vec<usize>
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let since = Instant::now();
     while !holds() {
-        assert!(since.elapsed() < PATIENCE, "waited in vain for: {what}");
+        assert!(since.elapsed() < TIMEOUT, "waited in vain for: {what}");
         thread::sleep(Duration::from_millis(10));
     }
 }

@@ -13,7 +13,7 @@ use mayday_sip::{Dialog, MAX_MESSAGE_SIZE, Message, Method, SDP, Sdp, Start, Via
 use mayday_types::Imsi;
 
 use super::CallKey;
-use super::call::Fate;
+use super::call::CallStatus;
 use crate::ecscf::Service;
 use crate::flow::Flow;
 use crate::psap::{Line, Speech};
@@ -370,7 +370,7 @@ impl Relay {
     }
 
     /// To be called after anything has happened to the call. It sets the timer for what is next.
-    pub fn fate(&self, cx: &mut Cx<'_>) -> Fate {
+    pub fn status(&self, cx: &mut Cx<'_>) -> CallStatus {
         let goes_on = match self.is_answered() {
             // RFC 3261 15.1.1: whatever the answer to a BYE, the call is over.
             true => {
@@ -384,7 +384,7 @@ impl Relay {
             Some(due) => cx.start(Timer::Relay(self.key), due - cx.now),
             None => _ = cx.stop(Timer::Relay(self.key)),
         }
-        if goes_on { Fate::GoesOn } else { Fate::Over }
+        if goes_on { CallStatus::Active } else { CallStatus::Ended }
     }
 
     fn first(&self) -> Option<usize> {

@@ -29,10 +29,10 @@ const MAX_MESSAGE: usize = 64 << 10;
 /// Stream 0 is for the messages of no UE, and stream 1 for those of all UEs.
 const STREAMS: u16 = 2;
 /// How long a new peer may keep its place in silence.
-const FIRST_MESSAGE_PATIENCE: Duration = Duration::from_secs(10);
+const FIRST_MESSAGE_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a peer that does not read may hold up the others.
 const STALL_LIMIT: Duration = Duration::from_secs(5);
-const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 
@@ -113,9 +113,9 @@ impl Association {
         tracing::info!("the association with {} is up", self.remote);
         transport.tell(Event::Up(peer, self.number, self.remote)).await;
         let reading = async {
-            let silent = |_| Err(format!("it sent nothing for {FIRST_MESSAGE_PATIENCE:?}"));
+            let silent = |_| Err(format!("it sent nothing for {FIRST_MESSAGE_TIMEOUT:?}"));
             let mut next =
-                timeout(FIRST_MESSAGE_PATIENCE, self.receive()).await.unwrap_or_else(silent);
+                timeout(FIRST_MESSAGE_TIMEOUT, self.receive()).await.unwrap_or_else(silent);
             loop {
                 let bytes = match next {
                     Ok(bytes) => bytes,
@@ -259,7 +259,7 @@ pub async fn dial(
 }
 
 async fn connect(local: IpAddr, remote: SocketAddr) -> Result<ConnectedSocket, String> {
-    match timeout(CONNECT_PATIENCE, bind((local, 0).into())?.connect(remote)).await {
+    match timeout(CONNECT_TIMEOUT, bind((local, 0).into())?.connect(remote)).await {
         Ok(Ok((socket, _))) => Ok(socket),
         Ok(Err(error)) => Err(error.to_string()),
         Err(_) => Err("no answer".into()),

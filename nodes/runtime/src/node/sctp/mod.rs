@@ -17,14 +17,14 @@ use mayday_common::{Address, CellId, Envelope, Input, Role, Settings};
 use mayday_types::Rat;
 use tokio::time::sleep;
 
-use super::hub::{Hub, Stage};
+use super::hub::{Hub, RunState};
 use super::outbox::{Frames, Heading, Outbox, Side};
 use super::shard::Mail;
 use super::transport::{Handle, Kind};
 use crate::{lock, wire};
 
 /// How long a run waits for its cells to be accepted.
-const SETUP_PATIENCE: Duration = Duration::from_secs(10);
+const SETUP_TIMEOUT: Duration = Duration::from_secs(10);
 const SETUP_CHECK: Duration = Duration::from_millis(10);
 
 /// The sockets that the settings ask of a shard.
@@ -186,7 +186,7 @@ async fn serve(hub: Arc<Hub>, number: u64, wanted: Sockets, outgoing: Option<Fra
 
 /// Fails if the node's own settings ask for sockets that cannot be had.
 pub async fn start(hub: &Hub) -> Result<(), String> {
-    match wanted_in(hub, &hub.stage()) {
+    match wanted_in(hub, &hub.run_state()) {
         Some(_) => opened(hub).await,
         None => Ok(()),
     }
@@ -195,15 +195,15 @@ pub async fn start(hub: &Hub) -> Result<(), String> {
 /// Returns when the sockets of a run that has just begun are open, and a core has accepted each
 /// of the cells.
 pub async fn set_up(hub: &Hub) -> Result<(), String> {
-    let Some(sockets) = wanted_in(hub, &hub.stage()) else { return Ok(()) };
+    let Some(sockets) = wanted_in(hub, &hub.run_state()) else { return Ok(()) };
     opened(hub).await?;
     let since = Instant::now();
     while matches!(sockets, Sockets::Ran { .. }) && !hub.is_ready(&hub.statuses().await) {
-        if since.elapsed() >= SETUP_PATIENCE {
+        if since.elapsed() >= SETUP_TIMEOUT {
             let troubles = &lock(&hub.sctp.progress).troubles;
             let first: Vec<_> = troubles.values().take(4).map(String::as_str).collect();
             return Err(format!(
-                "ran.outside_core: a cell was not accepted within {SETUP_PATIENCE:?}: {}",
+                "ran.outside_core: a cell was not accepted within {SETUP_TIMEOUT:?}: {}",
                 first.join("; ")
             ));
         }
@@ -212,12 +212,12 @@ pub async fn set_up(hub: &Hub) -> Result<(), String> {
     Ok(())
 }
 
-fn wanted_in(hub: &Hub, stage: &Stage) -> Option<Sockets> {
-    Sockets::wanted(hub.identity.process.role, stage.first_position, &stage.settings)
+fn wanted_in(hub: &Hub, run: &RunState) -> Option<Sockets> {
+    Sockets::wanted(hub.identity.process.role, run.first_position, &run.settings)
 }
 
 async fn opened(hub: &Hub) -> Result<(), String> {
-    // A shard that answers has been built, so the progress is that of the present stage.
+    // A shard that answers has been built, so the progress is that of the present run.
     hub.statuses().await;
     loop {
         if let Some(opened) = lock(&hub.sctp.progress).opened.clone() {

@@ -119,7 +119,7 @@ impl Transport {
     pub async fn tell(&self, event: Event) {
         let place = Arc::clone(&self.places).acquire_owned().await.ok();
         self.hub.pressure.room_for_input_from(self.side).await;
-        self.hub.send(0, Mail::Outside { transport: self.number, event, _place: place });
+        self.hub.send(0, Mail::Outside { transport: self.number, event, _permit: place });
     }
 
     /// One writer serves all sockets, so signalling and packets leave in the order they were made.

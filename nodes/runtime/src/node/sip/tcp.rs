@@ -16,7 +16,7 @@ use super::switchboard::Inlet;
 /// How long a connection from outside may carry nothing, not even a keep-alive.
 const IDLE_LIMIT: Duration = Duration::from_secs(5 * 60);
 /// How long connecting may take, and one message from its first octet to its last.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a peer gets to read the last responses on a connection that is ending.
 const LINGER: Duration = Duration::from_secs(1);
 const READ_SIZE: usize = 16 * 1024;
@@ -24,7 +24,7 @@ const READ_SIZE: usize = 16 * 1024;
 /// Both give the peer when the connection has ended.
 pub async fn dial(hop: Hop, mut departures: Receiver<Bytes>, inlet: Inlet) -> SocketAddr {
     let talking = async {
-        let mut stream = timeout(PATIENCE, TcpStream::connect(hop.peer)).await??;
+        let mut stream = timeout(TIMEOUT, TcpStream::connect(hop.peer)).await??;
         talk(&mut stream, hop, &mut departures, &inlet, None).await
     };
     if let Err(error) = talking.await {
@@ -102,13 +102,13 @@ async fn talk(
             }
         }
         if !framer.unfinished().is_empty() {
-            message_due.get_or_insert_with(|| Instant::now() + PATIENCE);
+            message_due.get_or_insert_with(|| Instant::now() + TIMEOUT);
         }
     }
 }
 
 async fn write(stream: &mut TcpStream, message: &[u8]) -> io::Result<()> {
-    timeout(PATIENCE, stream.write_all(message)).await?
+    timeout(TIMEOUT, stream.write_all(message)).await?
 }
 
 /// To close with octets unread would reset the connection, and the peer might never see why.
