@@ -6,6 +6,7 @@ use mayday_rrc::{PciRange, Rrc, Sib1};
 use mayday_types::{Cgi, Plmn, Rat, Tai};
 use rustc_hash::FxHashMap;
 
+/// The cells on the air, and the level at which UEs receive each.
 pub(crate) struct Air {
     /// The network whose USIMs the UEs have.
     pub home: Plmn,
@@ -15,27 +16,39 @@ pub(crate) struct Air {
     uniform: bool,
 }
 
+/// A cell, as its broadcasts describe it.
 pub(crate) struct HeardCell {
+    /// Names it in the envelopes of the radio link.
     pub id: CellId,
+    /// The RAN instance that has it.
     pub ran: Address,
+    /// LTE or NR.
     pub rat: Rat,
+    /// Its physical cell identity.
     pub pci: u16,
+    /// The level at which UEs receive it, unless they have one of their own.
     pub dbm: i16,
+    /// Its tracking area, in the first network of SIB1.
     pub tai: Tai,
+    /// Its last SIB1.
     pub sib1: Sib1,
+    /// It bars ordinary access, but not emergency calls.
     pub access_barred: bool,
+    /// From SIB4: the physical identities of closed cells.
     pub csg_pci_range: Option<PciRange>,
     /// TS 36.331 5.2.2.3: an LTE UE needs SIB2 as well before it may use the cell.
     complete: bool,
 }
 
 impl HeardCell {
+    /// Its global identity.
     pub fn cgi(&self) -> Cgi {
         Cgi { plmn: self.tai.plmn, cell: self.sib1.cell_identity }
     }
 }
 
 impl Air {
+    /// No cell is heard until its broadcast comes.
     pub fn new(settings: &Settings) -> Self {
         let levels =
             settings.cell_plan().iter().map(|cell| (cell.id, cell.settings.level.0)).collect();
@@ -46,10 +59,12 @@ impl Air {
         self.cells.binary_search_by_key(&id, |cell| cell.id)
     }
 
+    /// That cell, if all of its system information has been read.
     pub fn cell(&self, id: CellId) -> Option<&HeardCell> {
         Some(&self.cells[self.position(id).ok()?]).filter(|cell| cell.complete)
     }
 
+    /// Every cell whose system information has been read.
     pub fn cells(&self) -> impl Iterator<Item = &HeardCell> {
         self.cells.iter().filter(|cell| cell.complete)
     }
@@ -108,6 +123,7 @@ impl Air {
         }
     }
 
+    /// Sets the dBm at which all UEs receive some cells.
     pub fn set_levels(&mut self, levels: &[(CellId, i16)]) {
         for &(id, dbm) in levels {
             self.levels.insert(id, dbm);

@@ -6,16 +6,20 @@ use mayday_common::UeId;
 use mayday_types::Rat;
 use mayday_ue_ims::ImsTimer;
 
+/// One timer of one UE. It is displayed by its name in the standard, as `T3410` or `T3510`.
 #[derive(Debug, Clone, Copy)]
 pub struct Timer {
+    /// The UE that it belongs to.
     pub(crate) ue: UeId,
-    pub(crate) kind: Kind,
-    /// It chooses the name, and is no part of the timer's identity.
+    /// Which of that UE's timers it is.
+    pub(crate) kind: TimerKind,
+    /// The system, which chooses the displayed name and is no part of the timer's identity.
     pub(crate) rat: Rat,
 }
 
 impl Timer {
-    pub(crate) const LOAD: Self = Self { ue: UeId(0), kind: Kind::Load, rat: Rat::Lte };
+    /// The load generator's one timer.
+    pub(crate) const LOAD: Self = Self { ue: UeId(0), kind: TimerKind::Load, rat: Rat::Lte };
 }
 
 impl PartialEq for Timer {
@@ -32,74 +36,87 @@ impl std::hash::Hash for Timer {
     }
 }
 
+/// Which of a UE's timers. Each comment says what its expiry means, after the 5GS name where that
+/// differs. Only the part that a timer is listed under starts and stops it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// T300: a connection request has no answer.
-    Setup,
-    /// T301: a re-establishment request has none.
-    Reestablishment,
-    /// T302: the wait time of a reject is over.
-    WaitTime,
-    /// T304: the target of a handover has not been reached.
-    Handover,
-    /// T310: the serving cell has stayed too weak.
-    OutOfSync,
-    /// T311: no cell has been found to re-establish on.
-    CellSearch,
-    /// T3410.
-    Attach,
-    /// T3430.
-    Update,
-    /// T3417.
-    Service,
-    /// T3421, or the five seconds that a UE tries for as it is switched off.
-    Detach,
-    /// T3411 or T3402: an ordinary attach or update may be tried again.
-    Retry,
-    /// T3346: the network's back-off is over.
-    BackOff,
-    /// T3412: the periodic update is due.
-    Periodic,
-    /// T3440: the network has not released a connection that is no longer needed.
-    Release,
-    /// T3444 or T3445: an eCall-only UE has been attached long enough after its call.
-    EcallInactivity,
-    /// T3482 or T3492: a session request has no answer.
-    Session,
+pub(crate) enum TimerKind {
+    // RRC.
+    /// A connection request has no answer.
+    T300,
+    /// A re-establishment request has no answer.
+    T301,
+    /// The wait time of a connection reject is over.
+    T302,
+    /// The target of a handover has not been reached.
+    T304,
+    /// The serving cell has stayed too weak.
+    T310,
+    /// No cell has been found to re-establish on.
+    T311,
+
+    // Mobility.
+    /// T3510. An attach has no answer.
+    T3410,
+    /// T3510. A tracking area update has no answer.
+    T3430,
+    /// T3517. A service request has no answer.
+    T3417,
+    /// T3521. A detach has no answer, or the five seconds allowed for a switch-off are over.
+    T3421,
+    /// T3511. An ordinary attach or update may be tried again. It also serves as T3402 and T3502.
+    T3411,
+    /// The back-off that a congested network asked for is over.
+    T3346,
+    /// T3512. The periodic update is due.
+    T3412,
+    /// T3540. The network has not released a connection that is no longer needed.
+    T3440,
+    /// An eCall-only UE has been attached long enough after its call. It also serves as T3445.
+    T3444,
+
+    // Sessions.
+    /// T3580. A session request has no answer. It also serves as T3492 and T3582, for a release.
+    T3482,
     /// No router advertisement or DHCP answer has come.
     Address,
+
+    // The call.
     /// An emergency call may be tried again.
     Redial,
     /// A call has found no way to the network.
     CallSetup,
     /// The network has not released the speech bearer of a call that is over.
     BearerRelease,
+    /// The IMS client's [`ImsTimer::Retransmission`].
     SipRetransmission,
+    /// The IMS client's [`ImsTimer::Ringing`].
     SipRinging,
+    /// The IMS client's [`ImsTimer::Speech`].
     Speech,
+
     /// The load generator has something to do. It belongs to no UE.
     Load,
 }
 
-impl Kind {
+impl TimerKind {
     /// Each with its name in EPS and in 5GS, in the order of the variants.
     pub const ALL: [(Self, [&str; 2]); 24] = [
-        (Self::Setup, ["T300"; 2]),
-        (Self::Reestablishment, ["T301"; 2]),
-        (Self::WaitTime, ["T302"; 2]),
-        (Self::Handover, ["T304"; 2]),
-        (Self::OutOfSync, ["T310"; 2]),
-        (Self::CellSearch, ["T311"; 2]),
-        (Self::Attach, ["T3410", "T3510"]),
-        (Self::Update, ["T3430", "T3510"]),
-        (Self::Service, ["T3417", "T3517"]),
-        (Self::Detach, ["T3421", "T3521"]),
-        (Self::Retry, ["T3411", "T3511"]),
-        (Self::BackOff, ["T3346"; 2]),
-        (Self::Periodic, ["T3412", "T3512"]),
-        (Self::Release, ["T3440", "T3540"]),
-        (Self::EcallInactivity, ["T3444/T3445"; 2]),
-        (Self::Session, ["T3482", "T3580"]),
+        (Self::T300, ["T300"; 2]),
+        (Self::T301, ["T301"; 2]),
+        (Self::T302, ["T302"; 2]),
+        (Self::T304, ["T304"; 2]),
+        (Self::T310, ["T310"; 2]),
+        (Self::T311, ["T311"; 2]),
+        (Self::T3410, ["T3410", "T3510"]),
+        (Self::T3430, ["T3430", "T3510"]),
+        (Self::T3417, ["T3417", "T3517"]),
+        (Self::T3421, ["T3421", "T3521"]),
+        (Self::T3411, ["T3411", "T3511"]),
+        (Self::T3346, ["T3346"; 2]),
+        (Self::T3412, ["T3412", "T3512"]),
+        (Self::T3440, ["T3440", "T3540"]),
+        (Self::T3444, ["T3444/T3445"; 2]),
+        (Self::T3482, ["T3482", "T3580"]),
         (Self::Address, ["Address timer"; 2]),
         (Self::Redial, ["Redial timer"; 2]),
         (Self::CallSetup, ["Call set-up timer"; 2]),
@@ -110,16 +127,18 @@ impl Kind {
         (Self::Load, ["Load timer"; 2]),
     ];
 
+    /// Its bit in a UE's set of running timers.
     pub fn bit(self) -> u32 {
         1 << self as u32
     }
 
+    /// Its name in the system `rat`.
     pub fn name(self, rat: Rat) -> &'static str {
         Self::ALL[self as usize].1[rat as usize]
     }
 }
 
-impl From<ImsTimer> for Kind {
+impl From<ImsTimer> for TimerKind {
     fn from(timer: ImsTimer) -> Self {
         match timer {
             ImsTimer::Retransmission => Self::SipRetransmission,
@@ -141,6 +160,8 @@ mod tests {
 
     #[test]
     fn the_table_is_in_the_order_of_the_variants() {
-        assert!(Kind::ALL.iter().enumerate().all(|(index, (kind, _))| *kind as usize == index));
+        assert!(
+            TimerKind::ALL.iter().enumerate().all(|(index, (kind, _))| *kind as usize == index)
+        );
     }
 }

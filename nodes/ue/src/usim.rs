@@ -7,16 +7,23 @@ use mayday_types::{Guti, Imsi, Plmn, Rat, Tai};
 /// The parameters that tie a UE to a core.
 #[derive(Clone, Default)]
 pub(crate) struct Parameters {
+    /// The temporary identity that the core gave.
     pub guti: Option<Guti>,
+    /// The last tracking area that the UE was registered in.
     pub last_visited_tai: Option<Tai>,
+    /// The NAS security context.
     pub security: Option<NasSecurity>,
 }
 
+/// A subscriber's card. It keeps what it holds while the UE is switched off.
 pub(crate) struct Usim {
+    /// The subscriber's permanent identity.
     pub imsi: Imsi,
+    /// The network that issued it.
     pub home: Plmn,
     /// The network has refused it, until the UE is switched off.
     pub invalid: bool,
+    /// Networks in which the UE has only limited service.
     pub forbidden_plmns: Vec<Plmn>,
     sequence_numbers: SequenceNumbers,
     /// For EPS and for 5GS.
@@ -24,6 +31,7 @@ pub(crate) struct Usim {
 }
 
 impl Usim {
+    /// A card with no stored registration. `network` says how many digits its MNC has.
     pub fn new(imsi: Imsi, network: Plmn, settings: &UeSettings) -> Self {
         Self {
             imsi,
@@ -45,10 +53,12 @@ impl Usim {
         }
     }
 
+    /// Replaces what is stored for that system. Without a GUTI, nothing is kept.
     pub fn store(&mut self, rat: Rat, parameters: Parameters) {
         self.files[rat as usize] = parameters.guti.is_some().then(|| Box::new(parameters));
     }
 
+    /// Runs AKA on a challenge, from NAS or from the IMS (TS 33.102 6.3.3).
     pub fn authenticate(
         &mut self,
         network: &mayday_common::Settings,

@@ -16,19 +16,19 @@ use smallvec::SmallVec;
 
 use crate::ue::Phone;
 
-pub(crate) struct Client {
-    pub pdn: u8,
+pub(super) struct Client {
+    pub(super) pdn: u8,
     ims: ImsClient,
 }
 
 impl Client {
-    pub fn call_record(&self) -> CallRecord {
+    pub(super) fn call_record(&self) -> CallRecord {
         self.ims.call_record()
     }
 }
 
 /// The UE as its IMS client sees it.
-pub(crate) struct Around<'p, 'a, 'cx> {
+pub(super) struct ImsHost<'p, 'a, 'cx> {
     phone: &'p mut Phone<'a, 'cx>,
     pdn: u8,
     events: SmallVec<[ImsEvent; 2]>,
@@ -44,7 +44,8 @@ impl<'a, 'cx> Phone<'a, 'cx> {
     ) {
         if !self.turn_to_client(pdn) {
             // TS 36.508 4.5A.5: a UE attached for emergency calls without registering.
-            let usim = self.ue.valid_usim().filter(|_| !self.ue.mobility.emergency_only);
+            let usim =
+                self.ue.valid_usim().filter(|_| !self.ue.mobility.is_attached_for_emergency());
             let subscriber = usim.map(|usim| (usim.imsi, usim.home));
             let ims = ImsClient::new(Connection {
                 local,
@@ -53,8 +54,8 @@ impl<'a, 'cx> Phone<'a, 'cx> {
                 imei: self.ue.imei,
                 subscriber,
             });
-            let before = self.ue.client.replace(Box::new(Client { pdn, ims }));
-            self.ue.other_client = before.or(self.ue.other_client.take());
+            let before = self.ue.calls.client.replace(Box::new(Client { pdn, ims }));
+            self.ue.calls.other_client = before.or(self.ue.calls.other_client.take());
         }
     }
 
@@ -62,30 +63,36 @@ impl<'a, 'cx> Phone<'a, 'cx> {
     fn turn_to_client(&mut self, pdn: u8) -> bool {
         let is_on = |client: &Option<Box<Client>>| client.as_ref().is_some_and(|it| it.pdn == pdn);
         let ue = &mut *self.ue;
-        if is_on(&ue.other_client) && ue.client.as_ref().is_none_or(|it| !it.ims.is_in_call()) {
-            std::mem::swap(&mut ue.client, &mut ue.other_client);
+        if is_on(&ue.calls.other_client)
+            && ue.calls.client.as_ref().is_none_or(|it| !it.ims.is_in_call())
+        {
+            std::mem::swap(&mut ue.calls.client, &mut ue.calls.other_client);
         }
-        is_on(&ue.client)
+        is_on(&ue.calls.client)
     }
 
-    pub fn with_client(&mut self, work: impl FnOnce(&mut ImsClient, &mut Around<'_, 'a, 'cx>)) {
-        let Some(mut client) = self.ue.client.take() else { return };
-        let mut around = Around { pdn: client.pdn, phone: self, events: SmallVec::new() };
-        work(&mut client.ims, &mut around);
-        let events = around.events;
-        self.ue.client = Some(client);
+    pub(super) fn with_client(
+        &mut self,
+        work: impl FnOnce(&mut ImsClient, &mut ImsHost<'_, 'a, 'cx>),
+    ) {
+        let Some(mut client) = self.ue.calls.client.take() else { return };
+        let mut host = ImsHost { pdn: client.pdn, phone: self, events: SmallVec::new() };
+        work(&mut client.ims, &mut host);
+        let events = host.events;
+        self.ue.calls.client = Some(client);
         events.into_iter().for_each(|event| self.ims_event(event));
     }
 
-    pub fn receive_datagram(&mut self, pdn: u8, datagram: Datagram) {
+    /// Gives a UDP datagram to the IMS client of the connection `pdn`.
+    pub(crate) fn receive_datagram(&mut self, pdn: u8, datagram: Datagram) {
         if self.turn_to_client(pdn) {
-            self.ue.trail.note_sip(Direction::Downlink, &datagram.payload);
+            self.ue.history.note_sip(Direction::Downlink, &datagram.payload);
             self.with_client(|client, host| client.receive(datagram, host));
         }
     }
 }
 
-impl Host for Around<'_, '_, '_> {
+impl Host for ImsHost<'_, '_, '_> {
     fn settings(&self) -> &UeSettings {
         &self.phone.ue.settings
     }
@@ -104,7 +111,10 @@ impl Host for Around<'_, '_, '_> {
 
     fn send(&mut self, packet: Bytes, remote: SocketAddr) {
         let headers = if remote.is_ipv4() { 20 + 8 } else { 40 + 8 };
-        self.phone.ue.trail.note_sip(Direction::Uplink, packet.get(headers..).unwrap_or_default());
+        self.phone
+            .ue
+            .history
+            .note_sip(Direction::Uplink, packet.get(headers..).unwrap_or_default());
         self.phone.send_packet(self.pdn, packet, remote);
     }
 

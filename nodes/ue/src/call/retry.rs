@@ -5,40 +5,46 @@ use std::time::Duration;
 
 use mayday_common::{CellId, Failure, Indication};
 
-use super::{SETUP_PATIENCE, Stage};
-use crate::session::{EMERGENCY_APN, Wish};
-use crate::timer::Kind;
+use super::{CallState, SETUP_TIMEOUT};
+use crate::session::EMERGENCY_APN;
+use crate::timer::TimerKind;
 use crate::ue::Phone;
+use crate::user::PdnRequest;
 
 impl Phone<'_, '_> {
     /// Drops the call with no word to anyone.
-    pub fn abandon_call(&mut self) {
-        self.ue.call = None;
+    pub(crate) fn abandon_call(&mut self) {
+        self.ue.calls.current = None;
         self.with_client(|client, host| client.abort(host));
         self.stop_call_timers();
     }
 
     pub(super) fn stop_call_timers(&mut self) {
-        for kind in [Kind::CallSetup, Kind::Redial, Kind::BearerRelease] {
+        for kind in [TimerKind::CallSetup, TimerKind::Redial, TimerKind::BearerRelease] {
             self.stop(kind);
         }
     }
 
-    /// Always true: the UE should look again.
-    pub fn fail_call(&mut self, step: &'static str, cause: Cow<'static, str>) -> bool {
+    /// Gives the call up, as [`Self::give_up_call`] does, with a failure at `step`.
+    pub(crate) fn fail_call(&mut self, step: &'static str, cause: Cow<'static, str>) -> bool {
         self.give_up_call(Failure::new(step, cause))
     }
 
-    pub fn give_up_call(&mut self, failure: Failure) -> bool {
+    /// Ends the call, and shows the user why. It returns true, which tells `goals` to look again.
+    pub(crate) fn give_up_call(&mut self, failure: Failure) -> bool {
         self.after_call();
         self.indicate(Indication::Failed(failure));
         true
     }
 
-    pub fn call_timed_out(&mut self) {
-        let nowhere =
-            self.ue.camp.is_none().then(|| Failure::new("cell selection", "no cell in reach"));
-        let last = self.ue.call.as_mut().and_then(|call| call.last_failure.take());
+    pub(super) fn call_timed_out(&mut self) {
+        let nowhere = self
+            .ue
+            .radio
+            .serving_cell()
+            .is_none()
+            .then(|| Failure::new("cell selection", "no cell in reach"));
+        let last = self.ue.calls.current.as_mut().and_then(|call| call.last_failure.take());
         self.give_up_call(
             nowhere.or(last).unwrap_or(Failure::new(
                 "call set-up",
@@ -48,20 +54,20 @@ impl Phone<'_, '_> {
     }
 
     /// Something that the call needs has failed. An emergency is tried again, ever more slowly.
-    pub fn call_setback(&mut self, failure: Failure) {
-        let Some(call) = &mut self.ue.call else { return };
-        if !call.is_emergency() || call.setbacks >= self.ue.settings.redials {
+    pub(crate) fn call_attempt_failed(&mut self, failure: Failure) {
+        let Some(call) = &mut self.ue.calls.current else { return };
+        if !call.is_emergency() || call.failed_attempts >= self.ue.settings.redials {
             self.give_up_call(failure);
             return;
         }
-        let wait = Duration::from_secs(3u64.pow(call.setbacks.min(2).into()));
-        (call.setbacks, call.last_failure) = (call.setbacks + 1, Some(failure));
-        self.start(Kind::Redial, wait);
+        let wait = Duration::from_secs(3u64.pow(call.failed_attempts.min(2).into()));
+        (call.failed_attempts, call.last_failure) = (call.failed_attempts + 1, Some(failure));
+        self.start(TimerKind::Redial, wait);
     }
 
     /// The network behind `cell` will not take the emergency attach.
-    pub fn call_refused(&mut self, cell: CellId, failure: Failure) {
-        let Some(call) = &mut self.ue.call else { return };
+    pub(crate) fn call_refused(&mut self, cell: CellId, failure: Failure) {
+        let Some(call) = &mut self.ue.calls.current else { return };
         // One other cell is worth a try. After that the whole network is taken to say the same.
         let area = self.air.cell(cell).map(|cell| (cell.rat, cell.tai.plmn));
         let same_network =
@@ -76,17 +82,17 @@ impl Phone<'_, '_> {
     pub(super) fn start_over(&mut self, failure: Failure) {
         self.interrupt_call();
         self.with_client(|client, host| client.abort(host));
-        match self.ue.call.as_ref().map(|call| (call.stage, call.incoming)) {
-            None | Some((Stage::Preparing, _)) => {}
-            Some((Stage::HangingUp | Stage::Over, _)) => self.finish_call(),
+        match self.ue.calls.current.as_ref().map(|call| (call.state, call.incoming)) {
+            None | Some((CallState::Preparing, _)) => {}
+            Some((CallState::HangingUp | CallState::Over, _)) => self.finish_call(),
             Some((_, true)) => drop(self.give_up_call(failure)),
-            Some((stage, false)) => {
-                self.set_stage(Stage::Preparing);
-                self.start(Kind::CallSetup, SETUP_PATIENCE);
-                self.call_setback(failure);
-                if stage == Stage::Answered {
+            Some((state, false)) => {
+                self.set_call_state(CallState::Preparing);
+                self.start(TimerKind::CallSetup, SETUP_TIMEOUT);
+                self.call_attempt_failed(failure);
+                if state == CallState::Answered {
                     // A caller who was cut off does not wait.
-                    self.stop(Kind::Redial);
+                    self.stop(TimerKind::Redial);
                 }
             }
         }
@@ -94,39 +100,46 @@ impl Phone<'_, '_> {
 
     /// Nothing has come of this connection, so the next try has a new one, and a new P-CSCF.
     pub(super) fn renew_emergency_connection(&mut self) {
-        if self.ue.mobility.emergency_only || self.emergency_connection_is_last() {
+        if self.ue.mobility.is_attached_for_emergency() || self.emergency_connection_is_last() {
             self.deregister();
             self.connection_failed("the IMS could not be reached");
         } else {
-            self.ue.sessions.wishes.push(Wish::Close(EMERGENCY_APN.to_owned()));
+            self.ue.user.request_pdn(PdnRequest::Close(EMERGENCY_APN.to_owned()));
         }
     }
 
-    /// The PDN connection `id` has been released.
-    pub fn connection_gone(&mut self, id: u8) {
-        self.ue.other_client.take_if(|client| client.pdn == id);
-        if self.ue.client.as_ref().is_some_and(|client| client.pdn == id) {
+    /// The PDN connection `id` has been released, and with it goes the IMS client that used it.
+    pub(crate) fn pdn_released(&mut self, id: u8) {
+        self.ue.calls.other_client.take_if(|client| client.pdn == id);
+        if self.ue.calls.client.as_ref().is_some_and(|client| client.pdn == id) {
             self.start_over(Failure::new("call", "its PDN connection was released"));
             self.with_client(|client, host| client.abort(host));
-            self.ue.client = None;
+            self.ue.calls.client = None;
         }
     }
 
-    pub fn interrupt_call(&mut self) {
-        if let Some(call) =
-            self.ue.call.as_mut().filter(|call| call.stage == Stage::Answered && !call.interrupted)
+    /// The radio link is lost. The user of an answered call is told, once.
+    pub(crate) fn interrupt_call(&mut self) {
+        if let Some(call) = self
+            .ue
+            .calls
+            .current
+            .as_mut()
+            .filter(|call| call.state == CallState::Answered && !call.interrupted)
         {
             call.interrupted = true;
             self.indicate(Indication::Interrupted);
         }
     }
 
-    pub fn resume_call(&mut self) {
+    /// The bearers are back, so an interrupted call tries its speech again.
+    pub(crate) fn resume_call(&mut self) {
         if self
             .ue
-            .call
+            .calls
+            .current
             .as_ref()
-            .is_some_and(|call| call.stage == Stage::Answered && call.interrupted)
+            .is_some_and(|call| call.state == CallState::Answered && call.interrupted)
         {
             self.with_client(|client, host| client.speak(host));
         }

@@ -4,13 +4,13 @@ use mayday_common::load::Flow;
 use mayday_common::{Failure, Time, UeAction, UeId};
 use mayday_types::Imsi;
 
-use super::Work;
-use super::roster::{Record, Stage, class};
-use crate::ue::Ue;
+use super::LoadRun;
+use super::table::{Phase, UeRecord, class};
+use crate::user::UeCommand;
 
 const STEP: &str = "start";
 
-impl Work<'_, '_> {
+impl LoadRun<'_, '_> {
     /// Gives the time of the next start, if that waits only for the time.
     pub(super) fn start_due(&mut self) -> Option<Time> {
         if self.load.share.arrival.is_none() {
@@ -22,8 +22,8 @@ impl Work<'_, '_> {
 
     fn admits(&self, flow: Flow) -> bool {
         self.load.has_room(class(flow))
-            && self.load.roster.len() < self.load.share.capacity as usize
-            && !self.host.draining
+            && self.load.table.len() < self.load.share.capacity as usize
+            && !self.draining
     }
 
     /// The closed loop. The flow that is furthest behind goes next, which keeps the mix.
@@ -92,17 +92,17 @@ impl Work<'_, '_> {
         let arrivals = &mut load.arrivals[stream];
         let (flow, sampled) = (arrivals.flow(), arrivals.sample(time_used));
         let id = arrivals.take(&load.share, self.cx);
-        let Some(ue) = self.make_ue(id, flow) else {
+        if self.add_ue(id, flow).is_none() {
             return self.fail_unstarted(stream, 1, "there was no IMEI or IMSI left for it");
-        };
+        }
         self.count_offered(flow, 1);
-        self.host.ues.insert(id, ue);
-        let record = Record {
+
+        let record = UeRecord {
             due,
             deadline: now + self.load.share.timeout,
             since: now,
             flow,
-            stage: Stage::Arriving,
+            phase: Phase::Arriving,
             passed: 0,
             cut: None,
             arrived: false,
@@ -111,7 +111,7 @@ impl Work<'_, '_> {
             sampled,
             has_null_keys: false,
         };
-        self.load.roster.put(id, record);
+        self.load.table.put(id, record);
 
         let action = match flow {
             Flow::Attach => Some(UeAction::EmergencyAttach),
@@ -126,14 +126,12 @@ impl Work<'_, '_> {
         } else {
             self.cx.resume(None);
         }
-        self.with(id, |phone| {
-            phone.act(UeAction::SwitchOn);
-            action.into_iter().for_each(|action| _ = phone.act(action));
-        });
+        self.ues.command(id, UeCommand::SwitchOn(action), self.cx);
     }
 
-    fn make_ue(&self, id: UeId, flow: Flow) -> Option<Box<Ue>> {
-        let (load, home) = (&*self.load, self.host.air.home);
+    /// Gives `None`, and adds no UE, if its IMEI or IMSI would be out of range.
+    fn add_ue(&mut self, id: UeId, flow: Flow) -> Option<()> {
+        let (load, home) = (&*self.load, self.ues.home());
         let has_usim = flow.has_usim(load.share.usim);
         let settings = &load.ue_settings[usize::from(has_usim)];
         let imsi: Option<Imsi> = match settings.usim_imsi(home) {
@@ -142,14 +140,16 @@ impl Work<'_, '_> {
             Some(_) => Some(*load.imsis.get(id.0 as usize)?),
         };
         let imei = settings.imei.offset(id.0.into())?;
-        let mut ue = Box::new(Ue::new(id, settings.clone(), imei, imsi, home));
+
         let cells = &load.share.cells;
-        ue.near = (id.0 as usize).checked_rem(cells.len()).map(|turn| cells[turn]);
-        Some(ue)
+        let near = (id.0 as usize).checked_rem(cells.len()).map(|turn| cells[turn]);
+        self.ues.add_to_crowd(id, settings.clone(), imei, imsi, near);
+        Some(())
     }
 
-    /// The UEs stay as they are: the end of the run clears every node at once.
-    pub(super) fn stop(&mut self) {
+    /// Ends the test now, and counts the UEs in progress as failed. They stay as they are: the end
+    /// of the run clears every node at once.
+    pub(crate) fn stop(&mut self) {
         const CAUSE: &str = "the test was interrupted";
         self.take_indications();
         for stream in 0..self.load.arrivals.len() {
@@ -160,7 +160,7 @@ impl Work<'_, '_> {
             }
         }
         let load = &mut *self.load;
-        for (_, record) in load.roster.iter() {
+        for (_, record) in load.table.iter() {
             load.tally.fail(record.flow, &Failure::new(record.step(), CAUSE), 1);
         }
         self.finish();

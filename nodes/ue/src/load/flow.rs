@@ -1,41 +1,41 @@
 //! One UE's way through its flow, from what it shows its user.
 
 use mayday_common::load::{FailedUe, Milestone, Tally};
-use mayday_common::{Failure, Indication, Time, UeAction, UeId};
+use mayday_common::{Failure, Indication, Time, UeId};
 
-use super::roster::{Cut, Record, Stage, class};
-use super::{Errand, Work, promise};
-use crate::timer::Kind;
+use super::table::{Interruption, Phase, UeRecord, class};
+use super::{LoadRun, promise};
+use crate::user::UeCommand;
 
-impl Record {
+impl UeRecord {
     /// What the UE is busy with.
     pub(super) fn step(&self) -> &'static str {
-        match self.stage {
-            Stage::Arriving if self.has_passed(Milestone::Attach) => "call set-up",
-            Stage::Arriving => "attach",
-            Stage::Listening => "speech",
-            Stage::Held => "hold",
-            Stage::Moving => "handover",
-            Stage::Leaving => "release",
+        match self.phase {
+            Phase::Arriving if self.has_passed(Milestone::Attach) => "call set-up",
+            Phase::Arriving => "attach",
+            Phase::Listening => "speech",
+            Phase::Held => "hold",
+            Phase::Moving => "handover",
+            Phase::Leaving => "release",
         }
     }
 }
 
-impl Work<'_, '_> {
+impl LoadRun<'_, '_> {
     pub(super) fn react(&mut self, id: UeId, indication: Indication) {
-        let Some(mut record) = self.load.roster.get(id) else { return };
+        let Some(mut record) = self.load.table.get(id) else { return };
         if let Err(failure) = self.check_promise(id, &mut record, &indication) {
             return self.fail(id, &record, failure);
         }
-        match (indication, record.stage) {
+        match (indication, record.phase) {
             (Indication::Failed(failure), _) => return self.fail(id, &record, failure),
-            (Indication::Detached, Stage::Leaving) => {
+            (Indication::Detached, Phase::Leaving) => {
                 self.load.tally.flow(record.flow).completed += 1;
                 self.load.tally.null_keys += u64::from(record.has_null_keys);
                 self.turn_to(id, &record, "RemovePower");
                 return self.remove(id);
             }
-            (_, Stage::Leaving) => return,
+            (_, Phase::Leaving) => return,
             (Indication::Detached, _) => {
                 let failure = Failure::new(record.step(), "the UE was detached before its time");
                 return self.fail(id, &record, failure);
@@ -51,9 +51,9 @@ impl Work<'_, '_> {
                 }
             }
             (Indication::ImsRegistered, _) => self.pass(&mut record, Milestone::ImsRegistration),
-            (Indication::Answered, Stage::Arriving) => {
+            (Indication::Answered, Phase::Arriving) => {
                 self.pass(&mut record, Milestone::CallSetup);
-                record.stage = Stage::Listening;
+                record.phase = Phase::Listening;
             }
             (Indication::Answered, _) => {
                 self.load.tally.redialled += u64::from(!record.redialled);
@@ -61,31 +61,33 @@ impl Work<'_, '_> {
             }
             (Indication::SpeechHeard, _) => self.heard(id, &mut record),
             (Indication::Interrupted, _) if record.cut.is_some() => {}
-            (Indication::Interrupted, _) => self.cut(id, &mut record, Cut::Other),
+            (Indication::Interrupted, _) => self.cut(id, &mut record, Interruption::Other),
         }
-        self.load.roster.put(id, record);
+        self.load.table.put(id, record);
     }
 
     fn check_promise(
         &self,
         id: UeId,
-        record: &mut Record,
+        record: &mut UeRecord,
         indication: &Indication,
     ) -> Result<(), Failure> {
-        let Some(ue) = self.host.ues.get(&id) else { return Ok(()) };
-        match (indication, record.stage) {
-            (Indication::CallEnded, Stage::Leaving) => promise::of_release(ue),
-            (_, Stage::Leaving) => Ok(()),
-            (Indication::Attached, _) => {
-                record.has_null_keys |= promise::has_null_keys(ue);
-                promise::of_attach(ue, record, self.load.share.allows_null_keys)
+        let ue = || self.ues.summary(id);
+        match (indication, record.phase) {
+            (Indication::CallEnded, Phase::Leaving) => {
+                ue().map_or(Ok(()), |ue| promise::of_release(&ue))
             }
-            (Indication::SpeechHeard, _) => promise::of_call(ue, record),
+            (_, Phase::Leaving) => Ok(()),
+            (Indication::Attached, _) => ue().map_or(Ok(()), |ue| {
+                record.has_null_keys |= promise::has_null_keys(&ue);
+                promise::of_attach(&ue, record, self.load.share.allows_null_keys)
+            }),
+            (Indication::SpeechHeard, _) => ue().map_or(Ok(()), |ue| promise::of_call(&ue, record)),
             _ => Ok(()),
         }
     }
 
-    fn pass(&mut self, record: &mut Record, milestone: Milestone) {
+    fn pass(&mut self, record: &mut UeRecord, milestone: Milestone) {
         if !record.has_passed(milestone) {
             record.passed |= 1 << milestone as u8;
             let latencies = &mut self.load.tally.flow(record.flow).latencies;
@@ -93,36 +95,36 @@ impl Work<'_, '_> {
         }
     }
 
-    fn heard(&mut self, id: UeId, record: &mut Record) {
+    fn heard(&mut self, id: UeId, record: &mut UeRecord) {
         self.pass(record, Milestone::FirstSpeech);
         let (tally, taken) = (&mut self.load.tally, self.cx.now - record.since);
         match record.cut.take() {
-            Some(Cut::Outage) => tally.outage.taken.record(taken),
-            Some(Cut::Other) => tally.interruptions.taken.record(taken),
-            None if record.stage == Stage::Moving => tally.handovers.taken.record(taken),
+            Some(Interruption::Outage) => tally.outage.taken.record(taken),
+            Some(Interruption::Other) => tally.interruptions.taken.record(taken),
+            None if record.phase == Phase::Moving => tally.handovers.taken.record(taken),
             None => {}
         }
         self.hold(id, record);
     }
 
     /// The call has lost its speech, and the UE must get it back by itself.
-    pub(super) fn cut(&mut self, id: UeId, record: &mut Record, cut: Cut) {
+    pub(super) fn cut(&mut self, id: UeId, record: &mut UeRecord, cut: Interruption) {
         let tally = &mut self.load.tally;
         let recoveries =
-            if cut == Cut::Outage { &mut tally.outage } else { &mut tally.interruptions };
+            if cut == Interruption::Outage { &mut tally.outage } else { &mut tally.interruptions };
         recoveries.begun += 1;
-        self.host.ues.get_mut(&id).into_iter().for_each(|ue| ue.errand = None);
+        self.ues.cancel_command(id);
         record.cut = Some(cut);
-        self.enter(record, Stage::Listening);
+        self.enter(record, Phase::Listening);
     }
 
-    /// Begins a stage that has a deadline of its own.
-    pub(super) fn enter(&self, record: &mut Record, stage: Stage) {
+    /// Begins a phase that has a deadline of its own.
+    pub(super) fn enter(&self, record: &mut UeRecord, phase: Phase) {
         let now = self.cx.now;
-        (record.stage, record.since, record.deadline) = (stage, now, now + self.load.share.timeout);
+        (record.phase, record.since, record.deadline) = (phase, now, now + self.load.share.timeout);
     }
 
-    fn hold(&mut self, id: UeId, record: &mut Record) {
+    fn hold(&mut self, id: UeId, record: &mut UeRecord) {
         let (load, now) = (&mut *self.load, self.cx.now);
         let holding = &mut load.holding[class(record.flow)];
         if !record.arrived {
@@ -131,7 +133,7 @@ impl Work<'_, '_> {
         } else if record.overdue {
             holding.push_front((now, id));
         }
-        (record.stage, record.arrived, record.overdue) = (Stage::Held, true, false);
+        (record.phase, record.arrived, record.overdue) = (Phase::Held, true, false);
     }
 
     /// Gives the time of the next release, if that waits only for the time.
@@ -145,39 +147,32 @@ impl Work<'_, '_> {
     fn release_class(&mut self, class: usize) -> Option<Time> {
         while self.load.has_room(class) {
             let &(until, id) = self.load.holding[class].front()?;
-            let record = self.load.roster.get(id);
+            let record = self.load.table.get(id);
             if until > self.cx.now && record.is_some() {
                 return Some(until);
             }
             self.load.holding[class].pop_front();
             match record {
-                Some(record) if record.stage == Stage::Held => self.release(id, record),
-                Some(record) => self.load.roster.put(id, Record { overdue: true, ..record }),
+                Some(record) if record.phase == Phase::Held => self.release(id, record),
+                Some(record) => self.load.table.put(id, UeRecord { overdue: true, ..record }),
                 None => {}
             }
         }
         None
     }
 
-    fn release(&mut self, id: UeId, mut record: Record) {
-        self.enter(&mut record, Stage::Leaving);
-        self.load.roster.put(id, record);
+    fn release(&mut self, id: UeId, mut record: UeRecord) {
+        self.enter(&mut record, Phase::Leaving);
+        self.load.table.put(id, record);
         self.turn_to(id, &record, if record.flow.is_call() { "HangUp" } else { "Detach" });
-        self.with(id, |phone| {
-            (phone.ue.errand, phone.ue.mobility.stays_detached) = (Some(Errand::Detach), true);
-            if record.flow.is_call() {
-                phone.act(UeAction::HangUp);
-            }
-        });
+        self.ues.command(id, UeCommand::Leave { hang_up: record.flow.is_call() }, self.cx);
     }
 
     pub(super) fn fail_late_ues(&mut self) {
-        while let Some((id, record)) = self.load.roster.take_late(self.cx.now) {
-            let cause = match self.host.ues.get(&id) {
-                Some(ue) if ue.camp.is_none() => "no cell in reach",
-                Some(ue) if ue.is_running(Kind::WaitTime) || ue.is_running(Kind::BackOff) => {
-                    "turned away by the network for too long"
-                }
+        while let Some((id, record)) = self.load.table.take_late(self.cx.now) {
+            let cause = match self.ues.summary(id) {
+                Some(ue) if ue.serving_cell.is_none() => "no cell in reach",
+                Some(ue) if ue.is_backing_off => "turned away by the network for too long",
                 _ => "not done within the time-out",
             };
             self.fail(id, &record, Failure::new(record.step(), cause));
@@ -185,16 +180,16 @@ impl Work<'_, '_> {
         self.cx.resume(None);
     }
 
-    fn fail(&mut self, id: UeId, record: &Record, failure: Failure) {
+    fn fail(&mut self, id: UeId, record: &UeRecord, failure: Failure) {
         self.turn_to(id, record, "RemovePower");
         self.cx.fail(&failure);
         let load = &mut *self.load;
         load.tally.fail(record.flow, &failure, 1);
         if load.failed_ues_told < Tally::FAILED_UES
-            && let Some(ue) = self.host.ues.get(&id)
+            && let Some(ue) = self.ues.summary(id)
         {
             load.failed_ues_told += 1;
-            let (imei, last_messages) = (ue.imei.to_string(), ue.trail.messages());
+            let (imei, last_messages) = (ue.imei.to_string(), self.ues.last_messages(id));
             load.tally.failed_ues.push(FailedUe {
                 imei,
                 flow: record.flow,
@@ -206,8 +201,7 @@ impl Work<'_, '_> {
     }
 
     fn remove(&mut self, id: UeId) {
-        self.load.roster.remove(id);
-        self.host.ues.get_mut(&id).into_iter().for_each(|ue| ue.errand = None);
-        self.host.remove(id, self.cx);
+        self.load.table.remove(id);
+        self.ues.remove(id, self.cx);
     }
 }

@@ -1,38 +1,39 @@
 //! The load generator: the users of many UEs, which are the same UEs as in a scenario.
 //!
-//! It has one timer, and tells the orchestrator of its UEs only in sums.
+//! It has one timer, and tells the orchestrator of its UEs only in sums. It drives them
+//! through [`Population`] alone: commands go in, and indications and summaries come out.
 
 mod admission;
 mod arrivals;
-mod errand;
+
 mod flow;
 mod moves;
 mod promise;
-mod roster;
-mod trail;
+mod table;
 
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_common::load::{Flow, Order, Progress, Share, Tally};
+use mayday_common::load::{Flow, Progress, Share, Tally};
 use mayday_common::settings::{UeSettings, Usim};
 use mayday_common::{CellId, Indication, Report, Time, UeId};
 use mayday_types::Imsi;
 
 use self::arrivals::Arrivals;
-pub(crate) use self::errand::Errand;
-use self::roster::{Record, Roster};
-pub(crate) use self::trail::Trail;
-use crate::ue::Phone;
-use crate::{Cx, Timer, UeHost};
+
+use self::table::{UeRecord, UeTable};
+
+use crate::population::Population;
+use crate::{Cx, Timer};
 
 /// How often it reports, and looks for UEs that are late.
 const TICK: Duration = Duration::from_millis(250);
 /// UEs that fail on the spot are replaced after this, so that the host does other work too.
-const BREATH: Duration = Duration::from_millis(1);
+const RESTART_DELAY: Duration = Duration::from_millis(1);
 
+/// One host's part of a load test: which UEs are due, and how far each has got.
 pub(crate) struct Generator {
     share: Share,
     /// With no USIM, and with one.
@@ -41,7 +42,7 @@ pub(crate) struct Generator {
     imsis: Vec<Imsi>,
     /// The emergency flows come first.
     arrivals: Vec<Arrivals>,
-    roster: Roster,
+    table: UeTable,
     /// For each class, the UEs in the order in which their holds end.
     holding: [VecDeque<(Time, UeId)>; 2],
     /// The UEs that were moved, and when.
@@ -60,7 +61,8 @@ pub(crate) struct Generator {
 }
 
 impl Generator {
-    fn new(share: Share, cx: &mut Cx<'_>) -> Self {
+    /// A generator for this host's share of a load test.
+    pub(crate) fn new(share: Share, cx: &mut Cx<'_>) -> Self {
         let (common, rats) = (&*cx.settings.ue, vec![share.rat]);
         let ue_settings = [Usim::None, Usim::Valid]
             .map(|usim| Arc::new(UeSettings { usim, rats: rats.clone(), ..common.clone() }));
@@ -73,7 +75,7 @@ impl Generator {
             ue_settings,
             imsis: cx.settings.subscribers.listed_imsis().take(end.max(1)).collect(),
             arrivals,
-            roster: Roster::default(),
+            table: UeTable::default(),
             holding: Default::default(),
             moved: VecDeque::new(),
             next_move: share.handover_rate.map(|_| cx.now),
@@ -90,78 +92,73 @@ impl Generator {
         }
     }
 
+    /// Whether its test is over, and its last report sent.
+    pub(crate) fn is_done(&self) -> bool {
+        self.done
+    }
+
+    /// Does `first`, then all that the UEs' indications and the time call for. While the host is
+    /// `draining`, no UE starts.
+    pub(crate) fn run(
+        &mut self,
+        ues: &mut Population,
+        draining: bool,
+        cx: &mut Cx<'_>,
+        first: impl FnOnce(&mut LoadRun<'_, '_>),
+    ) {
+        let mut run = LoadRun { load: self, ues, draining, cx };
+        first(&mut run);
+        if !run.load.done {
+            run.go_on();
+        }
+    }
+
     fn unstarted(&self) -> u32 {
         self.arrivals.iter().map(Arrivals::left).sum()
     }
 
     fn has_room(&self, class: usize) -> bool {
-        let signalling = self.roster.census.signalling;
+        let signalling = self.table.counts.signalling;
         let open = self.share.arrival.is_some();
         (if open { signalling[class] } else { signalling[0] + signalling[1] }) < self.share.window
     }
 }
 
-/// The generator, with all that handling one input for it takes.
-struct Work<'a, 'cx> {
+/// The generator, lent for one input with its UEs and the means to act.
+pub(crate) struct LoadRun<'a, 'cx> {
     load: &'a mut Generator,
-    host: &'a mut UeHost,
+    ues: &'a mut Population,
+    draining: bool,
     cx: &'a mut Cx<'cx>,
 }
 
-impl UeHost {
-    pub(crate) fn load_order(&mut self, order: Order, cx: &mut Cx<'_>) {
-        match order {
-            Order::Start(share) => {
-                self.load = Some(Box::new(Generator::new(*share, cx)));
-                self.generate(cx, |_| {});
-            }
-            Order::Outage(cell) => self.generate(cx, |work| work.switch_off(cell)),
-            Order::Release => self.generate(cx, |work| work.load.share.keep = false),
-            Order::Stop => self.generate(cx, |work| work.stop()),
+impl LoadRun<'_, '_> {
+    /// The generator's timer has expired.
+    pub(crate) fn alarm(&mut self) {
+        self.load.alarm = None;
+        self.move_calls();
+        if self.cx.now >= self.load.next_tick {
+            self.fail_late_ues();
+            self.report();
         }
     }
 
-    pub(crate) fn load_alarm(&mut self, cx: &mut Cx<'_>) {
-        self.generate(cx, |work| {
-            work.load.alarm = None;
-            work.move_calls();
-            if work.cx.now >= work.load.next_tick {
-                work.fail_late_ues();
-                work.report();
-            }
-        });
+    /// Lets the UEs that `--keep` has held leave.
+    pub(crate) fn end_keeping(&mut self) {
+        self.load.share.keep = false;
     }
 
-    pub(crate) fn load_indications(&mut self, cx: &mut Cx<'_>) {
-        self.generate(cx, |_| {});
-    }
-
-    /// Does `first`, then all that the UEs' news and the time call for.
-    fn generate(&mut self, cx: &mut Cx<'_>, first: impl FnOnce(&mut Work<'_, '_>)) {
-        let Some(mut load) = self.load.take_if(|load| !load.done) else {
-            return self.indications.clear();
-        };
-        let mut work = Work { load: &mut load, host: self, cx };
-        first(&mut work);
-        if !work.load.done {
-            work.go_on();
-        }
-        self.load = Some(load);
-    }
-}
-
-impl Work<'_, '_> {
     fn go_on(&mut self) {
         self.take_indications();
         // Leaving frees memory, so it goes before arriving.
         let next_release = self.release_due();
         let next_start = self.start_due();
-        let again = self.take_indications().then(|| self.cx.now + BREATH);
+        let again = self.take_indications().then(|| self.cx.now + RESTART_DELAY);
         // The generator's timer is no effect of a sampled UE.
         self.cx.resume(None);
 
         let load = &mut *self.load;
-        if load.roster.len() == 0 && load.unstarted() == 0 {
+        if load.table.len() == 0 && load.unstarted() == 0 {
             return self.finish();
         }
         let wishes = [next_release, next_start, again, load.next_move];
@@ -174,10 +171,10 @@ impl Work<'_, '_> {
 
     /// Whether there were any.
     fn take_indications(&mut self) -> bool {
-        let any = !self.host.indications.is_empty();
-        while !self.host.indications.is_empty() {
+        let any = self.ues.has_indications();
+        while self.ues.has_indications() {
             let spare = mem::take(&mut self.load.indications);
-            let mut taken = mem::replace(&mut self.host.indications, spare);
+            let mut taken = mem::replace(self.ues.indications(), spare);
             taken.drain(..).for_each(|(id, indication)| self.react(id, indication));
             self.load.indications = taken;
         }
@@ -185,14 +182,13 @@ impl Work<'_, '_> {
     }
 
     /// Goes on in the UE's own trace if it has one, and else in none.
-    fn turn_to(&mut self, id: UeId, record: &Record, name: &'static str) {
-        let ue = record.sampled.then(|| self.host.ues.get(&id)).flatten();
-        self.cx.resume(ue.and_then(|ue| ue.trace.as_deref()));
+    fn turn_to(&mut self, id: UeId, record: &UeRecord, name: &'static str) {
+        if record.sampled {
+            self.ues.resume_trace(id, self.cx)
+        } else {
+            self.cx.resume(None)
+        }
         self.cx.name(name);
-    }
-
-    fn with(&mut self, id: UeId, work: impl FnOnce(&mut Phone<'_, '_>)) {
-        self.host.with(id, self.cx, work);
     }
 
     fn count_offered(&mut self, flow: Flow, count: u32) {
@@ -210,13 +206,13 @@ impl Work<'_, '_> {
         while load.next_tick <= now {
             load.next_tick = load.next_tick + TICK;
         }
-        let census = &load.roster.census;
+        let counts = &load.table.counts;
         self.cx.report(Report::Load(Box::new(Progress {
             elapsed: now - load.start,
-            awaited: load.unstarted() + census.arriving,
-            held: census.held,
-            peak_held: census.peak_held,
-            cut_off: load.outage.map(|_| census.cut_off),
+            awaited: load.unstarted() + counts.arriving,
+            held: counts.held,
+            peak_held: counts.peak_held,
+            cut_off: load.outage.map(|_| counts.cut_off),
             done: load.done,
             tally: mem::take(&mut load.tally),
         })));

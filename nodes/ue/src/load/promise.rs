@@ -3,17 +3,21 @@
 use mayday_common::Failure;
 use mayday_common::load::{Flow, Milestone};
 
-use super::roster::Record;
-use crate::ue::Ue;
+use super::table::UeRecord;
+use crate::population::UeSummary;
+use crate::session::SpeechStatus;
 
 /// Whether it has a USIM, and is on the network as if it had none (TS 33.401 15.2.2).
-pub(super) fn has_null_keys(ue: &Ue) -> bool {
-    let security = ue.mobility.parameters.security.as_ref();
-    ue.usim.is_some() && security.is_some_and(|context| context.algorithms().integrity == 0)
+pub(super) fn has_null_keys(ue: &UeSummary) -> bool {
+    ue.has_usim && ue.has_null_integrity
 }
 
 /// Of a UE that has just attached.
-pub(super) fn of_attach(ue: &Ue, record: &Record, allows_null_keys: bool) -> Result<(), Failure> {
+pub(super) fn of_attach(
+    ue: &UeSummary,
+    record: &UeRecord,
+    allows_null_keys: bool,
+) -> Result<(), Failure> {
     if record.has_null_keys && !allows_null_keys {
         let cause = "the USIM was not authenticated, so the UE has null keys: compare its keys \
                      with the HSS's, or pass --allow-null-keys";
@@ -23,18 +27,17 @@ pub(super) fn of_attach(ue: &Ue, record: &Record, allows_null_keys: bool) -> Res
 }
 
 /// Of a UE that has just heard a burst of speech.
-pub(super) fn of_call(ue: &Ue, record: &Record) -> Result<(), Failure> {
+pub(super) fn of_call(ue: &UeSummary, record: &UeRecord) -> Result<(), Failure> {
     has_emergency_connection(ue)?;
-    let speech = ue.sessions.emergency().and_then(|pdn| pdn.speech);
-    let is_acknowledged = ue.client.as_ref().is_some_and(|it| it.call_record().msd_acknowledged);
-    let must_register = ue.usim.is_some() && !record.has_null_keys;
+
+    let must_register = ue.has_usim && !record.has_null_keys;
     if must_register && !record.has_passed(Milestone::ImsRegistration) {
         Err(Failure::new("IMS registration", "the UE has a USIM, and called unregistered"))
-    } else if record.flow == Flow::Ecall && !is_acknowledged {
+    } else if record.flow == Flow::Ecall && !ue.call.msd_acknowledged {
         Err(Failure::new("eCall", "the PSAP acknowledged no MSD"))
-    } else if speech.is_some_and(|speech| !speech.is_accepted) {
+    } else if ue.speech == Some(SpeechStatus::Unaccepted) {
         Err(Failure::new("speech", "the set-up of the speech bearer was not completed"))
-    } else if speech.is_none_or(|speech| !speech.has_carried) {
+    } else if ue.speech != Some(SpeechStatus::Used) {
         Err(Failure::new("speech", "it did not come on a speech bearer"))
     } else {
         Ok(())
@@ -42,15 +45,16 @@ pub(super) fn of_call(ue: &Ue, record: &Record) -> Result<(), Failure> {
 }
 
 /// Of a UE that has hung up, and whose call is now over.
-pub(super) fn of_release(ue: &Ue) -> Result<(), Failure> {
-    match ue.client.as_ref().and_then(|client| client.call_record().bye_status) {
+pub(super) fn of_release(ue: &UeSummary) -> Result<(), Failure> {
+    match ue.call.bye_status {
         Some(200..300) => Ok(()),
         Some(status) => Err(Failure::new("release", format!("BYE was refused with {status}"))),
         None => Err(Failure::new("release", "no answer to BYE")),
     }
 }
 
-fn has_emergency_connection(ue: &Ue) -> Result<(), Failure> {
-    let is_there = ue.sessions.emergency().is_some_and(|pdn| pdn.was_asked_as_emergency);
-    is_there.then_some(()).ok_or(Failure::new("PDN connection", "it is not an emergency one"))
+fn has_emergency_connection(ue: &UeSummary) -> Result<(), Failure> {
+    ue.has_emergency_pdn
+        .then_some(())
+        .ok_or(Failure::new("PDN connection", "it is not an emergency one"))
 }

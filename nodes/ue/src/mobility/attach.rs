@@ -5,18 +5,19 @@ use mayday_common::settings::Fault;
 use mayday_nas::{AttachType, Grant, Identity, Nas, RegistrationType, Session};
 use mayday_types::{EstablishmentCause, Guti, Rat, SecurityCapabilities, Tai};
 
-use super::Procedure;
-use crate::timer::Kind;
+use super::EmmState;
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 use crate::usim::Parameters;
 
 impl Phone<'_, '_> {
-    pub fn attach(&mut self, emergency: bool) {
+    /// Begins an attach or an initial registration, for `emergency` bearer services or normal ones.
+    pub(crate) fn attach(&mut self, emergency: bool) {
         let rat = self.rat();
         let stored = self.ue.usim.as_mut().filter(|usim| !usim.invalid).map(|usim| usim.read(rat));
         self.ue.mobility.parameters = stored.unwrap_or_default();
-        self.ue.mobility.emergency_only = emergency;
-        self.begin(Procedure::Attach);
+        self.ue.mobility.attached_for_emergency = emergency;
+        self.begin(EmmState::RegisteredInitiated);
 
         let Parameters { guti, last_visited_tai, .. } = self.ue.mobility.parameters;
         let identity = guti.map_or_else(|| self.permanent_identity(), Identity::Guti);
@@ -68,13 +69,13 @@ impl Phone<'_, '_> {
 
     /// A repeated accept is answered again.
     pub(super) fn attach_accept(&mut self, grant: Grant, default_bearer: Option<Session>) {
-        let first = self.ue.mobility.procedure == Some(Procedure::Attach);
-        if !first && !self.ue.mobility.registered {
+        let first = self.ue.mobility.state == EmmState::RegisteredInitiated;
+        if !first && !self.ue.mobility.is_registered() {
             return;
         }
         if first {
             self.conclude();
-            self.ue.mobility.registered = true;
+            self.ue.mobility.state = EmmState::Registered;
             self.take_grant(grant);
         }
         let complete = match default_bearer {
@@ -82,7 +83,7 @@ impl Phone<'_, '_> {
                 .session_answer(bearer)
                 .map(|answer| Nas::AttachComplete { session: Box::new(answer) }),
             None => {
-                self.ue.sessions.needs_first = true;
+                self.ue.sessions.require_first_pdn();
                 Some(Nas::RegistrationComplete {})
             }
         };
@@ -93,26 +94,26 @@ impl Phone<'_, '_> {
         match complete.filter(|_| !self.ue.has(Fault::NoAttachComplete)) {
             Some(complete) => self.send_nas(&complete),
             // The UE does nothing more, and the network ends the attempt.
-            None => self.start(Kind::Release, std::time::Duration::from_secs(60)),
+            None => self.start(TimerKind::T3440, std::time::Duration::from_secs(60)),
         }
     }
 
     pub(super) fn take_grant(&mut self, grant: Grant) {
         let tai = self.serving().map(|cell| cell.tai);
-        self.stop(Kind::Retry);
+        self.stop(TimerKind::T3411);
         let mobility = &mut self.ue.mobility;
-        (mobility.update_due, mobility.periodic_due) = (false, false);
+        (mobility.triggers.update, mobility.triggers.periodic_update) = (false, false);
         (mobility.attempts, mobility.initial_message) = (0, None);
         mobility.parameters.last_visited_tai = tai;
         mobility.periodic_timer_s = grant.periodic_timer_s.filter(|&seconds| seconds > 0);
-        (mobility.emergency_support, mobility.emergency_fallback_support) =
+        (mobility.network.emergency_bearers, mobility.network.emergency_fallback) =
             (grant.emergency_support, grant.emergency_fallback_support);
         // TS 24.301 5.3.7: a new list replaces the old, and no list leaves it. It takes a USIM to use one.
         if let Some(tai) =
             tai.filter(|_| !grant.emergency_numbers.is_empty() && self.ue.usim.is_some())
         {
             (mobility.emergency_numbers, mobility.numbers_mcc) =
-                (grant.emergency_numbers, tai.plmn.mcc);
+                (grant.emergency_numbers.into(), tai.plmn.mcc);
         }
         self.take_identity(grant.guti, grant.tai_list);
     }
@@ -127,9 +128,68 @@ impl Phone<'_, '_> {
         // A list without the area that it was asked for in would start updates with no end.
         let left_out = mobility.asked_in.filter(|area| !mobility.tai_list.contains(area));
         mobility.tai_list.extend(left_out);
-        if let Some(usim) = self.ue.usim.as_mut().filter(|_| !mobility.emergency_only) {
+        if let Some(usim) = self.ue.usim.as_mut().filter(|_| !mobility.attached_for_emergency) {
             let Parameters { guti, last_visited_tai, .. } = mobility.parameters;
             usim.store(rat, Parameters { guti, last_visited_tai, security: None });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::{Bench, LTE_AND_NR};
+
+    #[test]
+    fn a_ue_with_no_usim_attaches_for_emergency_with_its_imei() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::without_usim(rat);
+            ue.dial("112");
+            assert!(matches!(
+                ue.connect(),
+                Nas::AttachRequest {
+                    attach_type: AttachType::Emergency,
+                    identity: Identity::Imei(_),
+                    ..
+                } | Nas::RegistrationRequest {
+                    registration_type: RegistrationType::Emergency,
+                    identity: Identity::Imei(_),
+                    ..
+                }
+            ));
+        }
+    }
+
+    #[test]
+    fn after_t3410_expires_the_attach_waits_for_t3411() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::with_usim(rat);
+            let request = ue.connect();
+            ue.wait(14);
+            assert!(ue.warnings().is_empty());
+            ue.wait(1);
+            assert_eq!(ue.warnings(), ["attach: no answer from the core (T3410)"]);
+            ue.wait(9);
+            ue.expect_silence();
+            ue.wait(1);
+            assert_eq!(ue.connect().name(rat), request.name(rat));
+        }
+    }
+
+    #[test]
+    fn the_fifth_unanswered_attach_is_shown_and_waits_for_t3402() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::with_usim(rat);
+            for _ in 0..5 {
+                assert!(ue.failures().is_empty());
+                ue.connect();
+                ue.wait(15 + 10);
+            }
+            assert_eq!(ue.failures(), ["attach: no answer from the core (T3410)"]);
+            ue.wait(12 * 60 - 11);
+            ue.expect_silence();
+            ue.wait(1);
+            ue.connect();
         }
     }
 }

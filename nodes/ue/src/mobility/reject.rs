@@ -6,9 +6,9 @@ use mayday_common::{CellId, Failure, Indication};
 use mayday_nas::{Reject, cause};
 use mayday_types::{Rat, Tai};
 
-use super::Procedure;
+use super::EmmState;
 use crate::air::HeardCell;
-use crate::timer::Kind;
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 /// TS 24.301 5.3.2: at least 40 are kept, and the oldest gives way.
@@ -16,31 +16,32 @@ const FORBIDDEN_AREAS: usize = 40;
 
 /// Where the UE has been refused, until it is switched off.
 #[derive(Default)]
-pub(crate) struct Forbidden {
+pub(super) struct Forbidden {
     areas: Vec<(Rat, Tai)>,
     /// Closed cells whose group the network says the UE is not in.
     cells: Vec<CellId>,
 }
 
 impl Forbidden {
-    pub fn excludes(&self, cell: &HeardCell) -> bool {
+    pub(super) fn excludes(&self, cell: &HeardCell) -> bool {
         self.areas.contains(&(cell.rat, cell.tai)) || self.cells.contains(&cell.id)
     }
 }
 
 impl Phone<'_, '_> {
-    pub(super) fn refused(&mut self, procedure: Procedure, reject: &Reject, protected: bool) {
+    pub(super) fn refused(&mut self, procedure: EmmState, reject: &Reject, protected: bool) {
         let text =
             format!("rejected with cause {}, {}", reject.cause, cause::describe(reject.cause));
-        let failure = Failure::new(procedure.name(), text);
-        let (Some(cell), emergency_attach) =
-            (self.serving(), procedure == Procedure::Attach && self.ue.mobility.emergency_only)
-        else {
+        let failure = Failure::new(procedure.procedure_name(), text);
+        let (Some(cell), emergency_attach) = (
+            self.serving(),
+            procedure == EmmState::RegisteredInitiated && self.ue.mobility.attached_for_emergency,
+        ) else {
             return;
         };
         self.conclude();
         self.await_release();
-        (self.ue.mobility.paged, self.ue.mobility.wants_user_plane) = (false, false);
+        self.clear_service_triggers();
         if emergency_attach && reject.cause == cause::NETWORK_FAILURE {
             return self.attempt_failed(procedure, failure);
         }
@@ -55,10 +56,10 @@ impl Phone<'_, '_> {
             | cause::SERVICES_NOT_ALLOWED
             | cause::ALL_SERVICES_NOT_ALLOWED => self.invalidate_usim(),
             // The network has lost the UE, which attaches again at once.
-            cause::IDENTITY_NOT_DERIVED if procedure != Procedure::Attach => {
+            cause::IDENTITY_NOT_DERIVED if procedure != EmmState::RegisteredInitiated => {
                 return self.forget_network();
             }
-            cause::IMPLICITLY_DETACHED if procedure != Procedure::Attach => {
+            cause::IMPLICITLY_DETACHED if procedure != EmmState::RegisteredInitiated => {
                 return self.deregister();
             }
             cause::PLMN_NOT_ALLOWED => {
@@ -68,7 +69,7 @@ impl Phone<'_, '_> {
             cause::TRACKING_AREA_NOT_ALLOWED
             | cause::ROAMING_NOT_ALLOWED_IN_TRACKING_AREA
             | cause::NO_SUITABLE_CELLS => {
-                if procedure == Procedure::Attach
+                if procedure == EmmState::RegisteredInitiated
                     || reject.cause == cause::TRACKING_AREA_NOT_ALLOWED
                 {
                     self.forget_network();
@@ -86,7 +87,7 @@ impl Phone<'_, '_> {
                     .back_off_s
                     .filter(|_| protected)
                     .unwrap_or_else(|| self.cx.random().u32(15 * 60..=30 * 60));
-                self.start(Kind::BackOff, Duration::from_secs(seconds.into()));
+                self.start(TimerKind::T3346, Duration::from_secs(seconds.into()));
                 self.leave_for_emergency();
             }
             _ => {
@@ -95,27 +96,29 @@ impl Phone<'_, '_> {
             }
         }
         match procedure {
-            Procedure::Attach => self.deregister(),
+            EmmState::RegisteredInitiated => self.deregister(),
             // The update is still owed, even back in the old area.
-            Procedure::Update { .. } => self.ue.mobility.update_due = self.ue.mobility.registered,
+            EmmState::TrackingAreaUpdatingInitiated { .. } => {
+                self.ue.mobility.triggers.update = self.ue.mobility.is_registered()
+            }
             _ => {}
         }
-        self.told_no(failure);
+        self.report_reject(failure);
     }
 
     /// TS 24.301 5.5.3.2.5A and 5.6.1.5A: a UE that is refused on its way to an emergency call
     /// detaches locally, to attach for emergency.
     fn leave_for_emergency(&mut self) {
-        if self.has_emergency() && !self.has_emergency_bearers() {
+        if self.has_emergency_call() && !self.has_emergency_bearers() {
             self.deregister();
         }
     }
 
     /// An emergency call goes on, by way of an emergency attach; anything else has failed.
-    fn told_no(&mut self, failure: Failure) {
-        self.ue.sessions.wishes.clear();
-        match &self.ue.call {
-            Some(call) if call.is_emergency() => self.call_setback(failure),
+    fn report_reject(&mut self, failure: Failure) {
+        self.ue.user.cancel_pdn_requests();
+        match self.ue.calls.current() {
+            Some(call) if call.is_emergency() => self.call_attempt_failed(failure),
             Some(_) => drop(self.give_up_call(failure)),
             None => self.indicate(Indication::Failed(failure)),
         }
@@ -131,6 +134,52 @@ impl Phone<'_, '_> {
         let Some(procedure) = self.conclude() else { return };
         self.invalidate_usim();
         self.await_release();
-        self.told_no(Failure::new(procedure.name(), "authentication was rejected: the keys of the USIM and the HSS differ (K, or OP against OPc)"));
+        self.report_reject(Failure::new(procedure.procedure_name(), "authentication was rejected: the keys of the USIM and the HSS differ (K, or OP against OPc)"));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mayday_nas::{Identity, Nas};
+
+    use super::*;
+    use crate::bench::{Bench, LTE_AND_NR};
+
+    fn attach_reject(rat: Rat, cause: u8, back_off_s: Option<u32>) -> Nas {
+        let reject = Reject { cause, back_off_s };
+        if rat == Rat::Lte { Nas::AttachReject(reject) } else { Nas::RegistrationReject(reject) }
+    }
+
+    #[test]
+    fn an_illegal_ue_attaches_only_for_an_emergency_and_with_its_imei() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::with_usim(rat);
+            ue.connect();
+            ue.send_nas(attach_reject(rat, cause::ILLEGAL_UE, None));
+            ue.release();
+            assert!(ue.failures()[0].starts_with("attach: rejected with cause 3,"));
+            ue.wait(3600);
+            ue.expect_silence();
+            ue.dial("112");
+            assert!(matches!(
+                ue.connect(),
+                Nas::AttachRequest { identity: Identity::Imei(_), .. }
+                    | Nas::RegistrationRequest { identity: Identity::Imei(_), .. }
+            ));
+        }
+    }
+
+    #[test]
+    fn an_unprotected_t3346_is_replaced_by_15_to_30_minutes() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::with_usim(rat);
+            ue.connect();
+            ue.send_nas(attach_reject(rat, cause::CONGESTION, Some(2)));
+            ue.release();
+            ue.wait(15 * 60 - 1);
+            ue.expect_silence();
+            ue.wait(15 * 60 + 1);
+            ue.expect_setup_request();
+        }
     }
 }

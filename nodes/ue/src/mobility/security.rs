@@ -3,7 +3,6 @@
 use bytes::Bytes;
 use mayday_common::settings::SuciScheme;
 use mayday_nas::{Identity, IdentityType, Nas, Suci, cause};
-use mayday_rrc::Rrc;
 use mayday_security::{AkaFailure, Header, NasSecurity, conceal, home_public_key, separation_bit};
 use mayday_types::{Algorithms, Direction, Key, Octets, Rat, SecurityCapabilities};
 
@@ -13,7 +12,7 @@ use crate::ue::Phone;
 /// The software version that follows the IMEI's first 14 digits in an IMEISV.
 const SOFTWARE_VERSION: u8 = 1;
 
-pub(crate) struct FreshKey {
+pub(super) struct FreshKey {
     ksi: u8,
     anchor: Key<32>,
     /// TS 24.301 5.4.2.3: a repeated challenge gets the same answer, and is not put to the USIM.
@@ -98,9 +97,16 @@ impl Phone<'_, '_> {
         self.send_nas(&answer);
     }
 
-    /// TS 24.301 5.4.3.3.
-    pub fn accepts_null_integrity(&self) -> bool {
-        self.ue.mobility.emergency_only || self.ue.sessions.is_for_emergency()
+    /// Whether the network may choose the null integrity algorithm: only in an emergency (TS 24.301
+    /// 5.4.3.3).
+    pub(crate) fn accepts_null_integrity(&self) -> bool {
+        self.ue.mobility.attached_for_emergency || self.ue.sessions.is_for_emergency()
+    }
+
+    /// RRC has verified a security mode command. After a service request this is what proves the
+    /// network (TS 24.301 4.4.2.3).
+    pub(crate) fn as_security_activated(&mut self) {
+        self.ue.mobility.secured = true;
     }
 
     pub(super) fn security_mode_command(&mut self, command: Nas, pdu: &Bytes) {
@@ -112,7 +118,7 @@ impl Phone<'_, '_> {
             ..
         } = command
         else {
-            return self.distrust("only a security mode command may start a new context");
+            return self.discard_unverified("only a security mode command may start a new context");
         };
         let acceptable = algorithms.integrity != 0 || self.accepts_null_integrity();
         let context = self.context_for(key_set.ksi, algorithms).filter(|_| acceptable);
@@ -122,7 +128,7 @@ impl Phone<'_, '_> {
             Some(security) if replayed_capabilities == SecurityCapabilities::ALL => security,
             // A duplicate of the command that was just accepted.
             None if acceptable && self.ue.mobility.secured => {
-                return self.distrust("it fails its integrity or replay check");
+                return self.discard_unverified("it fails its integrity or replay check");
             }
             checked => {
                 self.cx.warn(if acceptable {
@@ -149,7 +155,7 @@ impl Phone<'_, '_> {
         });
         let nas = self.protect(Header::IntegrityCipheredNewContext, complete);
         self.note_key_count();
-        self.send_rrc(&Rrc::UlInformationTransfer { nas });
+        self.send_on_srb(nas);
     }
 
     /// The context that a command names: that of the last authentication, the current one, or null.

@@ -3,11 +3,10 @@
 use bytes::Bytes;
 use mayday_common::Counter;
 use mayday_nas::{IdentityType, KeySet, NO_KEY, Nas, NasError, cause};
-use mayday_rrc::Rrc;
 use mayday_security::{Header, unchecked_payload};
 use mayday_types::{Direction, EstablishmentCause, Rat};
 
-use super::Procedure;
+use super::{Detach, EmmState};
 use crate::ue::Phone;
 
 /// TS 24.301 4.4.4.2: what a UE acts on before the network has proved itself.
@@ -57,8 +56,8 @@ impl Phone<'_, '_> {
     /// TS 24.301 4.4.5: nothing is ciphered until the network is known to have the keys.
     fn seal(&mut self, message: &Nas) -> Bytes {
         // One that opens a connection is sent later, within the set-up complete.
-        if self.ue.radio.connection().is_some() {
-            self.ue.trail.note(Direction::Uplink, name(message, self.rat()));
+        if self.ue.radio.is_connected() {
+            self.ue.history.note(Direction::Uplink, name(message, self.rat()));
         }
         let plain = self.encode(message);
         self.protect(
@@ -67,13 +66,14 @@ impl Phone<'_, '_> {
         )
     }
 
-    pub fn send_nas(&mut self, message: &Nas) {
+    /// Protects a NAS message, and sends it on the present connection.
+    pub(crate) fn send_nas(&mut self, message: &Nas) {
         let nas = self.seal(message);
-        self.send_rrc(&Rrc::UlInformationTransfer { nas });
+        self.send_on_srb(nas);
     }
 
     pub(super) fn send_sealed_request(&mut self, nas: Bytes, cause: EstablishmentCause) {
-        if self.ue.radio.connection().is_none() {
+        if !self.ue.radio.is_connected() {
             self.note_key_count();
         }
         self.send_initial(nas, cause);
@@ -136,7 +136,8 @@ impl Phone<'_, '_> {
         self.send_sealed_request(nas, cause);
     }
 
-    pub fn receive_nas(&mut self, pdu: &Bytes) {
+    /// Checks a NAS message from the network, and gives it to the procedure that takes it.
+    pub(crate) fn receive_nas(&mut self, pdu: &Bytes) {
         let rat = self.rat();
         let mobility = &mut self.ue.mobility;
         let header = Header::of(rat, pdu);
@@ -148,7 +149,7 @@ impl Phone<'_, '_> {
             _ => None,
         };
         let Some(plain) = plain else {
-            return self.distrust("it fails its integrity or replay check");
+            return self.discard_unverified("it fails its integrity or replay check");
         };
         // Early free5GC repeats the security header type in its plain REGISTRATION ACCEPT.
         let decoded = match Nas::decode_from(rat, Direction::Downlink, &plain) {
@@ -166,11 +167,11 @@ impl Phone<'_, '_> {
             }
         };
         self.cx.name(name(&message, rat));
-        self.ue.trail.note(Direction::Downlink, name(&message, rat));
+        self.ue.history.note(Direction::Downlink, name(&message, rat));
         match header {
             Some(Header::IntegrityNewContext) => self.security_mode_command(message, pdu),
             Some(Header::Plain) if self.ue.mobility.secured || !may_be_unprotected(&message) => {
-                self.distrust("it must be protected")
+                self.discard_unverified("it must be protected")
             }
             Some(Header::Plain) => self.dispatch(message, false),
             _ => {
@@ -180,13 +181,13 @@ impl Phone<'_, '_> {
         }
     }
 
-    pub(super) fn distrust(&mut self, why: &str) {
+    pub(super) fn discard_unverified(&mut self, why: &str) {
         self.cx.count(Counter::FailedProtection);
         self.cx.warn(format_args!("the UE dropped a NAS message: {why}"));
     }
 
     fn dispatch(&mut self, message: Nas, protected: bool) {
-        match (message, self.ue.mobility.procedure) {
+        match (message, self.ue.mobility.state) {
             (Nas::IdentityRequest { identity_type }, _) => self.identity_request(identity_type),
             (Nas::AuthenticationRequest { key_set, rand, autn }, _) => {
                 self.authentication_request(key_set.ksi, &rand, &autn)
@@ -195,14 +196,14 @@ impl Phone<'_, '_> {
             (Nas::AttachAccept { grant, session, .. }, _) => {
                 self.attach_accept(grant, Some(*session))
             }
-            (Nas::RegistrationAccept { grant, .. }, Some(Procedure::Attach)) => {
+            (Nas::RegistrationAccept { grant, .. }, EmmState::RegisteredInitiated) => {
                 self.attach_accept(grant, None)
             }
             (Nas::RegistrationAccept { grant, active_sessions: active, .. }, _)
             | (Nas::TrackingAreaUpdateAccept { grant, active_bearers: active }, _) => {
                 self.update_accept(grant, active)
             }
-            (Nas::ServiceAccept { active_sessions }, Some(Procedure::Service)) => {
+            (Nas::ServiceAccept { active_sessions }, EmmState::ServiceRequestInitiated) => {
                 self.keep_only(active_sessions);
                 self.service_granted();
             }
@@ -211,11 +212,13 @@ impl Phone<'_, '_> {
                 | Nas::TrackingAreaUpdateReject(reject)
                 | Nas::RegistrationReject(reject)
                 | Nas::ServiceReject(reject),
-                Some(
-                    procedure @ (Procedure::Attach | Procedure::Update { .. } | Procedure::Service),
-                ),
+                procedure @ (EmmState::RegisteredInitiated
+                | EmmState::TrackingAreaUpdatingInitiated { .. }
+                | EmmState::ServiceRequestInitiated),
             ) => self.refused(procedure, &reject, protected),
-            (Nas::DetachAccept {}, Some(Procedure::Detach { .. })) => self.detach_accept(),
+            (Nas::DetachAccept {}, EmmState::DeregisteredInitiated(Detach::Normal { .. })) => {
+                self.detach_accept()
+            }
             (Nas::NetworkDetachRequest { reattach_required, .. }, _) => {
                 self.detached_by_network(reattach_required)
             }
@@ -227,9 +230,9 @@ impl Phone<'_, '_> {
                     registration_requested,
                 },
                 _,
-            ) if self.ue.mobility.registered => {
+            ) if self.ue.mobility.is_registered() => {
                 self.take_identity(guti, tai_list);
-                self.ue.mobility.update_due |= registration_requested;
+                self.ue.mobility.triggers.update |= registration_requested;
                 if acknowledgement_requested {
                     self.send_nas(&Nas::ConfigurationUpdateComplete {});
                 }
@@ -239,6 +242,23 @@ impl Phone<'_, '_> {
             (Nas::DlNasTransport { session, .. }, _) => self.session_message(*session),
             // TS 24.301 5.5.2.2.2 has no accept for a switch-off, and a stray one is ignored like the rest.
             _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::{Bench, LTE_AND_NR};
+
+    #[test]
+    fn an_unprotected_request_for_the_imei_is_dropped() {
+        for rat in LTE_AND_NR {
+            let mut ue = Bench::with_usim(rat);
+            ue.connect();
+            ue.send_nas(Nas::IdentityRequest { identity_type: IdentityType::Imei });
+            ue.expect_silence();
+            assert_eq!(ue.warnings(), ["the UE dropped a NAS message: it must be protected"]);
         }
     }
 }

@@ -6,20 +6,22 @@ use mayday_common::{CellId, Indication};
 use mayday_nas::{Grant, Identity, Nas, RegistrationType, ServiceType, UpdateType};
 use mayday_types::{EstablishmentCause, Rat, SecurityCapabilities};
 
-use super::Procedure;
+use super::{EmmState, UpdateReason};
 use crate::ue::Phone;
 use crate::usim::Parameters;
 
 impl Phone<'_, '_> {
-    pub fn update(&mut self, periodic: bool, wants_user_plane: bool) {
+    /// Begins a tracking area update. With `wants_user_plane` it also asks for the bearers.
+    pub(crate) fn update(&mut self, reason: UpdateReason, wants_user_plane: bool) {
+        let periodic = reason == UpdateReason::Periodic;
         let Parameters { guti: Some(guti), last_visited_tai, .. } = self.ue.mobility.parameters
         else {
             return self.deregister();
         };
-        self.begin(Procedure::Update { wants_user_plane });
+        self.begin(EmmState::TrackingAreaUpdatingInitiated { wants_user_plane });
         let (key_set, active) = (self.key_set(), self.ue.sessions.active_identities(self.rat()));
         let capabilities = (!periodic).then_some(SecurityCapabilities::ALL);
-        let from_idle = wants_user_plane && self.ue.radio.connection().is_none();
+        let from_idle = wants_user_plane && !self.ue.radio.is_connected();
         let request = match self.rat() {
             Rat::Lte => Nas::TrackingAreaUpdateRequest {
                 update_type: if periodic { UpdateType::Periodic } else { UpdateType::TaUpdating },
@@ -53,11 +55,12 @@ impl Phone<'_, '_> {
 
     /// A repeated accept is answered again.
     pub(super) fn update_accept(&mut self, grant: Grant, active: Option<u16>) {
-        if !self.ue.mobility.registered {
+        if !self.ue.mobility.is_registered() {
             return;
         }
         let (rat, new_guti) = (self.rat(), grant.guti.is_some());
-        if let Some(Procedure::Update { wants_user_plane }) = self.ue.mobility.procedure {
+        if let EmmState::TrackingAreaUpdatingInitiated { wants_user_plane } = self.ue.mobility.state
+        {
             self.take_grant(grant);
             self.keep_only(active);
             if !wants_user_plane {
@@ -65,7 +68,7 @@ impl Phone<'_, '_> {
                 self.await_release();
             } else if rat == Rat::Lte && !self.ue.radio.has_user_plane() {
                 // The bearers follow the accept, as they would a service request.
-                self.begin(Procedure::Service);
+                self.begin(EmmState::ServiceRequestInitiated);
             } else {
                 self.service_granted();
             }
@@ -80,31 +83,35 @@ impl Phone<'_, '_> {
     }
 
     /// TS 24.301 5.3.5: a UE attached for emergency detaches locally instead.
-    pub fn periodic_update_due(&mut self) {
-        if self.ue.mobility.emergency_only {
+    pub(super) fn periodic_update_due(&mut self) {
+        if self.ue.mobility.attached_for_emergency {
             self.deregister();
             self.indicate(Indication::Detached);
         } else {
-            self.ue.mobility.periodic_due = true;
+            self.ue.mobility.triggers.periodic_update = true;
         }
     }
 
-    pub fn paged(&mut self, cell: CellId) {
-        if self.ue.camp.is_some_and(|camp| camp.cell == cell) && !self.ue.has(Fault::IgnorePaging) {
-            self.ue.mobility.paged = true;
+    /// `cell` has paged this UE's S-TMSI. `goals` then starts the answer.
+    pub(crate) fn paged(&mut self, cell: CellId) {
+        if self.ue.radio.serving_cell() == Some(cell) && !self.ue.has(Fault::IgnorePaging) {
+            self.ue.mobility.triggers.paging = true;
         }
     }
 
-    pub fn request_service(&mut self) {
+    /// Begins a service request: for the bearers, to answer paging, or for an emergency fallback.
+    pub(crate) fn request_service(&mut self) {
         let (rat, key_set, mobility) = (self.rat(), self.key_set(), &self.ue.mobility);
         let (Some(guti), true) = (mobility.parameters.guti, mobility.parameters.security.is_some())
         else {
             return self.deregister();
         };
-        let emergency = self.has_emergency();
+        let emergency = self.has_emergency_call();
         let (service_type, cause) = match emergency {
-            _ if mobility.paged => (ServiceType::MobileTerminated, EstablishmentCause::MtAccess),
-            true if !mobility.emergency_support && !self.has_emergency_bearers() => {
+            _ if mobility.triggers.paging => {
+                (ServiceType::MobileTerminated, EstablishmentCause::MtAccess)
+            }
+            true if !mobility.network.emergency_bearers && !self.has_emergency_bearers() => {
                 (ServiceType::EmergencyFallback, EstablishmentCause::MoData)
             }
             true if !self.ue.has(Fault::WrongServiceType) => {
@@ -112,7 +119,7 @@ impl Phone<'_, '_> {
             }
             _ => (ServiceType::Data, EstablishmentCause::MoData),
         };
-        self.begin(Procedure::Service);
+        self.begin(EmmState::ServiceRequestInitiated);
         if let (Rat::Lte, Some(security)) = (rat, &mut self.ue.mobility.parameters.security) {
             let request = security.service_request();
             return self.send_sealed_request(request, cause);
@@ -130,9 +137,16 @@ impl Phone<'_, '_> {
         self.send_request(request, cause);
     }
 
-    pub fn service_granted(&mut self) {
+    /// The radio bearers are up, which in EPS completes a service request (TS 24.301 5.6.1.4).
+    pub(crate) fn radio_bearers_established(&mut self) {
+        if self.ue.mobility.state == EmmState::ServiceRequestInitiated {
+            self.service_granted();
+        }
+    }
+
+    pub(super) fn service_granted(&mut self) {
         self.conclude();
-        let mobility = &mut self.ue.mobility;
-        (mobility.paged, mobility.wants_user_plane, mobility.attempts) = (false, false, 0);
+        self.clear_service_triggers();
+        self.ue.mobility.attempts = 0;
     }
 }

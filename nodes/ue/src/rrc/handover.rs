@@ -8,12 +8,12 @@ use mayday_common::settings::Fault;
 use mayday_rrc::{Handover, Reconfiguration, ReestablishmentCause, Rrc, carrier};
 use mayday_security::target_cell_key;
 
-use super::{Connection, Radio};
-use crate::selection::Camp;
-use crate::timer::Kind;
+use super::selection::Camp;
+use super::{Connection, RrcState};
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
-pub(crate) struct Attempt {
+pub(super) struct HandoverAttempt {
     /// Kept to go back to.
     pub(super) source: Box<Connection>,
     target: Connection,
@@ -23,10 +23,11 @@ pub(crate) struct Attempt {
 impl Phone<'_, '_> {
     pub(super) fn hand_over(&mut self, command: Handover, change: &Reconfiguration) {
         let acceptable = command.algorithms.integrity != 0 || self.accepts_null_integrity();
-        let (Some(security), rat) = (&self.ue.mobility.parameters.security, self.rat()) else {
+        let (Some(security), rat) = (self.ue.mobility.security(), self.rat()) else {
             return;
         };
-        let Radio::Connected(mut source) = std::mem::replace(&mut self.ue.radio, Radio::Idle)
+        let RrcState::Connected(mut source) =
+            std::mem::replace(&mut self.ue.radio.state, RrcState::Idle)
         else {
             return;
         };
@@ -56,15 +57,15 @@ impl Phone<'_, '_> {
             );
         }
         target.cell = cell.map_or(source.cell, |cell| cell.id);
-        self.ue.radio = Radio::HandingOver(Box::new(Attempt {
+        self.ue.radio.state = RrcState::HandingOver(Box::new(HandoverAttempt {
             source,
             target,
             transaction: change.transaction,
         }));
-        self.stop(Kind::OutOfSync);
-        self.start(Kind::Handover, Duration::from_millis(command.t304_ms.into()));
+        self.stop(TimerKind::T310);
+        self.start(TimerKind::T304, Duration::from_millis(command.t304_ms.into()));
         if let Some(cell) = cell.filter(|_| acceptable && !self.ue.has(Fault::FailHandover)) {
-            self.ue.camp = Some(Camp { cell: cell.id, suitable: self.ue.is_suitable(cell) });
+            self.ue.radio.camp = Some(Camp { cell: cell.id, suitable: self.ue.is_suitable(cell) });
             self.transmit(
                 Channel::RandomAccess,
                 Bytes::copy_from_slice(&command.c_rnti.to_be_bytes()),
@@ -72,19 +73,23 @@ impl Phone<'_, '_> {
         }
     }
 
-    pub(super) fn arrived(&mut self) {
-        let Radio::HandingOver(attempt) = std::mem::replace(&mut self.ue.radio, Radio::Idle) else {
+    pub(super) fn handover_completed(&mut self) {
+        let RrcState::HandingOver(attempt) =
+            std::mem::replace(&mut self.ue.radio.state, RrcState::Idle)
+        else {
             return;
         };
-        self.stop(Kind::Handover);
-        self.ue.radio = Radio::Connected(Box::new(attempt.target));
+        self.stop(TimerKind::T304);
+        self.ue.radio.state = RrcState::Connected(Box::new(attempt.target));
         self.send_rrc(&Rrc::ReconfigurationComplete { transaction: attempt.transaction });
         self.bearers_changed(false);
         self.monitor_link();
     }
 
-    pub fn handover_failed(&mut self) {
-        if let Radio::HandingOver(attempt) = std::mem::replace(&mut self.ue.radio, Radio::Idle) {
+    pub(super) fn handover_failed(&mut self) {
+        if let RrcState::HandingOver(attempt) =
+            std::mem::replace(&mut self.ue.radio.state, RrcState::Idle)
+        {
             self.begin_reestablishment(attempt.source, ReestablishmentCause::HandoverFailure);
         }
     }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use mayday_common::settings::Fault;
 use mayday_rrc::{Neighbour, Reconfiguration, Rrc};
 
-use super::{Connection, Radio};
-use crate::timer::Kind;
+use super::{Connection, RrcState};
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 /// As SIB2 gives it.
@@ -47,21 +47,26 @@ impl Phone<'_, '_> {
     }
 
     /// Watches the serving cell (TS 36.331 5.3.11), and reports any that is better by the offset.
-    pub fn monitor_link(&mut self) {
-        let (Radio::Connected(connection), Some(serving)) = (&self.ue.radio, self.serving()) else {
+    pub(super) fn monitor_link(&mut self) {
+        let (RrcState::Connected(connection), Some(serving)) =
+            (&self.ue.radio.state, self.serving())
+        else {
             return;
         };
         let measurement =
             connection.measurement.filter(|_| !self.ue.has(Fault::NoMeasurementReport));
         if !self.ue.hears(serving) {
-            if !self.ue.is_running(Kind::OutOfSync) {
-                self.start(Kind::OutOfSync, T310);
+            if !self.ue.is_running(TimerKind::T310) {
+                self.start(TimerKind::T310, T310);
             }
             return;
         }
-        self.stop(Kind::OutOfSync);
+        self.stop(TimerKind::T310);
         let (Some(measurement), ue) = (measurement, &*self.ue) else { return };
-        if self.air.is_uniform() && ue.own_levels.is_empty() && ue.near == Some(serving.id) {
+        if self.air.is_uniform()
+            && ue.radio.own_levels.is_empty()
+            && ue.radio.near == Some(serving.id)
+        {
             return;
         }
         let serving_rsrp_dbm = ue.level(serving);

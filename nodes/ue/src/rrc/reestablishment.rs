@@ -7,8 +7,8 @@ use mayday_rrc::{ReestablishmentCause, Rrc, carrier, short_mac_input};
 use mayday_security::{Pdcp, target_cell_key};
 use mayday_types::Direction;
 
-use super::{Connection, Radio};
-use crate::timer::Kind;
+use super::{Connection, RrcState};
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 /// As SIB2 gives them.
@@ -17,17 +17,17 @@ const T311: Duration = Duration::from_secs(10);
 const LOST: &str = "the radio link was lost";
 
 impl Phone<'_, '_> {
-    pub fn radio_link_failure(&mut self) {
-        match std::mem::replace(&mut self.ue.radio, Radio::Idle) {
-            Radio::Connected(lost) if lost.srb2 && !lost.drbs.is_empty() => {
+    pub(super) fn radio_link_failure(&mut self) {
+        match std::mem::replace(&mut self.ue.radio.state, RrcState::Idle) {
+            RrcState::Connected(lost) if lost.srb2 && !lost.drbs.is_empty() => {
                 self.fall_silent(lost.cell);
                 self.begin_reestablishment(lost, ReestablishmentCause::OtherFailure);
             }
-            Radio::HandingOver(attempt) => {
+            RrcState::HandingOver(attempt) => {
                 self.begin_reestablishment(attempt.source, ReestablishmentCause::HandoverFailure)
             }
             other => {
-                self.ue.radio = other;
+                self.ue.radio.state = other;
                 self.connection_failed(LOST);
             }
         }
@@ -39,21 +39,22 @@ impl Phone<'_, '_> {
         cause: ReestablishmentCause,
     ) {
         self.stop_link_timers();
-        self.ue.radio = Radio::Reestablishing { lost, cause, requested: false, rnti: 0 };
-        self.start(Kind::CellSearch, T311);
+        self.ue.radio.state = RrcState::Reestablishing { lost, cause, requested: false, rnti: 0 };
+        self.start(TimerKind::T311, T311);
         self.interrupt_call();
     }
 
     /// Asks the best cell to take the lost connection up, as soon as there is a cell.
-    pub fn search_for_cell(&mut self) {
+    pub(super) fn search_for_cell(&mut self) {
         self.select_cell();
         let (Some(cell), rat) = (self.serving(), self.rat()) else { return };
-        let usable = self.ue.camp.is_some_and(|camp| camp.suitable)
-            || self.ue.sessions.emergency().is_some();
+        let usable = self.ue.radio.camp.is_some_and(|camp| camp.suitable)
+            || self.ue.sessions.has_emergency_pdn();
         if cell.rat != rat || !usable {
             return self.connection_failed(LOST);
         }
-        let Radio::Reestablishing { lost, cause, requested, .. } = &mut self.ue.radio else {
+        let RrcState::Reestablishing { lost, cause, requested, .. } = &mut self.ue.radio.state
+        else {
             return;
         };
         *requested = true;
@@ -69,15 +70,16 @@ impl Phone<'_, '_> {
             short_mac_i,
             cause: *cause,
         };
-        self.stop(Kind::CellSearch);
-        self.start(Kind::Reestablishment, T301);
-        self.send_common(&request);
+        self.stop(TimerKind::T311);
+        self.start(TimerKind::T301, T301);
+        self.send_on_ccch(&request);
     }
 
     /// In NR the answer comes as a `protected` PDU, to be checked with the new key.
     pub(super) fn reestablished(&mut self, transaction: u8, protected: Option<&Bytes>) {
         let (Some(cell), rat) = (self.serving(), self.rat()) else { return };
-        let Radio::Reestablishing { lost, requested: true, rnti, .. } = &self.ue.radio else {
+        let RrcState::Reestablishing { lost, requested: true, rnti, .. } = &self.ue.radio.state
+        else {
             return;
         };
         let (Some(key), Some(algorithms)) = (lost.pdcp.key(), lost.pdcp.algorithms()) else {
@@ -98,13 +100,13 @@ impl Phone<'_, '_> {
             suspended: true,
             ..(**lost).clone()
         };
-        self.ue.radio = Radio::Connected(Box::new(resumed));
-        self.stop(Kind::Reestablishment);
+        self.ue.radio.state = RrcState::Connected(Box::new(resumed));
+        self.stop(TimerKind::T301);
         self.send_rrc(&Rrc::ReestablishmentComplete { transaction });
     }
 
     pub(super) fn reestablishment_rejected(&mut self) {
-        if matches!(self.ue.radio, Radio::Reestablishing { requested: true, .. }) {
+        if matches!(self.ue.radio.state, RrcState::Reestablishing { requested: true, .. }) {
             self.connection_failed(LOST);
         }
     }

@@ -1,4 +1,7 @@
 //! Session management: PDN connections and PDU sessions (TS 24.301 6, TS 24.501 6).
+//!
+//! It owns [`Sessions`], and carries IP packets between the call and the radio bearers. Its messages
+//! go through mobility, which protects them.
 
 mod network;
 mod request;
@@ -11,80 +14,111 @@ use mayday_nas::Addresses;
 use mayday_types::{PacketFilter, Rat};
 use smallvec::SmallVec;
 
-use request::Pending;
+use request::Transaction;
 
+/// The name by which a user means the emergency connection, which has no APN of its own.
 pub(crate) const EMERGENCY_APN: &str = "sos";
+/// The well-known APN of the IMS.
 pub(crate) const IMS_APN: &str = "ims";
 
+/// A UE's PDN connections, and its request for one more or one fewer.
 #[derive(Default)]
 pub(crate) struct Sessions {
-    pub pdns: SmallVec<[Pdn; 1]>,
-    /// The one request that is outstanding.
-    pub pending: Option<Box<Pending>>,
-    /// What the user has asked for, in order.
-    pub wishes: Vec<Wish>,
+    /// Each is in BEARER CONTEXT ACTIVE (TS 24.301 6.1.3.2), in 5GS PDU SESSION ACTIVE. An inactive
+    /// one is not kept.
+    pdns: SmallVec<[Pdn; 1]>,
+    /// `Some` is PROCEDURE TRANSACTION PENDING, and `None` is PROCEDURE TRANSACTION INACTIVE.
+    transaction: Option<Box<Transaction>>,
     /// 5GS: the registration is to be followed by its first session.
-    pub needs_first: bool,
+    needs_first: bool,
     /// The first connection is there, and the user has yet to be told.
-    pub just_attached: bool,
+    just_attached: bool,
     /// Packets that wait for the user plane, each with its connection and its remote end.
     waiting: Vec<(u8, Bytes, std::net::SocketAddr)>,
     last_pti: u8,
 }
 
-pub(crate) enum Wish {
-    Open(String),
-    Close(String),
-}
-
+/// A PDN connection, or in 5GS a PDU session.
 pub(crate) struct Pdn {
     /// The default bearer's identity, or the PDU session's.
-    pub id: u8,
+    id: u8,
     /// `None` for the emergency connection.
-    pub apn: Option<Box<str>>,
-    pub addresses: Addresses,
+    apn: Option<Box<str>>,
+    addresses: Addresses,
     /// From the router advertisement.
-    pub ipv6_prefix: Option<Ipv6Addr>,
+    ipv6_prefix: Option<Ipv6Addr>,
     /// How often the address that is still missing has been asked for.
-    pub solicitations: u8,
-    pub speech: Option<Speech>,
+    solicitations: u8,
+    speech: Option<SpeechBearer>,
     /// Its request had the type emergency, so the network knows it as an emergency connection.
-    pub was_asked_as_emergency: bool,
+    was_asked_as_emergency: bool,
 }
 
+/// The dedicated bearer for speech, or in 5GS its QoS flow.
 #[derive(Clone, Copy)]
-pub(crate) struct Speech {
+struct SpeechBearer {
     /// The bearer's identity, or the QFI.
-    pub id: u8,
-    pub rule: u8,
-    pub filter: PacketFilter,
+    id: u8,
+    rule: u8,
+    filter: PacketFilter,
     /// The UE has told the network that it has it.
-    pub is_accepted: bool,
+    is_accepted: bool,
     /// A packet has come down on it.
-    pub has_carried: bool,
+    has_carried: bool,
+}
+
+/// How far a connection's speech bearer has got.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SpeechStatus {
+    /// The network has asked for it, and the UE has not answered.
+    Unaccepted,
+    /// It is set up, and no packet has come down on it.
+    Unused,
+    /// A packet has come down on it.
+    Used,
 }
 
 impl Pdn {
-    pub fn is_emergency(&self) -> bool {
+    /// The default bearer's identity, or the PDU session's.
+    pub(crate) fn id(&self) -> u8 {
+        self.id
+    }
+
+    /// Whether its request had the type emergency, so that the network knows it as such.
+    pub(crate) fn was_asked_as_emergency(&self) -> bool {
+        self.was_asked_as_emergency
+    }
+
+    /// How far its speech bearer has got, if it has one.
+    pub(crate) fn speech_status(&self) -> Option<SpeechStatus> {
+        self.speech.map(|speech| match (speech.is_accepted, speech.has_carried) {
+            (false, _) => SpeechStatus::Unaccepted,
+            (true, false) => SpeechStatus::Unused,
+            (true, true) => SpeechStatus::Used,
+        })
+    }
+
+    fn is_emergency(&self) -> bool {
         self.apn.is_none()
     }
 
-    pub fn is_named(&self, apn: &str) -> bool {
+    /// Whether it leads to `apn`. The emergency connection goes by [`EMERGENCY_APN`].
+    pub(crate) fn is_named(&self, apn: &str) -> bool {
         // The network may add its operator identifier (TS 23.003 9.1.2).
         let own = self.apn.as_deref().unwrap_or(EMERGENCY_APN);
         own.split(".mnc").next().is_some_and(|own| own.eq_ignore_ascii_case(apn))
     }
 
-    pub fn lacks_prefix(&self) -> bool {
+    fn lacks_prefix(&self) -> bool {
         self.addresses.ipv6_interface_id.is_some() && self.ipv6_prefix.is_none()
     }
 
-    pub fn lacks_lease(&self) -> bool {
+    fn lacks_lease(&self) -> bool {
         self.addresses.ipv4.is_some_and(|address| address.is_unspecified())
     }
 
     /// The UE's address and the P-CSCF's, in IPv6 if both have one.
-    pub fn ims_path(&self) -> Option<(IpAddr, IpAddr)> {
+    pub(crate) fn ims_path(&self) -> Option<(IpAddr, IpAddr)> {
         let Addresses { ipv4, ipv6_interface_id, pcscf_ipv4, pcscf_ipv6, .. } = self.addresses;
         let ipv6 = self
             .ipv6_prefix
@@ -96,37 +130,74 @@ impl Pdn {
 }
 
 impl Sessions {
-    pub fn get(&self, id: u8) -> Option<&Pdn> {
+    fn get(&self, id: u8) -> Option<&Pdn> {
         self.pdns.iter().find(|pdn| pdn.id == id)
     }
 
-    pub fn get_mut(&mut self, id: u8) -> Option<&mut Pdn> {
+    fn get_mut(&mut self, id: u8) -> Option<&mut Pdn> {
         self.pdns.iter_mut().find(|pdn| pdn.id == id)
     }
 
-    pub fn emergency(&self) -> Option<&Pdn> {
+    /// All the connections, the oldest first.
+    pub(crate) fn pdns(&self) -> &[Pdn] {
+        &self.pdns
+    }
+
+    /// The emergency connection.
+    pub(crate) fn emergency_pdn(&self) -> Option<&Pdn> {
         self.pdns.iter().find(|pdn| pdn.is_emergency())
     }
 
-    /// The emergency connection is there, or has been asked for.
-    pub fn is_for_emergency(&self) -> bool {
-        self.emergency().is_some() || self.pending.as_ref().is_some_and(|pending| pending.emergency)
+    /// Whether there is an emergency connection.
+    pub(crate) fn has_emergency_pdn(&self) -> bool {
+        self.emergency_pdn().is_some()
     }
 
-    /// Whether there is a connection to `apn`, or may be once what is asked for has been done.
-    pub fn has_or_expects(&self, apn: &str) -> bool {
-        let opens = |wish: &Wish| matches!(wish, Wish::Open(own) if own.eq_ignore_ascii_case(apn));
+    /// The connection for ordinary calls: one with a P-CSCF, or with the IMS APN.
+    pub(crate) fn ims_pdn(&self) -> Option<&Pdn> {
+        let mut ordinary = self.pdns.iter().filter(|pdn| !pdn.is_emergency());
+        ordinary.find(|pdn| pdn.ims_path().is_some() || pdn.is_named(IMS_APN))
+    }
+
+    /// Whether any connection has a speech bearer.
+    pub(crate) fn has_speech_bearer(&self) -> bool {
+        self.pdns.iter().any(|pdn| pdn.speech.is_some())
+    }
+
+    /// Whether a request to open or close a connection awaits its answer.
+    pub(crate) fn is_transaction_pending(&self) -> bool {
+        self.transaction.is_some()
+    }
+
+    /// A 5GS registration has been accepted. Unlike an attach, it brings no connection with it.
+    pub(crate) fn require_first_pdn(&mut self) {
+        self.needs_first = true;
+    }
+
+    /// True once for each attach, when its first connection is there.
+    pub(crate) fn take_just_attached(&mut self) -> bool {
+        std::mem::take(&mut self.just_attached)
+    }
+
+    /// Whether the emergency connection is there, or has been asked for.
+    pub(crate) fn is_for_emergency(&self) -> bool {
+        self.has_emergency_pdn()
+            || self.transaction.as_ref().is_some_and(|transaction| transaction.emergency)
+    }
+
+    /// Whether there is a connection to `apn`, or may be once the pending request is answered.
+    pub(crate) fn has_or_expects(&self, apn: &str) -> bool {
         self.pdns.iter().any(|pdn| pdn.is_named(apn))
-            || self.wishes.iter().any(opens)
-            || self.pending.as_ref().is_some_and(|pending| pending.closes.is_none())
+            || self.transaction.as_ref().is_some_and(|transaction| transaction.closes.is_none())
     }
 
-    pub fn has_work(&self) -> bool {
-        self.needs_first || !self.wishes.is_empty() || !self.waiting.is_empty()
+    /// Whether a first connection is still to be opened, or packets wait for a bearer.
+    pub(crate) fn needs_user_plane(&self) -> bool {
+        self.needs_first || !self.waiting.is_empty()
     }
 
     /// Bit n is set if EPS bearer n, or PDU session n, exists.
-    pub fn active_identities(&self, rat: Rat) -> u16 {
+    pub(crate) fn active_identities(&self, rat: Rat) -> u16 {
         let speech = self.pdns.iter().filter_map(|pdn| pdn.speech).filter(|_| rat == Rat::Lte);
         self.pdns
             .iter()

@@ -4,23 +4,29 @@ use mayday_common::settings::Fault;
 use mayday_nas::{Addresses, RequestType, Session, SessionMessage, cause, session_cause};
 use mayday_rrc::Drb;
 use mayday_types::Rat;
+use smallvec::SmallVec;
 
-use super::{Pdn, Speech};
-use crate::mobility::Procedure;
-use crate::timer::Kind;
+use super::{Pdn, SpeechBearer};
+
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 impl Phone<'_, '_> {
-    pub fn session_message(&mut self, session: Session) {
+    /// Acts on an ESM or 5GSM message from the network, and sends the answer.
+    pub(crate) fn session_message(&mut self, session: Session) {
         if let Some(answer) = self.session_answer(session) {
             self.send_nas(&self.wrap(answer));
         }
     }
 
     /// Acts on a message, and gives the answer to it. A repeated request is answered again.
-    pub fn session_answer(&mut self, Session { id, pti, message }: Session) -> Option<Session> {
+    pub(crate) fn session_answer(
+        &mut self,
+        Session { id, pti, message }: Session,
+    ) -> Option<Session> {
         use SessionMessage as M;
-        let asked = self.ue.sessions.pending.as_ref().filter(|pending| pending.pti == pti);
+        let asked =
+            self.ue.sessions.transaction.as_ref().filter(|transaction| transaction.pti == pti);
         let message = match message {
             M::EsmInformationRequest {} => {
                 let asked = asked?;
@@ -49,7 +55,8 @@ impl Phone<'_, '_> {
                 match self.ue.sessions.get_mut(linked_bearer) {
                     Some(pdn) => {
                         let (is_accepted, has_carried) = (true, false);
-                        pdn.speech = Some(Speech { id, rule: 0, filter, is_accepted, has_carried });
+                        pdn.speech =
+                            Some(SpeechBearer { id, rule: 0, filter, is_accepted, has_carried });
                         M::ActivateDedicatedEpsBearerContextAccept {}
                     }
                     None => M::ActivateDedicatedEpsBearerContextReject {
@@ -61,13 +68,14 @@ impl Phone<'_, '_> {
                 let is_accepted = !self.ue.has(Fault::NoModificationComplete);
                 match self.ue.sessions.get_mut(id) {
                     Some(pdn) => {
-                        let added = rules.iter().find(|rule| !rule.default).map(|rule| Speech {
-                            id: rule.qfi,
-                            rule: rule.id,
-                            filter: rule.filter,
-                            is_accepted,
-                            has_carried: false,
-                        });
+                        let added =
+                            rules.iter().find(|rule| !rule.default).map(|rule| SpeechBearer {
+                                id: rule.qfi,
+                                rule: rule.id,
+                                filter: rule.filter,
+                                is_accepted,
+                                has_carried: false,
+                            });
                         pdn.speech = added
                             .or(pdn.speech.filter(|speech| !deleted_rules.contains(&speech.rule)));
                         is_accepted.then_some(M::PduSessionModificationComplete {})?
@@ -79,7 +87,7 @@ impl Phone<'_, '_> {
             }
             M::DeactivateEpsBearerContextRequest { .. } | M::PduSessionReleaseCommand { .. } => {
                 if asked.is_some() {
-                    self.conclude_session();
+                    self.end_transaction();
                 }
                 self.release(|owner| owner == id);
                 match self.rat() {
@@ -104,7 +112,7 @@ impl Phone<'_, '_> {
     }
 
     fn opened(&mut self, id: u8, apn: Option<String>, addresses: Addresses) {
-        let Some(asked) = self.conclude_session() else { return };
+        let Some(asked) = self.end_transaction() else { return };
         self.release(|owner| owner == id);
         let apn = (!asked.emergency).then(|| apn.unwrap_or_default().into());
         let was_asked_as_emergency = self.request_type(asked.emergency) == RequestType::Emergency;
@@ -130,37 +138,38 @@ impl Phone<'_, '_> {
         while let Some(at) = self.ue.sessions.pdns.iter().position(|pdn| chosen(pdn.id)) {
             let id = self.ue.sessions.pdns.remove(at).id;
             self.ue.sessions.waiting.retain(|packet| packet.0 != id);
-            self.connection_gone(id);
+            self.pdn_released(id);
         }
     }
 
-    pub fn keep_only(&mut self, active: Option<u16>) {
+    /// Releases locally what the network does not list as `active`, if it gave a list. Bit n stands
+    /// for EPS bearer n, or PDU session n.
+    pub(crate) fn keep_only(&mut self, active: Option<u16>) {
         if let Some(active) = active {
             self.release(|id| active & 1 << (id % 16) == 0);
         }
     }
 
-    pub fn drop_all_pdns(&mut self) {
-        self.conclude_session();
-        self.stop(Kind::Address);
+    /// Releases every connection locally, because the registration is over.
+    pub(crate) fn drop_all_pdns(&mut self) {
+        self.end_transaction();
+        self.stop(TimerKind::Address);
         self.release(|_| true);
         (self.ue.sessions.needs_first, self.ue.sessions.just_attached) = (false, false);
     }
 
     /// The radio bearers have changed. `resumed` says that there were none to use before.
-    pub fn bearers_changed(&mut self, resumed: bool) {
-        let Some(drbs) = self.ue.radio.connection().map(|connection| connection.drbs.clone())
-        else {
+    pub(crate) fn bearers_changed(&mut self, resumed: bool) {
+        if !self.ue.radio.is_connected() {
             return;
-        };
+        }
+        let drbs = SmallVec::<[Drb; 2]>::from_slice(self.ue.radio.drbs());
         let has = |wanted: &dyn Fn(&Drb) -> bool| drbs.iter().any(wanted);
         match self.rat() {
             // TS 24.301 5.6.1.4 and 6.4.4.6: an EPS bearer without a radio bearer is gone.
             Rat::Lte => {
                 self.release(|id| !has(&|drb| drb.owner == id));
-                if self.ue.mobility.procedure == Some(Procedure::Service) {
-                    self.service_granted();
-                }
+                self.radio_bearers_established();
             }
             Rat::Nr => {
                 for Pdn { id, speech, .. } in &mut self.ue.sessions.pdns {
@@ -178,11 +187,12 @@ impl Phone<'_, '_> {
         }
     }
 
-    /// The connection has ended under whatever was being asked for, which is asked for again.
-    pub fn user_plane_lost(&mut self) {
-        self.stop(Kind::Address);
-        if self.conclude_session().is_some_and(|pending| pending.first) {
-            self.ue.sessions.needs_first = self.ue.mobility.registered;
+    /// The RRC connection has ended. A first connection that was being asked for is asked for
+    /// again.
+    pub(crate) fn user_plane_lost(&mut self) {
+        self.stop(TimerKind::Address);
+        if self.end_transaction().is_some_and(|transaction| transaction.first) {
+            self.ue.sessions.needs_first = self.ue.mobility.is_registered();
         }
         self.ue.sessions.waiting.clear();
         self.interrupt_call();

@@ -4,11 +4,11 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Channel, Counter, Failure};
+use mayday_common::{Counter, Failure};
 use mayday_packet::{DHCP_CLIENT_PORT, Dhcp, DhcpKind, Packet, UDP, router_solicitation};
 use mayday_types::Rat;
 
-use crate::timer::Kind;
+use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 /// RFC 4861 10: the interval and the number of router solicitations. DHCP gets the same.
@@ -19,21 +19,20 @@ const WAITING_PACKETS: usize = 4;
 const ON_LINK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::BROADCAST), 0);
 
 impl Phone<'_, '_> {
-    /// Sends on the speech bearer if its filter takes the packet, else on the default one.
-    pub fn send_packet(&mut self, id: u8, packet: Bytes, remote: SocketAddr) {
+    /// Sends an IP packet on the connection `id`: on its speech bearer if that bearer's filter
+    /// takes the packet, and else on the default one.
+    pub(crate) fn send_packet(&mut self, id: u8, packet: Bytes, remote: SocketAddr) {
         let (rat, Some(pdn)) = (self.rat(), self.ue.sessions.get(id)) else { return };
         let speech =
             pdn.speech.filter(|speech| speech.filter.matches(remote.ip(), UDP, remote.port()));
-        let Some(connection) =
-            self.ue.radio.connection_mut().filter(|it| !it.suspended && !it.drbs.is_empty())
-        else {
+        if !self.ue.radio.has_user_plane() {
             // Speech that is late is of no use.
             if speech.is_none() && self.ue.sessions.waiting.len() < WAITING_PACKETS {
                 self.ue.sessions.waiting.push((id, packet, remote));
             }
             return;
-        };
-        let drb = connection.drbs.iter().find(|drb| match (rat, speech) {
+        }
+        let drb = self.ue.radio.drbs().iter().find(|drb| match (rat, speech) {
             (Rat::Lte, _) => drb.owner == speech.map_or(id, |speech| speech.id),
             (Rat::Nr, Some(speech)) => drb.owner == id && drb.qfi == Some(speech.id),
             (Rat::Nr, None) => drb.owner == id && drb.default,
@@ -41,16 +40,13 @@ impl Phone<'_, '_> {
         let Some(&drb) = drb else {
             return self.cx.count(Counter::PacketsDropped);
         };
-        let pdu =
-            connection.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), &packet);
-        self.note_sent(&packet);
-        self.transmit(Channel::Drb(drb.id), pdu);
+        self.send_on_drb(drb, &packet);
     }
 
-    pub fn receive_packet(&mut self, drb: u8, packet: &Bytes) {
+    /// Handles an IP packet that came down on the data radio bearer `drb`.
+    pub(crate) fn receive_packet(&mut self, drb: u8, packet: &Bytes) {
         self.cx.name("IpPacket");
-        let drbs = self.ue.radio.connection().map(|connection| &connection.drbs);
-        let drb = drbs.and_then(|drbs| drbs.iter().find(|own| own.id == drb)).copied();
+        let drb = self.ue.radio.drbs().iter().find(|own| own.id == drb).copied();
         let owner = drb.map(|drb| drb.owner);
         let lte = self.rat() == Rat::Lte;
         let carries = |pdn: &&mut super::Pdn| {
@@ -64,7 +60,7 @@ impl Phone<'_, '_> {
             Ok(Packet::RouterAdvertisement { prefix }) if pdn.lacks_prefix() => {
                 self.cx.name("RouterAdvertisement");
                 (pdn.ipv6_prefix, pdn.solicitations) = (Some(prefix), 0);
-                self.stop(Kind::Address);
+                self.stop(TimerKind::Address);
             }
             Ok(Packet::Udp(datagram)) if datagram.destination.port() == DHCP_CLIENT_PORT => {
                 match Dhcp::decode(&datagram.payload) {
@@ -78,7 +74,7 @@ impl Phone<'_, '_> {
                             );
                         }
                         (pdn.addresses.ipv4, pdn.solicitations) = (Some(answer.address), 0);
-                        self.stop(Kind::Address);
+                        self.stop(TimerKind::Address);
                     }
                     Ok(_) => {}
                     Err(error) => self.cx.undecodable("DHCP", error),
@@ -96,9 +92,9 @@ impl Phone<'_, '_> {
         }
     }
 
-    /// Asks for the next address that is missing. Whether any is.
-    pub(super) fn configure_addresses(&mut self) -> bool {
-        let asking = self.ue.is_running(Kind::Address);
+    /// Asks for the next IP address that a connection still lacks. Whether any is lacking.
+    pub(crate) fn configure_addresses(&mut self) -> bool {
+        let asking = self.ue.is_running(TimerKind::Address);
         let Some(pdn) =
             self.ue.sessions.pdns.iter_mut().find(|pdn| pdn.lacks_prefix() || pdn.lacks_lease())
         else {
@@ -116,13 +112,13 @@ impl Phone<'_, '_> {
             };
             let id = pdn.id;
             self.send_packet(id, packet, ON_LINK);
-            self.start(Kind::Address, SOLICITATION_INTERVAL);
+            self.start(TimerKind::Address, SOLICITATION_INTERVAL);
         }
         true
     }
 
     /// After the last try the connection goes on without that address.
-    pub fn address_unanswered(&mut self) {
+    pub(super) fn address_unanswered(&mut self) {
         let Some(pdn) =
             self.ue.sessions.pdns.iter_mut().find(|pdn| pdn.solicitations >= SOLICITATIONS)
         else {

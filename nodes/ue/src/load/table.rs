@@ -7,17 +7,17 @@ use mayday_common::{Time, UeId};
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy)]
-pub(super) struct Record {
+pub(super) struct UeRecord {
     pub due: Time,
-    /// For the stage that it is in, unless that is [`Stage::Held`].
+    /// For the phase that it is in, unless that is [`Phase::Held`].
     pub deadline: Time,
     /// When it was moved, or lost its speech.
     pub since: Time,
     pub flow: Flow,
-    pub stage: Stage,
+    pub phase: Phase,
     /// One bit for each milestone.
     pub passed: u8,
-    pub cut: Option<Cut>,
+    pub cut: Option<Interruption>,
     /// It has been attached, or heard in its call.
     pub arrived: bool,
     /// Its hold ended while it was busy.
@@ -29,7 +29,7 @@ pub(super) struct Record {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(super) enum Phase {
     /// Until it is attached, or its call is answered.
     Arriving,
     /// It waits to hear speech, for the first time or again.
@@ -42,12 +42,12 @@ pub(super) enum Stage {
 
 /// Why a call has no speech.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Cut {
+pub(super) enum Interruption {
     Outage,
     Other,
 }
 
-impl Record {
+impl UeRecord {
     pub fn has_passed(&self, milestone: Milestone) -> bool {
         self.passed & 1 << milestone as u8 != 0
     }
@@ -59,7 +59,7 @@ pub(super) fn class(flow: Flow) -> usize {
 }
 
 #[derive(Default)]
-pub(super) struct Census {
+pub(super) struct Counts {
     /// By class.
     pub signalling: [u32; 2],
     pub arriving: u32,
@@ -68,62 +68,62 @@ pub(super) struct Census {
     pub cut_off: u32,
 }
 
-impl Census {
-    fn count(&mut self, record: &Record, step: i32) {
+impl Counts {
+    fn count(&mut self, record: &UeRecord, step: i32) {
         let count = |total: &mut u32, counts: bool| {
             *total = total.wrapping_add_signed(if counts { step } else { 0 });
         };
-        let signalling = matches!(record.stage, Stage::Arriving | Stage::Leaving);
+        let signalling = matches!(record.phase, Phase::Arriving | Phase::Leaving);
         count(&mut self.signalling[class(record.flow)], signalling);
         count(&mut self.arriving, !record.arrived);
-        count(&mut self.held, record.arrived && record.stage != Stage::Leaving);
-        count(&mut self.cut_off, record.cut == Some(Cut::Outage));
+        count(&mut self.held, record.arrived && record.phase != Phase::Leaving);
+        count(&mut self.cut_off, record.cut == Some(Interruption::Outage));
         self.peak_held = self.peak_held.max(self.held);
     }
 }
 
 /// All waits of a kind are equally long, so plain queues do for timers.
 #[derive(Default)]
-pub(super) struct Roster {
-    records: FxHashMap<UeId, Record>,
+pub(super) struct UeTable {
+    records: FxHashMap<UeId, UeRecord>,
     deadlines: VecDeque<(Time, UeId)>,
-    pub census: Census,
+    pub counts: Counts,
 }
 
-impl Roster {
+impl UeTable {
     pub fn len(&self) -> usize {
         self.records.len()
     }
 
-    pub fn get(&self, id: UeId) -> Option<Record> {
+    pub fn get(&self, id: UeId) -> Option<UeRecord> {
         self.records.get(&id).copied()
     }
 
-    pub fn put(&mut self, id: UeId, record: Record) {
+    pub fn put(&mut self, id: UeId, record: UeRecord) {
         let earlier = self.records.insert(id, record);
-        earlier.iter().for_each(|earlier| self.census.count(earlier, -1));
-        self.census.count(&record, 1);
+        earlier.iter().for_each(|earlier| self.counts.count(earlier, -1));
+        self.counts.count(&record, 1);
         let watched =
-            earlier.is_some_and(|it| it.stage != Stage::Held && it.deadline == record.deadline);
-        if record.stage != Stage::Held && !watched {
+            earlier.is_some_and(|it| it.phase != Phase::Held && it.deadline == record.deadline);
+        if record.phase != Phase::Held && !watched {
             self.deadlines.push_back((record.deadline, id));
         }
     }
 
     pub fn remove(&mut self, id: UeId) {
-        self.records.remove(&id).iter().for_each(|record| self.census.count(record, -1));
+        self.records.remove(&id).iter().for_each(|record| self.counts.count(record, -1));
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (UeId, Record)> {
+    pub fn iter(&self) -> impl Iterator<Item = (UeId, UeRecord)> {
         self.records.iter().map(|(&id, &record)| (id, record))
     }
 
     /// A UE that has missed its deadline.
-    pub fn take_late(&mut self, now: Time) -> Option<(UeId, Record)> {
+    pub fn take_late(&mut self, now: Time) -> Option<(UeId, UeRecord)> {
         loop {
             let &(deadline, id) = self.deadlines.front()?;
             let record = self.get(id).filter(|record| record.deadline == deadline);
-            let record = record.filter(|record| record.stage != Stage::Held);
+            let record = record.filter(|record| record.phase != Phase::Held);
             if record.is_some() && deadline > now {
                 return None;
             }

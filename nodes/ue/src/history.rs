@@ -10,11 +10,12 @@ const UPLINK: u8 = SLOTS as u8;
 /// Each name takes a slot when it is first seen. Slot 0 stays empty, and stands for no message.
 static NAMES: [OnceLock<&'static str>; SLOTS] = [const { OnceLock::new() }; SLOTS];
 
-/// The oldest first.
+/// A UE's last 15 messages, the oldest first.
 #[derive(Default)]
-pub(crate) struct Trail([u8; 15]);
+pub(crate) struct MessageHistory([u8; 15]);
 
-impl Trail {
+impl MessageHistory {
+    /// Adds a message, and forgets the oldest.
     pub fn note(&mut self, direction: Direction, name: &'static str) {
         let home = name.as_ptr().addr();
         let mut slots = (0..SLOTS - 1).map(|step| 1 + (home + step) % (SLOTS - 1));
@@ -38,6 +39,7 @@ impl Trail {
         names.iter().find(begins).into_iter().for_each(|name| self.note(direction, name));
     }
 
+    /// Each as `sent NAME` or `received NAME`, the oldest first.
     pub fn messages(&self) -> Vec<String> {
         let message = |&code: &u8| {
             let verb = if code & UPLINK == 0 { "received" } else { "sent" };
@@ -52,12 +54,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_trail_keeps_the_last_messages_in_order_and_no_speech() {
-        let mut trail = Trail::default();
-        (0..20).for_each(|_| trail.note(Direction::Downlink, "Paging"));
-        trail.note_sip(Direction::Uplink, b"INVITE urn:service:sos SIP/2.0");
-        trail.note_sip(Direction::Uplink, &[0x80, 0x61]);
-        trail.note_sip(Direction::Downlink, b"SIP/2.0 486 Busy Here");
-        assert_eq!(trail.messages()[12..], ["received Paging", "sent INVITE", "received 4xx"]);
+    fn a_history_keeps_the_last_messages_in_order_and_no_speech() {
+        let mut history = MessageHistory::default();
+        (0..20).for_each(|_| history.note(Direction::Downlink, "Paging"));
+        history.note_sip(Direction::Uplink, b"INVITE urn:service:sos SIP/2.0");
+        history.note_sip(Direction::Uplink, &[0x80, 0x61]);
+        history.note_sip(Direction::Downlink, b"SIP/2.0 486 Busy Here");
+        assert_eq!(history.messages()[12..], ["received Paging", "sent INVITE", "received 4xx"]);
     }
 }

@@ -1,0 +1,178 @@
+//! One UE and one cell in virtual time, for the tests beside each procedure.
+//!
+//! The test plays the network, in real bytes. It has no keys, so it can send what a UE accepts
+//! before security is set up.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_common::settings::{UeSettings, Usim};
+use mayday_common::testing::NodeBench;
+use mayday_common::{
+    Address, CellId, Channel, Command, Indication, Report, Role, Route, Settings, UeAction, UeId,
+};
+use mayday_nas::Nas;
+use mayday_rrc::{Rrc, RrcChannel, Sib1};
+use mayday_security::Pdcp;
+use mayday_types::{Direction, EstablishmentCause, Rat};
+
+use crate::UeHost;
+
+/// For a test that must hold in both systems.
+pub(crate) const LTE_AND_NR: [Rat; 2] = [Rat::Lte, Rat::Nr];
+
+const RAN: Address = Address { role: Role::Ran, instance: 0 };
+const CELL: CellId = CellId(0);
+const UE: UeId = UeId(1);
+
+/// A UE that has just been switched on, in a cell that supports emergency calls.
+pub(crate) struct Bench {
+    node: NodeBench,
+    rat: Rat,
+    /// The cell's end of the signalling radio bearers.
+    pdcp: Pdcp,
+    /// What the UE has sent and the test has not yet taken.
+    uplink: VecDeque<Rrc>,
+}
+
+impl Bench {
+    /// A UE with a valid USIM, which begins to attach at once.
+    pub fn with_usim(rat: Rat) -> Self {
+        Self::new(rat, UeSettings::default())
+    }
+
+    /// A UE with no USIM, which sends nothing until it has an emergency call.
+    pub fn without_usim(rat: Rat) -> Self {
+        Self::new(rat, UeSettings { usim: Usim::None, ..UeSettings::default() })
+    }
+
+    /// A UE with these settings.
+    pub fn new(rat: Rat, ue: UeSettings) -> Self {
+        let settings = Settings::default();
+        let sib1 = Sib1 {
+            plmns: vec![settings.network.plmn()],
+            tac: 1,
+            cell_identity: 1,
+            barred: false,
+            q_rx_lev_min_dbm: -110,
+            csg_indication: false,
+            csg_identity: None,
+            ims_emergency_support: true,
+            ecall_over_ims_support: true,
+            ordinary_access_barred: false,
+            schedules_sib4: false,
+        };
+        let sib2 = Rrc::SystemInformation { ordinary_access_barred: false, csg_pci_range: None };
+        let mut node = NodeBench::new(Role::Ue, settings, UeHost::new);
+        for message in [Rrc::Sib1(sib1)].into_iter().chain((rat == Rat::Lte).then_some(sib2)) {
+            let route = Route::Broadcast { cell: CELL, rat, pci: 1 };
+            node.receive(RAN, route, message.encode(rat).unwrap());
+        }
+        node.command(Command::AddUe { ue: UE, settings: Arc::new(ue) });
+        let pdcp = Pdcp::new(rat, Direction::Downlink);
+        let mut bench = Self { node, rat, pdcp, uplink: VecDeque::new() };
+        bench.act(UeAction::SwitchOn);
+        bench
+    }
+
+    /// The user does something.
+    pub fn act(&mut self, action: UeAction) {
+        self.node.command(Command::Ue { ue: UE, action });
+    }
+
+    /// The user dials a number.
+    pub fn dial(&mut self, number: &str) {
+        self.act(UeAction::Dial { number: number.into() });
+    }
+
+    /// Lets some seconds pass.
+    pub fn wait(&mut self, seconds: u64) {
+        self.node.wait(Duration::from_secs(seconds));
+    }
+
+    /// The cell sends an RRC message, on the channel that it belongs on.
+    pub fn send_rrc(&mut self, message: Rrc) {
+        let bytes = message.encode(self.rat).unwrap();
+        let (channel, bytes) = match message {
+            Rrc::Setup { .. } | Rrc::Reject { .. } => (Channel::Ccch, bytes),
+            _ => (Channel::Srb(1), self.pdcp.protect_signalling(1, &bytes)),
+        };
+        self.node.receive(RAN, Route::Radio { cell: CELL, ue: UE, channel }, bytes);
+    }
+
+    /// The core sends a NAS message, unprotected.
+    pub fn send_nas(&mut self, message: Nas) {
+        let nas = message.encode(self.rat).unwrap();
+        self.send_rrc(Rrc::DlInformationTransfer { transaction: 0, nas });
+    }
+
+    /// The cell releases the connection.
+    pub fn release(&mut self) {
+        self.send_rrc(Rrc::Release { transaction: 0, redirect_earfcn: None });
+    }
+
+    /// The next RRC message that the UE has sent, if there is one.
+    pub fn next_rrc(&mut self) -> Option<Rrc> {
+        for sent in self.node.take_sent() {
+            let (channel, bytes) = match (sent.envelope.route, sent.envelope.bytes) {
+                (Route::Radio { channel: Channel::Ccch, .. }, bytes) => (RrcChannel::UlCcch, bytes),
+                (Route::Radio { channel: Channel::Srb(srb), .. }, pdu) => {
+                    (RrcChannel::UlDcch, self.pdcp.unprotect_signalling(srb, &pdu).unwrap())
+                }
+                _ => continue,
+            };
+            self.uplink.push_back(Rrc::decode(self.rat, channel, &bytes).unwrap());
+        }
+        self.uplink.pop_front()
+    }
+
+    /// Requires that the UE has sent nothing more.
+    #[track_caller]
+    pub fn expect_silence(&mut self) {
+        assert_eq!(self.next_rrc(), None, "on {:?}", self.rat);
+    }
+
+    /// Requires a connection request, and gives its cause.
+    #[track_caller]
+    pub fn expect_setup_request(&mut self) -> EstablishmentCause {
+        match self.next_rrc() {
+            Some(Rrc::SetupRequest { establishment_cause, .. }) => establishment_cause,
+            other => panic!("expected a connection request on {:?}, got {other:?}", self.rat),
+        }
+    }
+
+    /// Requires a connection request, grants it, and gives the NAS message that it was for.
+    #[track_caller]
+    pub fn connect(&mut self) -> Nas {
+        self.expect_setup_request();
+        self.pdcp = Pdcp::new(self.rat, Direction::Downlink);
+        self.send_rrc(Rrc::Setup { transaction: 0 });
+        self.expect_nas()
+    }
+
+    /// Requires an unprotected NAS message, and gives it.
+    #[track_caller]
+    pub fn expect_nas(&mut self) -> Nas {
+        let nas: Bytes = match self.next_rrc() {
+            Some(Rrc::SetupComplete { nas, .. } | Rrc::UlInformationTransfer { nas }) => nas,
+            other => panic!("expected a NAS message on {:?}, got {other:?}", self.rat),
+        };
+        Nas::decode_from(self.rat, Direction::Uplink, &nas).unwrap()
+    }
+
+    /// The failures that the user has been shown since the last call, as `step: cause`.
+    pub fn failures(&mut self) -> Vec<String> {
+        let failure = |report| match report {
+            Report::Indication { indication: Indication::Failed(it), .. } => Some(it.to_string()),
+            _ => None,
+        };
+        self.node.take_reports().into_iter().filter_map(failure).collect()
+    }
+
+    /// The warnings that the UE has logged since the last call.
+    pub fn warnings(&mut self) -> Vec<String> {
+        self.node.take_incidents().first.into_iter().map(|incident| incident.cause).collect()
+    }
+}
