@@ -1,6 +1,7 @@
 //! What a UE does next, given what its user wants and what it has.
 //!
-//! It keeps no state. It reads the parts, and is the one place that starts their procedures.
+//! It keeps no state. It reads the five parts, and starts each attach, update, service request and
+//! detach, but for the detach at switch-off, which cannot wait.
 
 use mayday_common::Indication;
 use mayday_common::settings::Fault;

@@ -14,7 +14,7 @@
 //! | `session` | `Sessions` | ESM and 5GSM, with the UE's IP addresses and packets |
 //! | `call` | `Calls` | Places a call through the IMS client, and places it again if it fails |
 //!
-//! `population` holds the UEs. `load` is their user in a load test, and reaches them only through it.
+//! `population` holds the UEs. `load` is their user in a load test, and drives them through it.
 
 mod air;
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! What a UE's user wants of it, and what it shows them.
 //!
 //! It owns [`User`]. An action mostly only notes a wish, and `goals` starts the procedure for it
-//! when the UE is free to. The other parts add wishes on the user's behalf, as to detach after a call.
+//! when the UE is free to. Other parts add wishes for the user, such as to detach after a call.
 
 use bytes::Bytes;
 use mayday_common::{CellId, Confirmation, Failure, Indication, Report, Sent, Shown, UeAction};

@@ -1,7 +1,7 @@
 //! A call, from the number dialled to the release of its bearer.
 //!
-//! It owns [`Calls`], and drives the IMS client of `mayday_ue_ims`. It starts no mobility procedure:
-//! `goals` sees that there is a call, and gets it a cell, a registration and a connection.
+//! It owns [`Calls`], and drives the IMS client of `mayday_ue_ims`. `goals` sees that there is a
+//! call, and gets it a cell, a registration and an RRC connection.
 
 mod client;
 mod numbers;

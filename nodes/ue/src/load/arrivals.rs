@@ -7,6 +7,7 @@ use mayday_common::{Time, UeId};
 
 use crate::Cx;
 
+/// The schedule of one flow's UEs.
 pub(super) struct Arrivals {
     stream: Stream,
     taken: u32,
@@ -18,16 +19,19 @@ pub(super) struct Arrivals {
 }
 
 impl Arrivals {
+    /// A schedule with its first UE drawn.
     pub fn new(stream: Stream, share: &Share, cx: &mut Cx<'_>) -> Self {
         let mut arrivals = Self { stream, taken: 0, sampled: 0, seconds: 0.0, blocked: None };
         arrivals.schedule(share, cx);
         arrivals
     }
 
+    /// What its UEs do.
     pub fn flow(&self) -> Flow {
         self.stream.flow
     }
 
+    /// How many UEs have yet to start.
     pub fn left(&self) -> u32 {
         self.stream.count - self.taken
     }
@@ -42,6 +46,7 @@ impl Arrivals {
         (self.left() > 0).then(|| start + seconds(self.seconds))
     }
 
+    /// Gives the identity of the next UE, and schedules the one after it.
     pub fn take(&mut self, share: &Share, cx: &mut Cx<'_>) -> UeId {
         let id = UeId(self.stream.first.wrapping_add(self.taken));
         self.taken += 1;

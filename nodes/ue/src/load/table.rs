@@ -6,28 +6,36 @@ use mayday_common::load::{Flow, Milestone};
 use mayday_common::{Time, UeId};
 use rustc_hash::FxHashMap;
 
+/// How far one UE has got in its flow.
 #[derive(Clone, Copy)]
 pub(super) struct UeRecord {
+    /// When it was due to start. Its latencies count from then.
     pub due: Time,
     /// For the phase that it is in, unless that is [`Phase::Held`].
     pub deadline: Time,
     /// When it was moved, or lost its speech.
     pub since: Time,
+    /// What it is to do.
     pub flow: Flow,
+    /// Where in the flow it is.
     pub phase: Phase,
     /// One bit for each milestone.
     pub passed: u8,
+    /// Why its call has no speech, if it has lost it.
     pub cut: Option<Interruption>,
     /// It has been attached, or heard in its call.
     pub arrived: bool,
     /// Its hold ended while it was busy.
     pub overdue: bool,
+    /// Its call was lost, and has been answered again.
     pub redialled: bool,
+    /// It is traced.
     pub sampled: bool,
     /// It has a USIM, and the network did not authenticate it.
     pub has_null_keys: bool,
 }
 
+/// The phases of every flow.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
     /// Until it is attached, or its call is answered.
@@ -48,6 +56,7 @@ pub(super) enum Interruption {
 }
 
 impl UeRecord {
+    /// Whether its latency for that milestone has been recorded.
     pub fn has_passed(&self, milestone: Milestone) -> bool {
         self.passed & 1 << milestone as u8 != 0
     }
@@ -58,13 +67,18 @@ pub(super) fn class(flow: Flow) -> usize {
     usize::from(flow == Flow::Ordinary)
 }
 
+/// How many UEs are in each condition, kept up to date with the records.
 #[derive(Default)]
 pub(super) struct Counts {
-    /// By class.
+    /// Those that are arriving or leaving, by [`class`].
     pub signalling: [u32; 2],
+    /// Those that have yet to attach, or to be heard in their call.
     pub arriving: u32,
+    /// Those that have arrived, and have not begun to leave.
     pub held: u32,
+    /// The most that were held at once.
     pub peak_held: u32,
+    /// Those whose call has had no speech since the outage.
     pub cut_off: u32,
 }
 
@@ -82,23 +96,27 @@ impl Counts {
     }
 }
 
-/// All waits of a kind are equally long, so plain queues do for timers.
+/// The records of the UEs in progress. All time-outs are equally long, so a queue does for timers.
 #[derive(Default)]
 pub(super) struct UeTable {
     records: FxHashMap<UeId, UeRecord>,
     deadlines: VecDeque<(Time, UeId)>,
+    /// Sums over the records.
     pub counts: Counts,
 }
 
 impl UeTable {
+    /// How many UEs are in progress.
     pub fn len(&self) -> usize {
         self.records.len()
     }
 
+    /// A copy of a UE's record.
     pub fn get(&self, id: UeId) -> Option<UeRecord> {
         self.records.get(&id).copied()
     }
 
+    /// Adds or replaces a UE's record, and watches its deadline.
     pub fn put(&mut self, id: UeId, record: UeRecord) {
         let earlier = self.records.insert(id, record);
         earlier.iter().for_each(|earlier| self.counts.count(earlier, -1));
@@ -110,10 +128,12 @@ impl UeTable {
         }
     }
 
+    /// Forgets a UE.
     pub fn remove(&mut self, id: UeId) {
         self.records.remove(&id).iter().for_each(|record| self.counts.count(record, -1));
     }
 
+    /// All the records, in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = (UeId, UeRecord)> {
         self.records.iter().map(|(&id, &record)| (id, record))
     }

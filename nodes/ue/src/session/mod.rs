@@ -1,7 +1,7 @@
 //! Session management: PDN connections and PDU sessions (TS 24.301 6, TS 24.501 6).
 //!
-//! It owns [`Sessions`], and carries IP packets between the call and the radio bearers. Its messages
-//! go through mobility, which protects them.
+//! It owns [`Sessions`], and carries IP packets between the call and the radio bearers. Its
+//! messages go through mobility, which protects them.
 
 mod network;
 mod request;
