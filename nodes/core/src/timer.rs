@@ -1,90 +1,69 @@
 //! The core's timers (TS 24.301 10.2 and 10.3, TS 24.501 10.2 and 10.3).
 
 use std::fmt::{self, Display, Formatter};
-use std::time::Duration;
 
 use mayday_types::Rat;
 
+use crate::identity::CoreUeId;
+
+/// One timer of one UE. It displays as its name in that UE's system: `T3460` or `T3560`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Timer {
-    pub(crate) ue: u32,
+    pub(crate) ue: CoreUeId,
     pub(crate) rat: Rat,
-    pub(crate) kind: Kind,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Kind {
-    /// A request about the UE itself has no answer.
-    Mobility(Request),
-    /// A request about the PDN connection with this identity has none.
-    Session(u8, Request),
-    /// A paged UE has not come.
-    Paging,
-    /// An idle UE has missed its periodic update, and is detached implicitly.
-    Reachable,
-    /// A UE has been idle too long for its speech bearer to be kept (TS 23.401 5.3.5).
-    SpeechHeld,
-    /// It is time to look for connections that cells have dropped unheard.
-    Audit,
+    pub(crate) name: TimerName,
 }
 
 impl Timer {
     /// The one timer that is no UE's.
-    pub(crate) const AUDIT: Self = Self { ue: 0, rat: Rat::Lte, kind: Kind::Audit };
+    pub(crate) const AUDIT: Self =
+        Self { ue: CoreUeId::NONE, rat: Rat::Lte, name: TimerName::Audit };
 }
 
-/// The requests that the core repeats until they are answered.
+/// Which timer it is. Each comment says when it expires.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Request {
-    Identity,
-    Authentication,
-    SecurityMode,
-    EsmInformation,
-    /// An accept with a new GUTI.
-    Accept,
-    /// A new GUTI on its own.
-    Reallocation,
-    Detach,
-    Activation,
-    Deactivation,
-}
-
-impl Request {
-    pub fn patience(self) -> Duration {
-        Duration::from_secs(match self {
-            Self::EsmInformation => 4,
-            Self::Activation | Self::Deactivation => 8,
-            _ => 6,
-        })
-    }
-
-    pub fn resends(self) -> u8 {
-        if self == Self::EsmInformation { 2 } else { 4 }
-    }
-
-    /// In EPS and in 5GS.
-    fn timer_names(self) -> [&'static str; 2] {
-        match self {
-            Self::Identity => ["T3470", "T3570"],
-            Self::Authentication | Self::SecurityMode => ["T3460", "T3560"],
-            Self::EsmInformation => ["T3489"; 2],
-            Self::Accept => ["T3450", "T3550"],
-            Self::Reallocation => ["T3450", "T3555"],
-            Self::Detach => ["T3422", "T3522"],
-            Self::Activation => ["T3485", "T3591"],
-            Self::Deactivation => ["T3495", "T3592"],
-        }
-    }
+pub(crate) enum TimerName {
+    /// A paged UE has not answered. NR: T3513.
+    T3413,
+    /// The network's DETACH REQUEST has no answer. NR: T3522.
+    T3422,
+    /// An accept that gave a new GUTI has no answer. NR: T3550.
+    T3450,
+    /// An AUTHENTICATION REQUEST or a SECURITY MODE COMMAND has no answer. NR: T3560.
+    T3460,
+    /// An IDENTITY REQUEST has no answer. NR: T3570.
+    T3470,
+    /// A bearer's activation has no answer, on the PDN connection with this identity. NR: T3591.
+    T3485(u8),
+    /// An ESM INFORMATION REQUEST has no answer. LTE only.
+    T3489,
+    /// A bearer's deactivation has no answer, on the PDN connection with this identity. NR: T3592.
+    T3495(u8),
+    /// A CONFIGURATION UPDATE COMMAND with a new GUTI has no answer. NR only.
+    T3555,
+    /// An idle UE has missed its periodic update, and is detached implicitly.
+    MobileReachable,
+    /// A UE has been idle too long for its speech bearer to be kept (TS 23.401 5.3.5).
+    SpeechBearerHold,
+    /// It is time to look for connections that cells have dropped without telling the core.
+    Audit,
 }
 
 impl Display for Timer {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let names = match self.kind {
-            Kind::Mobility(request) | Kind::Session(_, request) => request.timer_names(),
-            Kind::Paging => ["T3413", "T3513"],
-            Kind::Reachable => ["Mobile reachable timer"; 2],
-            Kind::Audit => ["Audit timer"; 2],
-            Kind::SpeechHeld => ["Speech bearer hold"; 2],
+        let names = match self.name {
+            TimerName::T3413 => ["T3413", "T3513"],
+            TimerName::T3422 => ["T3422", "T3522"],
+            TimerName::T3450 => ["T3450", "T3550"],
+            TimerName::T3460 => ["T3460", "T3560"],
+            TimerName::T3470 => ["T3470", "T3570"],
+            TimerName::T3485(_) => ["T3485", "T3591"],
+            TimerName::T3489 => ["T3489"; 2],
+            TimerName::T3495(_) => ["T3495", "T3592"],
+            TimerName::T3555 => ["T3450", "T3555"],
+            TimerName::MobileReachable => ["Mobile reachable timer"; 2],
+            TimerName::SpeechBearerHold => ["Speech bearer hold"; 2],
+            TimerName::Audit => ["Audit timer"; 2],
         };
         f.write_str(names[self.rat as usize])
     }

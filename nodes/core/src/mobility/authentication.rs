@@ -2,16 +2,19 @@
 
 use mayday_ap::Cause;
 use mayday_nas::{KeySet, Nas, cause};
-use mayday_security::Credentials;
-use mayday_types::{Imsi, Octets, Rat};
+use mayday_types::{Octets, Rat};
 
-use crate::context::Work;
-use crate::timer::Request;
+use super::Emm;
+use super::request::Request;
+use crate::outcome::Failure;
+use crate::subscribers::NoVector;
 
 const KEYS_DIFFER: &str = "the keys of the USIM and the HSS differ: compare K, and check that OP was not given as OPc, or OPc as OP";
 
-impl Work<'_, '_> {
-    pub fn authenticate(&mut self) {
+impl Emm<'_, '_> {
+    /// Challenges an attaching UE. One that cannot be challenged is refused, unless it is an
+    /// emergency that the policy lets through.
+    pub(super) fn authenticate(&mut self) {
         let settings = self.cx.settings;
         let Some(imsi) = self.ue.imsi else {
             // TS 24.301 5.5.1.2.5A.
@@ -20,32 +23,26 @@ impl Work<'_, '_> {
             } else {
                 cause::IDENTITY_NOT_DERIVED
             };
-            return self.go_on_unauthenticated(|task| task.reject_attach(cause));
+            return self.go_on_unauthenticated(|emm| emm.reject_attach(cause));
         };
         if !settings.network.authenticate_emergency && self.may_skip_authentication() {
             return self.command_security(None);
         }
-        if !settings.subscribers.hss_available {
-            // TS 24.501 9.11.3.2 has no "network failure".
-            let cause = match self.ue.rat {
-                Rat::Lte => cause::NETWORK_FAILURE,
-                Rat::Nr => cause::PROTOCOL_ERROR,
-            };
-            return self.go_on_unauthenticated(|task| task.reject_attach(cause));
-        }
-        let Some(credentials) = self.credentials(imsi) else {
-            // TS 29.272 annex A.
-            let unknown = if self.ue.rat == Rat::Lte {
-                cause::ALL_SERVICES_NOT_ALLOWED
-            } else {
-                cause::SERVICES_NOT_ALLOWED
-            };
-            return self.go_on_unauthenticated(|task| task.reject_attach(unknown));
+        let challenge = match self.subscribers.authentication_vector(imsi, self.cx) {
+            Ok(challenge) => challenge,
+            Err(error) => {
+                let cause = match (error, self.ue.rat) {
+                    (NoVector::HssUnavailable, Rat::Lte) => cause::NETWORK_FAILURE,
+                    // TS 24.501 9.11.3.2 has no "network failure".
+                    (NoVector::HssUnavailable, Rat::Nr) => cause::PROTOCOL_ERROR,
+                    // TS 29.272 annex A.
+                    (NoVector::UserUnknown, Rat::Lte) => cause::ALL_SERVICES_NOT_ALLOWED,
+                    (NoVector::UserUnknown, Rat::Nr) => cause::SERVICES_NOT_ALLOWED,
+                };
+                return self.go_on_unauthenticated(|emm| emm.reject_attach(cause));
+            }
         };
-        let rand = self.cx.random().u128(..).to_be_bytes();
-        let challenge =
-            settings.subscribers.challenge(&mut self.registry.hss, (imsi, &credentials), rand);
-        let Some(attach) = &mut self.ue.attach else { return };
+        let Some(attach) = self.ue.state.attach() else { return };
         let (rand, autn) = (Octets::copy(&challenge.rand), Octets::copy(&challenge.autn));
         let request =
             Nas::AuthenticationRequest { key_set: KeySet::native(attach.ksi), rand, autn };
@@ -53,50 +50,52 @@ impl Work<'_, '_> {
         self.send_request(Request::Authentication, &request);
     }
 
-    fn credentials(&self, imsi: Imsi) -> Option<Credentials> {
-        let secrets = self.cx.settings.subscribers.secrets(self.registry.home, imsi)?;
-        (!self.registry.withdrawn.contains(&imsi)).then(|| secrets.credentials())
-    }
-
-    pub fn authentication_response(&mut self, res: &[u8]) {
-        self.answered();
-        let challenge = self.ue.attach.as_mut().and_then(|attach| attach.challenge.take());
-        let (Some(challenge), Some(imsi)) = (challenge, self.ue.imsi) else { return };
+    /// Checks the UE's RES (NR: RES*), and starts NAS security with the keys of that challenge.
+    pub(super) fn authentication_response(&mut self, res: &[u8]) {
+        let challenge = self.ue.state.attach().and_then(|attach| attach.challenge.take());
+        let (Some(challenge), Some(imsi)) = (challenge, self.ue.imsi) else {
+            return self.fail_request(Failure::Other("there is no challenge to check RES with"));
+        };
         let (rat, serving) = (self.ue.rat, self.ue.tai.plmn);
         if *challenge.nas_response(rat, serving) != *res {
             self.cx.warn(format_args!("the UE's RES is wrong, so {KEYS_DIFFER}"));
-            return self.go_on_unauthenticated(Self::reject_authentication);
+            return self.fail_authentication(Failure::Other("the UE's RES is wrong"));
         }
+        self.complete_request();
         self.ue.authenticated = true;
         self.command_security(Some(challenge.anchor_key(rat, serving, imsi)));
     }
 
-    pub fn authentication_failure(&mut self, cause: u8, auts: Option<&[u8]>) {
-        self.answered();
+    /// The UE does not accept the challenge. After a synch failure it gets a second one, which
+    /// belongs to the same procedure.
+    pub(super) fn authentication_failure(&mut self, cause: u8, auts: Option<&[u8]>) {
         if cause == cause::MAC_FAILURE {
             self.cx.warn(format_args!("the UE reports a MAC failure, so {KEYS_DIFFER}"));
         }
         // TS 36.508 4.5A.5: an emergency does not wait for a second challenge.
-        self.go_on_unauthenticated(|task| match auts.filter(|_| cause == cause::SYNCH_FAILURE) {
-            Some(auts) if task.resynchronise(auts) => task.authenticate(),
-            _ => task.reject_authentication(),
-        });
+        let may_retry = cause == cause::SYNCH_FAILURE && !self.may_skip_authentication();
+        if may_retry && auts.is_some_and(|auts| self.resynchronise(auts)) {
+            self.stop_request();
+            self.authenticate();
+        } else {
+            self.fail_authentication(Failure::Emm(cause));
+        }
     }
 
     /// TS 33.102 6.3.5, once for each attach.
     fn resynchronise(&mut self, auts: &[u8]) -> bool {
-        let Some((imsi, credentials)) =
-            self.ue.imsi.and_then(|imsi| Some((imsi, self.credentials(imsi)?)))
-        else {
+        let (Some(imsi), Some(attach)) = (self.ue.imsi, self.ue.state.attach()) else {
             return false;
         };
-        let Some(attach) = &mut self.ue.attach else { return false };
         let Some(challenge) = attach.challenge.take() else { return false };
         !std::mem::replace(&mut attach.resynchronised, true)
-            && self.registry.hss.resynchronise(imsi, &credentials, challenge.rand, auts)
+            && self.subscribers.resynchronise(imsi, challenge.rand, auts, self.cx.settings)
     }
 
-    fn reject_authentication(&mut self) {
-        self.end_attach(&Nas::AuthenticationReject {}, Cause::AuthenticationFailure);
+    fn fail_authentication(&mut self, why: Failure) {
+        self.fail_request(why);
+        self.go_on_unauthenticated(|emm| {
+            emm.end_attach(&Nas::AuthenticationReject {}, Cause::AuthenticationFailure, why)
+        });
     }
 }

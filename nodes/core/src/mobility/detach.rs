@@ -1,20 +1,54 @@
 //! Detach (TS 24.301 5.5.2) and deregistration (TS 24.501 5.5.2), from either end.
 
 use mayday_ap::Cause;
+use mayday_common::Procedure;
 use mayday_nas::Nas;
+use mayday_types::Rat;
 
-use crate::context::Work;
-use crate::timer::Request;
+use super::Emm;
+use super::request::Request;
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
-    pub fn detach_request(&mut self, switch_off: bool) {
+impl Emm<'_, '_> {
+    /// The UE detaches. If the network was detaching it too, the two are one procedure.
+    pub(super) fn detach_request(&mut self, switch_off: bool) {
         if !switch_off {
-            self.send_nas(&Nas::DetachAccept {});
+            self.signalling().send_nas(&Nas::DetachAccept {});
         }
-        self.forget(Cause::Detach);
+        self.complete_detach();
     }
 
-    pub fn detach_by_network(&mut self, reattach_required: bool) {
+    /// Both ends know that the UE is detached.
+    pub(super) fn complete_detach(&mut self) {
+        if self.ue.is_deregistered_initiated() {
+            self.stop_request();
+        }
+        self.cx.completed(Procedure::Detach);
+        self.delete_context(Cause::Detach, Failure::Other("the UE was detached"));
+    }
+
+    /// TS 23.401 5.3.8.3: detaches a UE that cannot be told.
+    pub(super) fn detach_implicitly(&mut self, cause: Cause, why: Failure) {
+        if self.ue.is_registered() {
+            self.cx.completed(Procedure::Detach);
+        }
+        self.delete_context(cause, why);
+    }
+
+    /// TS 23.380 5.1: a UE whose P-CSCF has failed loses that connection, and so asks for another.
+    /// In EPS it cannot lose its last, so it is told to attach again.
+    pub(super) fn pcscf_lost(&mut self, ims: u16) {
+        if self.ue.rat == Rat::Nr || !self.sessions.uses_only_pcscf(ims) {
+            self.smf().close_pdns_of_pcscf(ims);
+        } else if self.ue.is_registered() && self.ue.connection.is_some() {
+            self.detach_by_network(true);
+        } else {
+            self.detach_implicitly(Cause::NormalRelease, Failure::Other("the P-CSCF was lost"));
+        }
+    }
+
+    /// Tells a connected UE that it is detached, and waits for its answer.
+    pub(super) fn detach_by_network(&mut self, reattach_required: bool) {
         self.send_request(
             Request::Detach,
             &Nas::NetworkDetachRequest { reattach_required, cause: None },
@@ -22,14 +56,14 @@ impl Work<'_, '_> {
     }
 
     /// TS 24.301 5.5.2.1: a UE with emergency bearers is not detached, and loses only its others.
-    pub fn subscription_withdrawn(&mut self) {
+    pub(super) fn subscription_withdrawn(&mut self) {
         self.ue.withdrawn = true;
-        if self.ue.has_emergency_bearers() {
-            self.close_ordinary_pdns();
-        } else if self.ue.link.is_some() {
+        if self.sessions.has_emergency_bearers() {
+            self.smf().close_ordinary_pdns();
+        } else if self.ue.connection.is_some() {
             self.detach_by_network(false);
         } else {
-            self.page();
+            self.signalling().page();
         }
     }
 }

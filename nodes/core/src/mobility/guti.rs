@@ -3,14 +3,16 @@
 use mayday_nas::Nas;
 use mayday_types::Guti;
 
-use crate::context::Work;
-use crate::timer::Request;
+use super::Emm;
+use super::registry::Tmsi;
+use super::request::Request;
 
-impl Work<'_, '_> {
+impl Emm<'_, '_> {
+    /// Gives the UE a new GUTI, for the caller to send.
     pub(super) fn allocate_guti(&mut self) -> Guti {
-        let tmsi = self.registry.allocate_tmsi(self.ue.id, self.cx);
+        let tmsi = self.registry.allocate_tmsi(self.ue.id, self.cx).0;
         let guti = Guti { core: self.registry.identity(self.ue.rat, self.ue.tai.plmn), tmsi };
-        let before = self.ue.guti.replace(guti).map(|guti| guti.tmsi);
+        let before = self.ue.guti.replace(guti).map(Tmsi::of);
         // An unconfirmed GUTI may never have reached the UE, so the one before it is kept.
         match (self.ue.old_tmsi, before) {
             (Some(_), Some(unconfirmed)) => self.registry.retire_tmsi(unconfirmed, None),
@@ -19,6 +21,7 @@ impl Work<'_, '_> {
         guti
     }
 
+    /// NR: sends the UE a new GUTI in a configuration update.
     pub(super) fn reallocate_guti(&mut self) {
         let command = Nas::ConfigurationUpdateCommand {
             guti: Some(self.allocate_guti()),

@@ -2,14 +2,18 @@
 
 use bytes::Bytes;
 use mayday_ap::Cause;
-use mayday_common::Counter;
+use mayday_common::{Counter, Procedure};
 use mayday_nas::{Identity, Nas, NasError, RegistrationType, Reject, cause};
 use mayday_security::{Header, unchecked_payload};
 use mayday_types::{Direction, Guti, Rat, STmsi, Tai};
 
-use crate::context::{Link, Work};
-use crate::timer::Request;
-use crate::{Core, Cx};
+use super::context::SignallingConnection;
+use super::registry::Tmsi;
+use super::request::Request;
+use super::{Emm, Mme};
+use crate::Cx;
+use crate::identity::UeIdentity;
+use crate::outcome::Failure;
 
 fn starts_attach(message: &Nas) -> bool {
     matches!(
@@ -44,12 +48,12 @@ fn may_be_unprotected(message: &Nas) -> bool {
     )
 }
 
-impl Core {
+impl Mme<'_> {
     /// The first message of a connection is never ciphered, so it can be read before it is checked.
-    pub(crate) fn initial_message(
+    pub(super) fn initial_message(
         &mut self,
         rat: Rat,
-        link: Link,
+        connection: SignallingConnection,
         tai: Tai,
         s_tmsi: Option<STmsi>,
         pdu: &Bytes,
@@ -60,10 +64,10 @@ impl Core {
             Ok(message) => message,
             Err(error) => {
                 let id = self.add(rat, tai, cx);
-                return self.with(id, cx, |task| {
-                    task.ue.link = Some(link);
-                    task.unreadable(&error);
-                    task.forget(Cause::NasUnspecified);
+                return self.with(id, cx, |emm| {
+                    emm.ue.connection = Some(connection);
+                    emm.unreadable(&error);
+                    emm.delete_context(Cause::NasUnspecified, Failure::Emm(error.cause()));
                 });
             }
         };
@@ -79,9 +83,11 @@ impl Core {
                 s_tmsi.filter(|it| it.code == own_code).map(|it| it.tmsi)
             }
             _ => None,
-        };
+        }
+        .map(Tmsi);
         let known = tmsi.and_then(|tmsi| self.registry.by_tmsi.get(&tmsi)).copied();
-        let known = known.and_then(|id| self.ues.get_mut(&id)).filter(|ue| ue.rat == rat);
+        let known = known.and_then(|id| self.ues.get_mut(&id)).map(|ue| &mut ue.context);
+        let known = known.filter(|ue| ue.rat == rat);
         let imsi = known
             .as_ref()
             .map_or_else(|| tmsi.and_then(|tmsi| self.registry.former_holder(tmsi)), |ue| ue.imsi);
@@ -91,58 +97,70 @@ impl Core {
                 Nas::ShortServiceRequest { .. } => security.check_service_request(pdu).is_ok(),
                 _ => security.unprotect(pdu).is_ok(),
             };
-            genuine.then_some((ue.id, ue.registered))
+            genuine.then_some((ue.id, ue.is_registered()))
         });
 
         match verified {
-            Some((id, true)) if !starts_attach(&message) => self.with(id, cx, |task| {
-                task.adopt_link(Link { secured: true, ..link });
-                task.ue.tai = tai;
-                if tmsi == task.ue.guti.map(|guti| guti.tmsi) {
-                    task.guti_confirmed();
+            Some((id, true)) if !starts_attach(&message) => self.with(id, cx, |emm| {
+                emm.adopt_connection(SignallingConnection { secured: true, ..connection });
+                emm.ue.tai = tai;
+                if tmsi == emm.ue.guti.map(Tmsi::of) {
+                    emm.guti_confirmed();
                 }
-                task.note_key_count();
-                let message = task.open_container(message, pdu);
-                task.dispatch(message);
+                emm.ue.note_key_count();
+                let message = emm.open_container(message, pdu);
+                emm.dispatch(message);
             }),
             _ => {
                 // The old context goes first, so that its connection is released before the new one is used.
                 if let Some((earlier, _)) = verified {
-                    self.forget(earlier, cx);
+                    self.delete_replaced(earlier, cx);
                 }
                 let id = self.add(rat, tai, cx);
-                self.with(id, cx, |task| {
-                    (task.ue.link, task.ue.imsi) = (Some(link), imsi);
-                    task.stranger_message(message);
+                self.with(id, cx, |emm| {
+                    (emm.ue.connection, emm.ue.imsi) = (Some(connection), imsi);
+                    emm.message_without_context(message, s_tmsi);
                 });
             }
         }
     }
 }
 
-impl Work<'_, '_> {
-    /// With no context to go on, only an attach can succeed.
-    fn stranger_message(&mut self, message: Nas) {
+impl Emm<'_, '_> {
+    /// With no context to go on, only an attach can succeed. `s_tmsi` is what the UE gave its cell.
+    fn message_without_context(&mut self, message: Nas, s_tmsi: Option<STmsi>) {
         if starts_attach(&message) {
             return self.attach_request(message);
         }
         let unknown = Reject { cause: cause::IDENTITY_NOT_DERIVED, back_off_s: None };
-        let answer = match message {
-            Nas::TrackingAreaUpdateRequest { .. } => Some(Nas::TrackingAreaUpdateReject(unknown)),
-            Nas::RegistrationRequest { .. } => Some(Nas::RegistrationReject(unknown)),
-            Nas::ServiceRequest { .. } | Nas::ShortServiceRequest { .. } => {
-                Some(Nas::ServiceReject(unknown))
+        let why = Failure::Emm(unknown.cause);
+        let (refused, answer) = match message {
+            Nas::TrackingAreaUpdateRequest { .. } => {
+                (Some(Procedure::AreaUpdate), Some(Nas::TrackingAreaUpdateReject(unknown)))
             }
-            Nas::DetachRequest { switch_off, .. } => (!switch_off).then_some(Nas::DetachAccept {}),
-            _ => Some(Nas::Status { cause: cause::NOT_COMPATIBLE_WITH_STATE }),
+            Nas::RegistrationRequest { .. } => {
+                (Some(Procedure::AreaUpdate), Some(Nas::RegistrationReject(unknown)))
+            }
+            Nas::ServiceRequest { .. } | Nas::ShortServiceRequest { .. } => {
+                (Some(Procedure::ServiceRequest), Some(Nas::ServiceReject(unknown)))
+            }
+            Nas::DetachRequest { switch_off, .. } => {
+                self.cx.completed(Procedure::Detach);
+                (None, (!switch_off).then_some(Nas::DetachAccept {}))
+            }
+            _ => (None, Some(Nas::Status { cause: cause::NOT_COMPATIBLE_WITH_STATE })),
         };
-        answer.iter().for_each(|answer| self.send_nas(answer));
-        self.forget(Cause::NasUnspecified);
-    }
-
-    pub fn note_key_count(&mut self) {
-        self.ue.key_count =
-            self.ue.security.as_ref().map_or(0, |security| security.last_uplink_count());
+        if let Some(procedure) = refused {
+            let ue = match (self.ue.imsi, guti_in(&message), &message) {
+                (Some(imsi), ..) => UeIdentity::Imsi(imsi),
+                (_, Some(guti), _) => UeIdentity::Guti(guti),
+                (.., Nas::ServiceRequest { s_tmsi, .. }) => UeIdentity::STmsi(*s_tmsi),
+                _ => s_tmsi.map_or(UeIdentity::Unknown, UeIdentity::STmsi),
+            };
+            self.cx.failed(procedure, self.ue.ran(), ue, why);
+        }
+        answer.iter().for_each(|answer| self.signalling().send_nas(answer));
+        self.delete_context(Cause::NasUnspecified, why);
     }
 
     /// TS 24.501 4.4.6: the whole of an initial message is in its ciphered container.
@@ -164,10 +182,11 @@ impl Work<'_, '_> {
             .unwrap_or(message)
     }
 
-    pub fn uplink_nas(&mut self, tai: Tai, pdu: &Bytes) {
-        self.ue.silent_audits = 0;
+    /// Checks a NAS message on a connection that exists, and gives it to its procedure.
+    pub(super) fn uplink_nas(&mut self, tai: Tai, pdu: &Bytes) {
+        self.note_activity();
         let rat = self.ue.rat;
-        let secured = self.ue.link.is_some_and(|link| link.secured);
+        let secured = self.ue.connection.is_some_and(|connection| connection.secured);
         let (plain, trusted) =
             match self.ue.security.as_mut().map(|security| security.unprotect(pdu)) {
                 Some(Ok(plain)) => (plain, true),
@@ -210,16 +229,16 @@ impl Work<'_, '_> {
     fn unreadable(&mut self, error: &NasError) {
         self.cx.undecodable("NAS", error);
         if !error.is_ignored() {
-            self.send_nas(&Nas::Status { cause: error.cause() });
+            self.signalling().send_nas(&Nas::Status { cause: error.cause() });
         }
     }
 
     fn dispatch(&mut self, message: Nas) {
-        let awaited = self.ue.unanswered.as_ref().map(|it| it.request);
+        let awaited = self.ue.awaited();
         match (message, awaited) {
             (Nas::DetachRequest { switch_off, .. }, _) => self.detach_request(switch_off),
             (Nas::NetworkDetachAccept {} | Nas::DetachAccept {}, Some(Request::Detach)) => {
-                self.forget(Cause::Detach)
+                self.complete_detach()
             }
             (Nas::IdentityResponse { identity }, Some(Request::Identity)) => {
                 self.identity_response(identity)
@@ -239,9 +258,9 @@ impl Work<'_, '_> {
             (Nas::Session(session), Some(Request::EsmInformation)) => self.esm_information(session),
             (Nas::AttachComplete { session }, Some(Request::Accept)) => {
                 self.attach_complete();
-                self.session_message(*session, None, None);
+                self.smf().session_message(*session, None, None);
             }
-            (Nas::RegistrationComplete {}, Some(Request::Accept)) if self.ue.attach.is_some() => {
+            (Nas::RegistrationComplete {}, Some(Request::Accept)) if self.ue.is_attaching() => {
                 self.attach_complete()
             }
             (
@@ -251,7 +270,7 @@ impl Work<'_, '_> {
             | (Nas::ConfigurationUpdateComplete {}, Some(Request::Reallocation)) => {
                 self.update_complete()
             }
-            (message, _) if self.ue.registered => self.registered_message(message),
+            (message, _) if self.ue.is_registered() => self.registered_message(message),
             _ => {}
         }
     }
@@ -259,7 +278,10 @@ impl Work<'_, '_> {
     fn registered_message(&mut self, message: Nas) {
         match message {
             // The UE has forgotten this context, and will try again on a new connection.
-            _ if starts_attach(&message) => self.forget(Cause::NormalRelease),
+            _ if starts_attach(&message) => {
+                let why = Failure::Other("the UE has started a new attach");
+                self.delete_context(Cause::NormalRelease, why)
+            }
             Nas::TrackingAreaUpdateRequest { update_type, active_flag, active_bearers, .. } => {
                 self.update_request(
                     update_type == mayday_nas::UpdateType::Periodic,
@@ -283,12 +305,12 @@ impl Work<'_, '_> {
             Nas::ServiceRequest { service_type, active_sessions, .. } => {
                 self.service_request(Some(service_type), active_sessions)
             }
-            Nas::Session(session) => self.session_message(session, None, None),
+            Nas::Session(session) => self.smf().session_message(session, None, None),
             Nas::UlNasTransport { session, request_type, dnn, .. } => {
-                self.session_message(*session, request_type, dnn)
+                self.smf().session_message(*session, request_type, dnn)
             }
             Nas::Other { .. } => {
-                self.send_nas(&Nas::Status { cause: cause::MESSAGE_TYPE_NON_EXISTENT })
+                self.signalling().send_nas(&Nas::Status { cause: cause::MESSAGE_TYPE_NON_EXISTENT })
             }
             // A second answer to a request that was repeated.
             _ => {}

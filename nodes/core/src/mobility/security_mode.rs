@@ -4,13 +4,14 @@ use mayday_nas::{KeySet, Nas, cause};
 use mayday_security::NasSecurity;
 use mayday_types::{Algorithms, Direction, Key};
 
-use crate::context::Work;
-use crate::timer::Request;
+use super::Emm;
+use super::request::Request;
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
+impl Emm<'_, '_> {
     /// With no anchor key from an authentication, the context is the null one of an emergency.
-    pub fn command_security(&mut self, anchor: Option<Key<32>>) {
-        let Some(attach) = &mut self.ue.attach else { return };
+    pub(super) fn command_security(&mut self, anchor: Option<Key<32>>) {
+        let Some(attach) = self.ue.state.attach() else { return };
         let (ksi, algorithms, anchor) = match anchor {
             Some(anchor) => (
                 attach.ksi,
@@ -32,19 +33,21 @@ impl Work<'_, '_> {
         self.send_request(Request::SecurityMode, &command);
     }
 
-    pub fn security_mode_complete(&mut self, imeisv: Option<&str>) {
-        self.answered();
-        self.note_key_count();
-        self.ue.link.iter_mut().for_each(|link| link.secured = true);
+    /// The UE has taken the new security context into use, so the attach goes on.
+    pub(super) fn security_mode_complete(&mut self, imeisv: Option<&str>) {
+        self.complete_request();
+        self.ue.note_key_count();
+        self.ue.connection.iter_mut().for_each(|connection| connection.secured = true);
         self.ue.imei = self.ue.imei.or_else(|| imeisv?.get(..14)?.parse().ok());
         self.admit();
     }
 
-    pub fn security_mode_reject(&mut self, cause: u8) {
+    /// The UE refuses the algorithms or the replayed capabilities, which ends the attach.
+    pub(super) fn security_mode_reject(&mut self, cause: u8) {
         self.cx.warn(format_args!(
             "the UE refused the security mode with cause {cause}, {}",
             cause::describe(cause)
         ));
-        self.release(mayday_ap::Cause::NasUnspecified);
+        self.release(mayday_ap::Cause::NasUnspecified, Failure::Emm(cause));
     }
 }

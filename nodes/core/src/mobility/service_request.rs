@@ -1,46 +1,55 @@
 //! Service request (TS 24.301 5.6.1, TS 24.501 5.6.1).
 
 use mayday_ap::{Ap, Cause};
+use mayday_common::Procedure;
 use mayday_nas::{Nas, ServiceType, cause};
 use mayday_types::Rat;
 
-use crate::context::Work;
+use super::Emm;
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
-    pub fn service_request(&mut self, service_type: Option<ServiceType>, active: Option<u16>) {
-        self.keep_only(active);
-        if self.ue.withdrawn && !self.ue.has_emergency_bearers() {
+impl Emm<'_, '_> {
+    /// A registered UE asks for its bearers. Only NR's request has a type and a session status.
+    pub(super) fn service_request(
+        &mut self,
+        service_type: Option<ServiceType>,
+        active: Option<u16>,
+    ) {
+        self.smf().keep_only(active);
+        if self.ue.withdrawn && !self.sessions.has_emergency_bearers() {
+            self.failed(Procedure::ServiceRequest, Failure::Other("the subscription is withdrawn"));
             return self.detach_by_network(false);
         }
         if self.has_no_bearer() {
-            let reject = self.rejection(cause::IMPLICITLY_DETACHED);
-            self.send_nas(&Nas::ServiceReject(reject));
-            return self.forget(Cause::Detach);
+            let why = self.reject_service(cause::IMPLICITLY_DETACHED);
+            return self.delete_context(Cause::Detach, why);
         }
         if self.is_in_foreign_csg() {
             // TS 24.301 5.6.1.4: a non-member keeps its emergency bearers, and only those.
-            if !self.ue.has_emergency_bearers() {
-                let reject = self.rejection(cause::NOT_AUTHORIZED_FOR_CSG);
-                self.send_nas(&Nas::ServiceReject(reject));
-                return self.release(Cause::CsgSubscriptionExpiry);
+            if !self.sessions.has_emergency_bearers() {
+                let why = self.reject_service(cause::NOT_AUTHORIZED_FOR_CSG);
+                return self.release(Cause::CsgSubscriptionExpiry, why);
             }
-            self.close_ordinary_pdns();
+            self.smf().close_ordinary_pdns();
         }
 
-        let connected = self.ue.link.is_some_and(|link| link.has_context);
+        let connected = self.ue.has_ran_context();
         match (service_type, self.ue.ids()) {
             (Some(ServiceType::EmergencyFallback), Some(ids)) if connected => {
-                self.send_ap(&Ap::UeContextModificationRequest { ids, emergency_fallback: true });
+                let request = Ap::UeContextModificationRequest { ids, emergency_fallback: true };
+                self.signalling().send_ap(&request);
             }
             (Some(ServiceType::EmergencyFallback), _) => {
-                self.set_up_context(Vec::new(), None, true)
+                self.signalling().set_up_context(Vec::new(), None, true)
             }
             _ => {
-                let accept = Nas::ServiceAccept { active_sessions: Some(self.active_identities()) };
-                let accept = (self.ue.rat == Rat::Nr).then(|| self.seal(&accept));
+                let active_sessions = Some(self.sessions.bearer_status(self.ue.rat));
+                let accept = Nas::ServiceAccept { active_sessions };
+                let accept =
+                    (self.ue.rat == Rat::Nr).then(|| self.signalling().encode_protected(&accept));
                 match accept {
-                    Some(accept) if connected => self.transport(accept),
-                    accept => self.set_up_context(self.resources(), accept, false),
+                    Some(accept) if connected => self.signalling().transport(accept),
+                    accept => self.set_up_bearers(accept),
                 }
                 // TS 24.501 5.4.4.1: an identity that has been paged is replaced.
                 if service_type == Some(ServiceType::MobileTerminated) {
@@ -48,5 +57,29 @@ impl Work<'_, '_> {
                 }
             }
         }
+        match &mut self.ue.connection {
+            // A repeated request has the outcome of the first.
+            Some(connection) if !connected || connection.service_requested => {
+                connection.service_requested = true
+            }
+            _ => self.cx.completed(Procedure::ServiceRequest),
+        }
+    }
+
+    /// Gives its outcome to a service request that waits for the cell, if one does.
+    pub(super) fn end_service_request(&mut self, outcome: Result<(), Failure>) {
+        if self.ue.connection.as_mut().is_some_and(|it| std::mem::take(&mut it.service_requested)) {
+            match outcome {
+                Ok(()) => self.cx.completed(Procedure::ServiceRequest),
+                Err(why) => self.failed(Procedure::ServiceRequest, why),
+            }
+        }
+    }
+
+    fn reject_service(&mut self, cause: u8) -> Failure {
+        let reject = self.rejection(cause);
+        self.signalling().send_nas(&Nas::ServiceReject(reject));
+        self.failed(Procedure::ServiceRequest, Failure::Emm(cause));
+        Failure::Emm(cause)
     }
 }

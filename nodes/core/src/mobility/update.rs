@@ -1,67 +1,85 @@
 //! Tracking area update (TS 24.301 5.5.3), and its 5GS form (TS 24.501 5.5.1.3).
 
 use mayday_ap::Cause;
+use mayday_common::Procedure;
 use mayday_nas::{Nas, cause};
 use mayday_types::Rat;
 
-use crate::context::Work;
-use crate::timer::Request;
+use super::Emm;
+use super::request::Request;
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
-    pub fn update_request(&mut self, periodic: bool, wants_user_plane: bool, active: Option<u16>) {
+impl Emm<'_, '_> {
+    /// A registered UE reports its area. `active` is its bearer or session status. A periodic update
+    /// gives no new GUTI, so it ends with the accept.
+    pub(super) fn update_request(
+        &mut self,
+        periodic: bool,
+        wants_user_plane: bool,
+        active: Option<u16>,
+    ) {
         let rat = self.ue.rat;
-        self.keep_only(active);
+        self.smf().keep_only(active);
         let detached =
             (self.ue.withdrawn || self.has_no_bearer()).then_some(cause::IMPLICITLY_DETACHED);
-        let emergency =
-            self.ue.has_emergency_bearers() || self.ue.link.is_some_and(|link| link.for_emergency);
+        let emergency = self.sessions.has_emergency_bearers()
+            || self.ue.connection.is_some_and(|connection| connection.for_emergency);
         if let Some(cause) = detached.or(self.location_refusal(emergency)) {
             // TS 24.301 5.5.3.2.4: emergency bearers outlast any restriction.
-            if !self.ue.has_emergency_bearers() {
+            if !self.sessions.has_emergency_bearers() {
                 return self.reject_update(cause);
             }
-            self.close_ordinary_pdns();
+            self.smf().close_ordinary_pdns();
         }
 
-        let (grant, active) = (self.grant(!periodic), Some(self.active_identities()));
+        let (grant, active) =
+            (self.grant(!periodic), Some(self.sessions.bearer_status(self.ue.rat)));
         let accept = match rat {
             Rat::Lte => Nas::TrackingAreaUpdateAccept { grant, active_bearers: active },
             Rat::Nr => self.registration_accept(grant, active),
         };
-        let accept =
-            if periodic { self.seal(&accept) } else { self.seal_request(Request::Accept, &accept) };
-        let needs_context = wants_user_plane && !self.ue.link.is_some_and(|link| link.has_context);
+        let accept = if periodic {
+            self.signalling().encode_protected(&accept)
+        } else {
+            self.start_request(Request::Accept, &accept)
+        };
+        let needs_context = wants_user_plane && !self.ue.has_ran_context();
         match (rat, needs_context) {
-            (Rat::Nr, true) => self.set_up_context(self.resources(), Some(accept), false),
+            (Rat::Nr, true) => self.set_up_bearers(Some(accept)),
             (Rat::Lte, true) => {
-                self.transport(accept);
-                self.set_up_context(self.resources(), None, false);
+                self.signalling().transport(accept);
+                self.set_up_bearers(None);
             }
-            (_, false) => self.transport(accept),
+            (_, false) => self.signalling().transport(accept),
         }
         if periodic {
+            self.cx.completed(Procedure::AreaUpdate);
             self.release_if_unused();
         }
     }
 
-    pub fn update_complete(&mut self) {
-        self.answered();
+    /// The UE confirms the GUTI of an update, or of a reallocation.
+    pub(super) fn update_complete(&mut self) {
+        self.complete_request();
         self.guti_confirmed();
         self.release_if_unused();
     }
 
     fn release_if_unused(&mut self) {
-        if !self.ue.link.is_some_and(|link| link.has_context) {
-            self.release(Cause::NormalRelease);
+        if !self.ue.has_ran_context() {
+            self.release(Cause::NormalRelease, Failure::Ap(Cause::NormalRelease));
         }
     }
 
     fn reject_update(&mut self, cause: u8) {
         let reject = self.rejection(cause);
-        self.send_nas(&match self.ue.rat {
+        let message = match self.ue.rat {
             Rat::Lte => Nas::TrackingAreaUpdateReject(reject),
             Rat::Nr => Nas::RegistrationReject(reject),
-        });
+        };
+        self.signalling().send_nas(&message);
+        let why = Failure::Emm(cause);
+        self.failed(Procedure::AreaUpdate, why);
         // After these the UE is still registered, in limited service.
         let stays = [
             cause::NO_SUITABLE_CELLS,
@@ -70,9 +88,9 @@ impl Work<'_, '_> {
             cause::NOT_AUTHORIZED_FOR_CSG,
         ];
         if stays.contains(&cause) {
-            self.release(Cause::NasUnspecified)
+            self.release(Cause::NasUnspecified, why)
         } else {
-            self.forget(Cause::NasUnspecified)
+            self.delete_context(Cause::NasUnspecified, why)
         }
     }
 }

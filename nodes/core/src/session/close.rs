@@ -1,16 +1,17 @@
 //! Closing a connection (TS 24.301 6.5.2, TS 24.501 6.4.3).
 
-use mayday_ap::Cause;
+use mayday_common::Procedure;
 use mayday_nas::{SessionMessage, session_cause};
 use mayday_types::Rat;
 
-use super::Pdn;
-use crate::context::Work;
-use crate::timer::Kind;
+use super::pdn::PdnConnection;
+use super::{Amf, Smf};
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
+impl<A: Amf> Smf<'_, '_, A> {
+    /// The UE asks to close a connection.
     pub(super) fn close_request(&mut self, id: u8, pti: u8) {
-        let last = self.ue.rat == Rat::Lte && self.ue.pdns.len() == 1;
+        let last = self.amf.rat() == Rat::Lte && self.ue.pdns.len() == 1;
         let cause = match self.pdn(id) {
             Some(_) if last => session_cause::LAST_PDN_DISCONNECTION_NOT_ALLOWED,
             Some(pdn) => {
@@ -19,7 +20,8 @@ impl Work<'_, '_> {
             }
             None => session_cause::INVALID_IDENTITY,
         };
-        match self.ue.rat {
+        self.failed(Procedure::SessionRelease, Failure::Esm(cause));
+        match self.amf.rat() {
             Rat::Lte => self.send_session(0, pti, SessionMessage::PdnDisconnectReject { cause }),
             Rat::Nr => {
                 self.send_session(id, pti, SessionMessage::PduSessionReleaseReject { cause })
@@ -27,9 +29,9 @@ impl Work<'_, '_> {
         }
     }
 
-    pub fn close_pdns(&mut self, chosen: impl Fn(&Pdn) -> bool) {
+    fn close_pdns(&mut self, chosen: impl Fn(&PdnConnection) -> bool) {
         let ids: Vec<u8> =
-            self.ue.pdns.iter().filter(|pdn| chosen(pdn)).map(|pdn| pdn.id).collect();
+            self.ue.pdns.iter().filter(|pdn| chosen(pdn)).map(|pdn| pdn.id()).collect();
         for id in ids {
             self.pdn(id).into_iter().for_each(|pdn| pdn.closing = Some(0));
             self.reconcile(id);
@@ -37,29 +39,43 @@ impl Work<'_, '_> {
     }
 
     /// TS 23.380 5.1: a UE whose P-CSCF has failed loses that connection, and so asks for another.
-    pub fn pcscf_lost(&mut self, ims: u16) {
-        if self.ue.rat == Rat::Nr || self.ue.pdns.iter().any(|pdn| pdn.ims != Some(ims)) {
-            self.close_pdns(|pdn| pdn.ims == Some(ims));
-        } else if self.ue.registered && self.ue.link.is_some() {
-            self.detach_by_network(true);
-        } else {
-            self.forget(Cause::NormalRelease);
+    pub fn close_pdns_of_pcscf(&mut self, ims: u16) {
+        self.close_pdns(|pdn| pdn.tunnels.pcscf() == Some(ims));
+    }
+
+    /// Releases every connection, with no word to the UE.
+    pub fn release_all(&mut self, why: Failure) {
+        while let Some(id) = self.ue.pdns.last().map(PdnConnection::id) {
+            self.release_locally(id, why);
         }
     }
 
-    /// Releases a connection locally.
-    pub fn drop_pdn(&mut self, id: u8) {
-        self.abort_call(id);
+    /// Ends the release of a connection that was closing.
+    pub(super) fn complete_release(&mut self, id: u8) {
+        self.pdn(id).into_iter().for_each(|pdn| pdn.closing = None);
+        self.cx.completed(Procedure::SessionRelease);
+        self.release_locally(id, Failure::Other("the PDN connection was released"));
+    }
+
+    /// Releases a connection with no word to the UE. What was under way on it fails with `why`.
+    pub(super) fn release_locally(&mut self, id: u8, why: Failure) {
+        self.abort_call(id, why);
         self.abort_signalling(id);
-        let Some(at) = self.ue.pdns.iter().position(|pdn| pdn.id == id) else { return };
+        let Some(at) = self.ue.pdns.iter().position(|pdn| pdn.id() == id) else { return };
         let pdn = self.ue.pdns.remove(at);
-        self.registry.addresses.free(pdn.address);
-        if let Some(unanswered) = pdn.unanswered {
-            self.stop(Kind::Session(id, unanswered.request));
+        if pdn.setting_up {
+            self.failed(Procedure::SessionSetup, why);
         }
+        if pdn.closing.is_some() {
+            self.failed(Procedure::SessionRelease, why);
+        }
+        if let Some(pending) = pdn.pending {
+            self.cx.stop(self.timer(pending.request.timer(id)));
+        }
+        self.gateway.delete_session(pdn.tunnels);
     }
 
-    /// Those that have no user plane go with no word.
+    /// Closes all but the emergency connection. The UE is not told of one that has no user plane.
     pub fn close_ordinary_pdns(&mut self) {
         self.close_pdns(|pdn| !pdn.emergency);
     }

@@ -1,16 +1,16 @@
 //! Session messages from and to a UE.
 
+use bytes::Bytes;
 use mayday_nas::{Nas, RequestType, Session, SessionMessage};
 use mayday_types::Rat;
 
-use super::{Pdn, PdnRequest};
-use crate::context::Work;
+use super::{Amf, PdnRequest, Smf};
+use crate::nas;
+use crate::outcome::Failure;
 
-impl Work<'_, '_> {
-    pub fn pdn(&mut self, id: u8) -> Option<&mut Pdn> {
-        self.ue.pdns.iter_mut().find(|pdn| pdn.id == id)
-    }
-
+impl<A: Amf> Smf<'_, '_, A> {
+    /// Gives a UE's ESM or 5GSM message to its procedure. In 5GS, `request_type` and `dnn` come
+    /// from the transport message around it.
     pub fn session_message(
         &mut self,
         session: Session,
@@ -31,10 +31,12 @@ impl Work<'_, '_> {
             | M::ActivateDedicatedEpsBearerContextAccept {}
             | M::DeactivateEpsBearerContextAccept {}
             | M::PduSessionModificationComplete {}
-            | M::PduSessionReleaseComplete {} => self.session_answer(id, true),
-            M::ActivateDefaultEpsBearerContextReject { .. }
-            | M::ActivateDedicatedEpsBearerContextReject { .. }
-            | M::PduSessionModificationCommandReject { .. } => self.session_answer(id, false),
+            | M::PduSessionReleaseComplete {} => self.session_answer(id, Ok(())),
+            M::ActivateDefaultEpsBearerContextReject { cause }
+            | M::ActivateDedicatedEpsBearerContextReject { cause }
+            | M::PduSessionModificationCommandReject { cause } => {
+                self.session_answer(id, Err(Failure::Esm(cause)))
+            }
             M::Other { .. } => self.send_session(
                 id,
                 pti,
@@ -44,14 +46,21 @@ impl Work<'_, '_> {
         }
     }
 
-    pub(super) fn wrap(&self, session: Session) -> Nas {
-        match self.ue.rat {
+    fn wrap(&self, session: Session) -> Nas {
+        match self.amf.rat() {
             Rat::Lte => Nas::Session(session),
             Rat::Nr => Nas::DlNasTransport { cause: None, session: Box::new(session) },
         }
     }
 
+    /// The plain bytes of a session message, in 5GS with its transport message.
+    pub(super) fn encode(&mut self, session: Session) -> Bytes {
+        nas::encode(&self.wrap(session), self.amf.rat(), self.cx)
+    }
+
+    /// Sends a session message that expects no answer.
     pub(super) fn send_session(&mut self, id: u8, pti: u8, message: SessionMessage) {
-        self.send_nas(&self.wrap(Session { id, pti, message }));
+        let message = self.wrap(Session { id, pti, message });
+        self.amf.send_nas(&message, self.cx);
     }
 }

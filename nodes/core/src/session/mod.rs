@@ -1,127 +1,180 @@
-//! Session management: PDN connections and PDU sessions, and the speech bearers on them.
+//! Session management (ESM; NR: the SMF): PDN connections or PDU sessions, the speech bearers on
+//! them, and the policy function that the P-CSCF asks for those over Rx.
 //!
-//! One request at a time is outstanding on a connection. Whenever none is, [`Work::reconcile`]
+//! One request at a time is outstanding on a connection. Whenever none is, [`Smf::reconcile`]
 //! compares what the connection has with what it should have, and starts the next.
 
 mod close;
+mod lte;
 mod messages;
+mod nr;
 mod open;
+mod pdn;
 mod reconcile;
 mod request;
 mod resources;
+mod rx;
 
-use mayday_nas::{RequestType, RequestedOptions, Session, SessionMessage};
-use mayday_types::{BitRates, PacketFilter, PdnType, Qos, Teid};
+use bytes::Bytes;
+use mayday_ap::{Ap, Resource, UeIds};
+use mayday_common::{Address, Procedure, Seat};
+use mayday_nas::Nas;
+use mayday_types::{Plmn, Rat};
+use rustc_hash::FxHashMap;
 
-use crate::context::Unanswered;
+use crate::gateway::Gateway;
+use crate::identity::{CoreUeId, UeIdentity};
+use crate::outcome::Failure;
+use crate::timer::TimerName;
+use crate::{Cx, Timer};
+pub(crate) use open::PdnRequest;
+use pdn::PdnConnection;
+pub(crate) use pdn::UeSessions;
+pub(crate) use rx::RxRequest;
+use rx::RxSessionId;
 
-/// The APN of every emergency connection, whatever the UE asks for (TS 23.401 4.3.12.1).
-pub(crate) const EMERGENCY_APN: &str = "sos";
+/// The slice/service type of the one network slice: eMBB.
+pub(crate) const SST: u8 = 1;
 
-/// A PDN connection or a PDU session.
-pub(crate) struct Pdn {
-    /// The default bearer's identity, or the PDU session's.
-    pub id: u8,
-    pub pti: u8,
-    pub emergency: bool,
-    /// Of the default bearer: 5 for IMS signalling, else 9 (TS 36.508 table 6.6.1-1).
-    pub qci: u8,
-    pub pdn_type: PdnType,
-    /// Its place in the address pool.
-    pub address: u32,
-    /// The instance of its P-CSCF.
-    pub ims: Option<u16>,
-    pub downlink: Option<Teid>,
-    /// The UE has accepted it.
-    pub active: bool,
-    /// 5GS: the message that gave it to the UE, which has no answer.
-    pub accept: Option<bytes::Bytes>,
-    /// It is to be released, with the PTI of the UE's request for that, or 0.
-    pub closing: Option<u8>,
-    /// The Rx session in which its P-CSCF waits to hear that it is gone.
-    pub signalling: Option<u64>,
-    /// The speech bearer that the P-CSCF wants.
-    pub call: Option<Box<Call>>,
-    /// The one that the UE has, or has been sent.
-    pub speech: Option<Box<Speech>>,
-    pub unanswered: Option<Box<Unanswered>>,
+/// All that session management knows of a UE's mobility, and all that it can ask of it. None of
+/// these calls comes back into session management, and none gives a key.
+pub(crate) trait Amf {
+    /// The UE's context.
+    fn id(&self) -> CoreUeId;
+
+    /// The system that the UE is in.
+    fn rat(&self) -> Rat;
+
+    /// The UE's name in a log.
+    fn identity(&self) -> UeIdentity;
+
+    /// Which connections the UE may open.
+    fn service(&self) -> Service;
+
+    /// The RAN node that serves the UE, and the names of its connection there. `None` while idle.
+    fn serving_ran(&self) -> Option<(Address, UeIds)>;
+
+    /// Ciphers a plain NAS message and protects its integrity, with the next NAS COUNT.
+    fn protect(&mut self, plain: &Bytes, cx: &mut Cx<'_>) -> Bytes;
+
+    /// Encodes, protects and sends a NAS message.
+    fn send_nas(&mut self, message: &Nas, cx: &mut Cx<'_>);
+
+    /// Sends an S1AP or NGAP message to the UE's cell, if it has one.
+    fn send_ap(&mut self, message: &Ap, cx: &mut Cx<'_>);
+
+    /// Has the cell set up an E-RAB or a PDU session, and pass the protected `nas` to the UE.
+    fn set_up_resource(&mut self, resource: Resource, nas: Bytes, cx: &mut Cx<'_>);
+
+    /// Pages the UE, if it is idle and not being paged.
+    fn page(&mut self, cx: &mut Cx<'_>);
 }
 
-pub(crate) struct Call {
-    pub ims: u16,
-    pub session: u64,
-    pub filter: PacketFilter,
-    /// The transaction of the request that is answered when the bearer is up.
-    pub awaiting: Option<u32>,
+/// Which connections a UE may open.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Service {
+    /// Any that the network offers.
+    Normal,
+    /// It is in an emergency attach, so whatever it asks for is the emergency connection.
+    EmergencyAttach,
+    /// It is attached for emergency bearer services, or its subscription is withdrawn.
+    EmergencyOnly,
 }
 
-pub(crate) struct Speech {
-    /// The bearer's identity, or the QFI.
-    pub id: u8,
-    pub filter: PacketFilter,
-    pub downlink: Option<Teid>,
-    /// The UE has accepted it.
-    pub active: bool,
+/// What session management holds apart from any one UE.
+pub(crate) struct Sessions {
+    home: Plmn,
+    /// The IMS instances that are up, in order.
+    pcscfs: Vec<u16>,
+    by_rx_session: FxHashMap<RxSessionId, CoreUeId>,
 }
 
-impl Pdn {
-    pub fn qos(&self) -> Qos {
-        Qos { qci: self.qci, rates: None }
+impl Sessions {
+    /// Session management with no P-CSCF yet.
+    pub fn new(seat: &Seat) -> Self {
+        let home = seat.settings.network.plmn();
+        Self { home, pcscfs: Vec::new(), by_rx_session: FxHashMap::default() }
     }
 
-    /// As the reference flows of TS 38.508-1 4.8.2.
-    pub fn qfi(&self) -> u8 {
-        if self.qci == 5 { 2 } else { 1 }
+    /// New connections may be given this IMS instance as their P-CSCF.
+    pub fn add_pcscf(&mut self, ims: u16) {
+        self.pcscfs.push(ims);
+        self.pcscfs.sort_unstable();
+    }
+
+    /// No new connection is given this IMS instance.
+    pub fn remove_pcscf(&mut self, ims: u16) {
+        self.pcscfs.retain(|&other| other != ims);
+    }
+
+    /// Whether any IMS instance is up.
+    pub fn has_pcscf(&self) -> bool {
+        !self.pcscfs.is_empty()
+    }
+
+    /// How many Rx sessions are open.
+    pub fn rx_session_count(&self) -> usize {
+        self.by_rx_session.len()
     }
 }
 
-/// QCI 1, with the rates of the reference bearer or flow.
-pub(crate) fn speech_qos(maximum_kbps: u32) -> Qos {
-    Qos { qci: 1, rates: Some(BitRates { guaranteed_kbps: 128, maximum_kbps }) }
+/// Mobility's way to session management. It lets mobility make an [`Smf`], and nothing else.
+pub(crate) struct SmfHandle<'a> {
+    sessions: &'a mut Sessions,
+    gateway: &'a mut Gateway,
 }
 
-/// A UE's request for a connection, in either system.
-pub(crate) struct PdnRequest {
-    /// 5GS only: the UE chooses the identity.
-    pub id: u8,
-    pub pti: u8,
-    pub emergency: bool,
-    pub pdn_type: PdnType,
-    pub apn: Option<String>,
-    pub options: RequestedOptions,
-    pub esm_information: bool,
+impl<'a> SmfHandle<'a> {
+    /// Joins session management to the gateway that it controls.
+    pub fn new(sessions: &'a mut Sessions, gateway: &'a mut Gateway) -> Self {
+        Self { sessions, gateway }
+    }
+
+    /// The same handle, for a shorter time.
+    pub fn reborrow(&mut self) -> SmfHandle<'_> {
+        SmfHandle { sessions: self.sessions, gateway: self.gateway }
+    }
+
+    /// Session management for the UE that has these connections.
+    pub fn for_ue<'b, 'cx, A: Amf>(
+        &'b mut self,
+        ue: &'b mut UeSessions,
+        amf: A,
+        cx: &'b mut Cx<'cx>,
+    ) -> Smf<'b, 'cx, A> {
+        Smf { ue, sessions: self.sessions, gateway: self.gateway, amf, cx }
+    }
 }
 
-impl PdnRequest {
-    /// In 5GS the request type and the DNN come in the transport message around `session`.
-    pub fn read(
-        session: Session,
-        request_type: Option<RequestType>,
-        dnn: Option<String>,
-    ) -> Option<Self> {
-        let (request_type, pdn_type, apn, options, esm_information) = match session.message {
-            SessionMessage::PdnConnectivityRequest {
-                request_type,
-                pdn_type,
-                esm_information_transfer,
-                apn,
-                options,
-            } => (Some(request_type), pdn_type, apn, options, esm_information_transfer),
-            SessionMessage::PduSessionEstablishmentRequest { pdn_type, options, .. } => {
-                (request_type, pdn_type.unwrap_or_default(), dnn, options, false)
-            }
-            _ => return None,
-        };
-        let emergency =
-            matches!(request_type, Some(RequestType::Emergency | RequestType::ExistingEmergency));
-        Some(Self {
-            id: session.id,
-            pti: session.pti,
-            emergency,
-            pdn_type,
-            apn,
-            options,
-            esm_information,
-        })
+/// Session management at work for one UE, for one input. Each procedure is a file of its methods.
+pub(crate) struct Smf<'a, 'cx, A> {
+    ue: &'a mut UeSessions,
+    sessions: &'a mut Sessions,
+    gateway: &'a mut Gateway,
+    amf: A,
+    cx: &'a mut Cx<'cx>,
+}
+
+impl<A: Amf> Smf<'_, '_, A> {
+    fn pdn(&mut self, id: u8) -> Option<&mut PdnConnection> {
+        self.ue.pdns.iter_mut().find(|pdn| pdn.id() == id)
+    }
+
+    /// The identity of the first connection that is `chosen`.
+    fn find(&self, chosen: impl Fn(&PdnConnection) -> bool) -> Option<u8> {
+        self.ue.pdns.iter().find(|pdn| chosen(pdn)).map(PdnConnection::id)
+    }
+
+    fn ap_ids(&self) -> Option<UeIds> {
+        self.amf.serving_ran().map(|(_, ids)| ids)
+    }
+
+    fn timer(&self, name: TimerName) -> Timer {
+        Timer { ue: self.amf.id(), rat: self.amf.rat(), name }
+    }
+
+    fn failed(&mut self, procedure: Procedure, why: Failure) {
+        let ran = self.amf.serving_ran().map(|(ran, _)| ran);
+        self.cx.failed(procedure, ran, self.amf.identity(), why);
     }
 }

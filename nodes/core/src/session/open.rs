@@ -1,25 +1,102 @@
 //! Opening a connection (TS 24.301 6.5.1, TS 24.501 6.4.1).
 
-use mayday_common::plan;
+use bytes::Bytes;
 use mayday_common::settings::EmergencyPolicy;
-use mayday_nas::{Addresses, Session, SessionMessage, session_cause};
-use mayday_security::Header;
+use mayday_common::{Procedure, plan};
+use mayday_nas::{
+    Addresses, RequestType, RequestedOptions, Session, SessionMessage, session_cause,
+};
 use mayday_types::{PdnType, Rat};
 
-use super::{EMERGENCY_APN, Pdn, PdnRequest};
-use crate::context::Work;
-use crate::timer::Request;
-use crate::{lte, nr};
+use super::pdn::{BearerState, PdnConnection};
+use super::request::Request;
+use super::{Amf, Service, Smf, lte, nr};
+use crate::outcome::Failure;
+
+/// The APN of every emergency connection, whatever the UE asks for (TS 23.401 4.3.12.1).
+const EMERGENCY_APN: &str = "sos";
 
 /// TS 23.401 5.3.1.2.2: the gateway chooses it, and any value but its own will do.
 const UE_INTERFACE_ID: u64 = 2;
 
-impl Work<'_, '_> {
+/// A UE's request for a connection, in either system.
+pub(crate) struct PdnRequest {
+    /// 5GS only: the UE chooses the identity.
+    id: u8,
+    pti: u8,
+    emergency: bool,
+    pdn_type: PdnType,
+    apn: Option<String>,
+    options: RequestedOptions,
+    esm_information: bool,
+}
+
+impl PdnRequest {
+    /// In 5GS the request type and the DNN come in the transport message around `session`.
+    pub fn read(
+        session: Session,
+        request_type: Option<RequestType>,
+        dnn: Option<String>,
+    ) -> Option<Self> {
+        let (request_type, pdn_type, apn, options, esm_information) = match session.message {
+            SessionMessage::PdnConnectivityRequest {
+                request_type,
+                pdn_type,
+                esm_information_transfer,
+                apn,
+                options,
+            } => (Some(request_type), pdn_type, apn, options, esm_information_transfer),
+            SessionMessage::PduSessionEstablishmentRequest { pdn_type, options, .. } => {
+                (request_type, pdn_type.unwrap_or_default(), dnn, options, false)
+            }
+            _ => return None,
+        };
+        let emergency =
+            matches!(request_type, Some(RequestType::Emergency | RequestType::ExistingEmergency));
+        Some(Self {
+            id: session.id,
+            pti: session.pti,
+            emergency,
+            pdn_type,
+            apn,
+            options,
+            esm_information,
+        })
+    }
+
+    /// The ESM INFORMATION REQUEST to send, if the UE holds its APN back until NAS is ciphered.
+    pub fn information_request(&self) -> Option<Session> {
+        let message = SessionMessage::EsmInformationRequest {};
+        self.esm_information.then_some(Session { id: 0, pti: self.pti, message })
+    }
+
+    /// Takes what an ESM INFORMATION RESPONSE adds. False for any other message, or another PTI.
+    pub fn add_information(&mut self, response: Session) -> bool {
+        let SessionMessage::EsmInformationResponse { apn, options } = response.message else {
+            return false;
+        };
+        if response.pti != self.pti {
+            return false;
+        }
+        self.apn = apn;
+        if options != RequestedOptions::default() {
+            self.options = options;
+        }
+        true
+    }
+}
+
+impl<A: Amf> Smf<'_, '_, A> {
     /// Makes the connection, and the message that gives it to the UE. The error is an ESM cause.
     pub fn open_pdn(&mut self, request: &PdnRequest) -> Result<Session, u8> {
-        let (settings, rat) = (self.cx.settings, self.ue.rat);
-        // Whatever its request says, an emergency attach gets the emergency connection.
-        let emergency = request.emergency || (self.ue.emergency_only && self.ue.attach.is_some());
+        self.create_pdn(request)
+            .inspect_err(|&cause| self.failed(Procedure::SessionSetup, Failure::Esm(cause)))
+    }
+
+    fn create_pdn(&mut self, request: &PdnRequest) -> Result<Session, u8> {
+        let service = self.amf.service();
+        let (settings, rat) = (self.cx.settings, self.amf.rat());
+        let emergency = request.emergency || service == Service::EmergencyAttach;
         let asked = request.apn.as_deref().unwrap_or(&settings.core.default_apn);
         let offered = settings
             .core
@@ -34,9 +111,7 @@ impl Work<'_, '_> {
             // TS 24.301 6.5.1.6.
             true if self.ue.has_emergency_bearers() => Err(session_cause::MULTIPLE_PDN_NOT_ALLOWED),
             true => Ok(EMERGENCY_APN),
-            false if self.ue.emergency_only || self.ue.withdrawn => {
-                Err(session_cause::REQUEST_REJECTED)
-            }
+            false if service != Service::Normal => Err(session_cause::REQUEST_REJECTED),
             false if !offered => Err(session_cause::UNKNOWN_APN),
             false => Ok(asked),
         }?;
@@ -53,18 +128,20 @@ impl Work<'_, '_> {
         };
         let options = request.options;
         let needs_ims = emergency || options.wants_pcscf_ipv4 || options.wants_pcscf_ipv6;
-        let ims = needs_ims.then(|| self.cx.random().choice(&self.registry.ims).copied()).flatten();
+        let ims =
+            needs_ims.then(|| self.cx.random().choice(&self.sessions.pcscfs).copied()).flatten();
         if emergency && ims.is_none() {
             return Err(session_cause::INSUFFICIENT_RESOURCES);
         }
-        let address = self
-            .registry
-            .addresses
-            .allocate(self.ue.id)
+        let qci = if emergency || apn.eq_ignore_ascii_case("ims") { 5 } else { 9 };
+        // As the reference flows of TS 38.508-1 4.8.2.
+        let qfi = if qci == 5 { 2 } else { 1 };
+        let tunnels = self
+            .gateway
+            .create_session(self.amf.id(), (id, qfi), pdn_type, ims)
             .ok_or(session_cause::INSUFFICIENT_RESOURCES)?;
 
-        let (pcscf, own) =
-            (ims.map(plan::ims_addresses), plan::ue_ipv4(self.registry.instance, address));
+        let (pcscf, own) = (ims.map(plan::ims_addresses), tunnels.ipv4(self.cx));
         let addresses = Addresses {
             pdn_type,
             ipv4: pdn_type.has_ipv4().then_some(if options.wants_dhcp {
@@ -76,23 +153,20 @@ impl Work<'_, '_> {
             pcscf_ipv4: pcscf.map(|it| it.0).filter(|_| pdn_type.has_ipv4()),
             pcscf_ipv6: pcscf.map(|it| it.1).filter(|_| pdn_type.has_ipv6()),
         };
-        let qci = if emergency || apn.eq_ignore_ascii_case("ims") { 5 } else { 9 };
-        let pdn = Pdn {
-            id,
+        let pdn = PdnConnection {
+            tunnels,
+            // A PDU SESSION ESTABLISHMENT ACCEPT has no answer.
+            state: if rat == Rat::Nr { BearerState::Active } else { BearerState::ActivePending },
+            speech_state: BearerState::Inactive,
             pti: request.pti,
             emergency,
             qci,
-            pdn_type,
-            address,
-            ims,
-            downlink: None,
-            active: rat == Rat::Nr,
+            setting_up: true,
             accept: None,
             closing: None,
             signalling: None,
             call: None,
-            speech: None,
-            unanswered: None,
+            pending: None,
         };
         let message = match rat {
             Rat::Lte => lte::activate_default(&pdn, apn, addresses),
@@ -102,47 +176,54 @@ impl Work<'_, '_> {
         Ok(Session { id, pti: request.pti, message })
     }
 
+    /// The lowest EPS bearer identity that the UE does not use.
     pub(super) fn free_bearer(&self) -> Option<u8> {
-        let taken = self.active_identities();
+        let taken = self.ue.bearer_status(self.amf.rat());
         (5..=12).find(|id| taken & 1 << id == 0)
     }
 
+    /// An attached UE asks for a connection.
     pub(super) fn pdn_request(&mut self, request: &PdnRequest) {
-        match self.ue.rat {
+        match self.amf.rat() {
             // TS 24.301 6.5.1.6: a repeated request leaves the first to go on.
-            Rat::Lte if self.ue.pdns.iter().any(|pdn| !pdn.active && pdn.pti == request.pti) => {
+            Rat::Lte
+                if self.ue.pdns.iter().any(|pdn| !pdn.is_active() && pdn.pti == request.pti) =>
+            {
                 return;
             }
             Rat::Lte => {}
             Rat::Nr => match self
                 .pdn(request.id)
                 .filter(|pdn| pdn.pti == request.pti)
-                .and_then(|pdn| pdn.accept.clone())
+                .and_then(|pdn| pdn.accept.as_deref().map(Bytes::copy_from_slice))
             {
                 // The same request again gets the same session, whichever answer the UE has taken.
                 Some(plain) => {
-                    let nas = self.protect(Header::IntegrityCiphered, &plain);
+                    let nas = self.amf.protect(&plain, self.cx);
                     return self.set_up_resource(request.id, nas);
                 }
                 // TS 24.501 6.4.1.7: the UE no longer has the session that had this identity.
                 None => {
                     // The same clause says so of an earlier emergency session.
-                    let earlier =
-                        self.ue.pdns.iter().find(|pdn| pdn.emergency && request.emergency);
-                    earlier.map(|pdn| pdn.id).into_iter().for_each(|id| self.drop_pdn(id));
-                    self.drop_pdn(request.id);
+                    let why = Failure::Other("the UE asked for the session anew");
+                    if let Some(earlier) = self.find(|pdn| pdn.emergency && request.emergency) {
+                        self.release_locally(earlier, why);
+                    }
+                    self.release_locally(request.id, why);
                 }
             },
         }
-        match (self.open_pdn(request), self.ue.rat) {
+        match (self.open_pdn(request), self.amf.rat()) {
             (Ok(session), rat) => {
                 let id = session.id;
                 let nas = match rat {
-                    Rat::Lte => self.seal_session_request(id, Request::Activation, session),
+                    Rat::Lte => self.start_request(id, Request::Activation, session),
                     Rat::Nr => {
-                        let plain = self.encode(&self.wrap(session));
-                        let nas = self.protect(Header::IntegrityCiphered, &plain);
-                        self.pdn(id).into_iter().for_each(|pdn| pdn.accept = Some(plain.clone()));
+                        let plain = self.encode(session);
+                        let nas = self.amf.protect(&plain, self.cx);
+                        self.pdn(id)
+                            .into_iter()
+                            .for_each(|pdn| pdn.accept = Some(plain[..].into()));
                         nas
                     }
                 };

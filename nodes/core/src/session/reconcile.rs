@@ -4,26 +4,23 @@ use mayday_ap::{Ap, Cause};
 use mayday_nas::{Session, SessionMessage, session_cause};
 use mayday_types::Rat;
 
-use super::Speech;
-use crate::context::Work;
-use crate::timer::Request;
-use crate::{lte, nr};
+use super::pdn::BearerState;
+use super::request::Request;
+use super::{Amf, Smf, lte, nr};
 
-impl Work<'_, '_> {
-    pub fn reconcile(&mut self, id: u8) {
-        let (rat, ids, free_bearer) = (self.ue.rat, self.ue.ids(), self.free_bearer());
-        let Some(pdn) = self.pdn(id).filter(|pdn| pdn.active && pdn.unanswered.is_none()) else {
+impl<A: Amf> Smf<'_, '_, A> {
+    /// Starts what the connection needs next, unless a request is outstanding on it.
+    pub(super) fn reconcile(&mut self, id: u8) {
+        let (rat, ids, free_bearer) = (self.amf.rat(), self.ap_ids(), self.free_bearer());
+        let Some(pdn) = self.pdn(id).filter(|pdn| pdn.is_active() && pdn.pending.is_none()) else {
             return;
         };
-        let (wanted, present) = (
-            pdn.call.as_ref().map(|call| call.filter),
-            pdn.speech.as_ref().map(|it| (it.id, it.filter)),
-        );
+        let (wanted, present) = (pdn.call.as_ref().map(|call| call.filter), pdn.tunnels.speech());
         let stale = present.filter(|(_, filter)| Some(*filter) != wanted).map(|(speech, _)| speech);
         // With no user plane things are released locally, and the UE learns it when it is back.
-        let ids = ids.filter(|_| pdn.downlink.is_some());
+        let ids = ids.filter(|_| pdn.tunnels.has_downlink());
         match (pdn.closing, stale, ids) {
-            (Some(_), _, None) => self.drop_pdn(id),
+            (Some(_), _, None) => self.complete_release(id),
             (Some(pti), _, Some(ids)) => {
                 let cause = session_cause::REGULAR_DEACTIVATION;
                 let (message, speech) = match rat {
@@ -33,22 +30,20 @@ impl Work<'_, '_> {
                     ),
                     Rat::Nr => (SessionMessage::PduSessionReleaseCommand { cause }, None),
                 };
-                pdn.active = false;
-                let nas = Some(self.seal_session_request(
+                pdn.state = BearerState::InactivePending;
+                let nas = Some(self.start_request(
                     id,
                     Request::Deactivation,
                     Session { id, pti, message },
                 ));
                 let released = [id].into_iter().chain(speech).collect();
-                self.send_ap(&Ap::ResourceReleaseCommand {
-                    ids,
-                    released,
-                    cause: Cause::NormalRelease,
-                    nas,
-                });
+                self.amf.send_ap(
+                    &Ap::ResourceReleaseCommand { ids, released, cause: Cause::NormalRelease, nas },
+                    self.cx,
+                );
             }
             (None, Some(_), None) => {
-                pdn.speech = None;
+                pdn.remove_speech();
                 self.reconcile(id);
             }
             (None, Some(speech), Some(ids)) => {
@@ -57,36 +52,38 @@ impl Work<'_, '_> {
                 } else {
                     nr::remove_speech(id)
                 };
-                let nas = Some(self.seal_session_request(id, Request::Deactivation, session));
-                self.send_ap(&match rat {
-                    Rat::Lte => Ap::ResourceReleaseCommand {
-                        ids,
-                        released: vec![speech],
-                        cause: Cause::NormalRelease,
-                        nas,
+                let nas = Some(self.start_request(id, Request::Deactivation, session));
+                self.amf.send_ap(
+                    &match rat {
+                        Rat::Lte => Ap::ResourceReleaseCommand {
+                            ids,
+                            released: vec![speech],
+                            cause: Cause::NormalRelease,
+                            nas,
+                        },
+                        Rat::Nr => Ap::ResourceModifyRequest {
+                            ids,
+                            session: id,
+                            added_flows: Vec::new(),
+                            released_flows: vec![speech],
+                            nas,
+                        },
                     },
-                    Rat::Nr => Ap::ResourceModifyRequest {
-                        ids,
-                        session: id,
-                        added_flows: Vec::new(),
-                        released_flows: vec![speech],
-                        nas,
-                    },
-                });
+                    self.cx,
+                );
             }
             (None, None, _) if present.is_some() => self.answer_call(id),
-            (None, None, None) if wanted.is_some() => self.page(),
+            (None, None, None) if wanted.is_some() => self.amf.page(self.cx),
             (None, None, _) => {
                 let speech_id = if rat == Rat::Lte { free_bearer } else { Some(nr::SPEECH_QFI) };
                 let (Some(filter), Some(speech)) = (wanted, speech_id) else { return };
-                pdn.speech =
-                    Some(Box::new(Speech { id: speech, filter, downlink: None, active: false }));
+                pdn.add_speech(speech, filter);
                 let session = if rat == Rat::Lte {
                     lte::activate_speech(id, speech, filter)
                 } else {
                     nr::add_speech(id, filter)
                 };
-                let nas = self.seal_session_request(id, Request::Activation, session);
+                let nas = self.start_request(id, Request::Activation, session);
                 self.set_up_speech(id, nas);
             }
         }

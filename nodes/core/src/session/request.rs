@@ -1,87 +1,127 @@
 //! A connection's outstanding request: sent, repeated, and answered or given up.
 
+use std::time::Duration;
+
+use bytes::Bytes;
+use mayday_ap::Ap;
+use mayday_common::Procedure;
 use mayday_nas::Session;
-use mayday_security::Header;
 use mayday_types::Rat;
 
-use super::Pdn;
-use crate::context::{Unanswered, Work};
-use crate::timer::{Kind, Request};
+use super::pdn::{BearerState, PdnConnection};
+use super::{Amf, Smf};
+use crate::outcome::Failure;
+use crate::timer::TimerName;
 
-impl Work<'_, '_> {
-    pub(super) fn seal_session_request(
-        &mut self,
-        id: u8,
-        request: Request,
-        session: Session,
-    ) -> bytes::Bytes {
-        let (plain, header) = (self.encode(&self.wrap(session)), Header::IntegrityCiphered);
-        let sealed = self.protect(header, &plain);
-        if let Some(pdn) = self.pdn(id) {
-            pdn.unanswered = Some(Box::new(Unanswered::new(request, header, plain)));
+/// T3485 and T3495 (TS 24.301 table 10.3.2).
+const TIMEOUT: Duration = Duration::from_secs(8);
+const RETRANSMISSIONS: u8 = 4;
+
+/// The requests that session management repeats until the UE answers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Request {
+    /// Of a default or a speech bearer. NR: the modification that adds the speech flow.
+    Activation,
+    /// Of either. NR: the session's release, or the modification that removes the speech flow.
+    Deactivation,
+}
+
+impl Request {
+    /// The timer that guards it on the connection with this identity.
+    pub fn timer(self, id: u8) -> TimerName {
+        match self {
+            Self::Activation => TimerName::T3485(id),
+            Self::Deactivation => TimerName::T3495(id),
         }
-        self.start(Kind::Session(id, request), request.patience());
-        sealed
+    }
+}
+
+/// A request that the UE has not answered yet.
+pub(super) struct PendingRequest {
+    pub request: Request,
+    plain: Bytes,
+    retransmissions_left: u8,
+}
+
+impl<A: Amf> Smf<'_, '_, A> {
+    /// Protects a request for sending, and starts the timer that repeats it.
+    pub(super) fn start_request(&mut self, id: u8, request: Request, session: Session) -> Bytes {
+        let plain = self.encode(session);
+        let protected = self.amf.protect(&plain, self.cx);
+        if let Some(pdn) = self.pdn(id) {
+            let pending = PendingRequest { request, plain, retransmissions_left: RETRANSMISSIONS };
+            pdn.pending = Some(Box::new(pending));
+        }
+        self.cx.start(self.timer(request.timer(id)), TIMEOUT);
+        protected
     }
 
-    pub fn repeat_session_request(&mut self, id: u8) {
+    /// T3485 or T3495 has expired on this connection: sends the request again, or gives it up.
+    pub fn retransmit(&mut self, id: u8) {
         let Some(pdn) = self.pdn(id) else { return };
-        let Some(unanswered) = &mut pdn.unanswered else { return };
-        let request = unanswered.request;
-        let Some((header, plain)) = unanswered.take_resend() else {
+        let Some(pending) = &mut pdn.pending else { return };
+        let request = pending.request;
+        let Some(left) = pending.retransmissions_left.checked_sub(1) else {
             self.cx.warn(format_args!(
                 "the core gave up waiting for the answer to a bearer's {request:?}"
             ));
-            return self.conclude(id, false);
+            return self.conclude(id, Err(Failure::Expired(self.timer(request.timer(id)))));
         };
+        pending.retransmissions_left = left;
+        let plain = pending.plain.clone();
 
-        let no_default = pdn.downlink.is_none();
-        let no_speech = pdn.speech.as_ref().is_some_and(|speech| speech.downlink.is_none());
-        self.start(Kind::Session(id, request), request.patience());
-        let nas = self.protect(header, &plain);
-        match request {
-            Request::Activation if no_default => self.set_up_resource(id, nas),
-            Request::Activation if no_speech => self.set_up_speech(id, nas),
-            _ => self.transport(nas),
+        let no_default = !pdn.tunnels.has_downlink();
+        let no_speech = pdn.tunnels.speech_id().is_some() && !pdn.tunnels.has_speech_downlink();
+        self.cx.start(self.timer(request.timer(id)), TIMEOUT);
+        let nas = self.amf.protect(&plain, self.cx);
+        match (request, self.ap_ids()) {
+            (Request::Activation, _) if no_default => self.set_up_resource(id, nas),
+            (Request::Activation, _) if no_speech => self.set_up_speech(id, nas),
+            (_, Some(ids)) => self.amf.send_ap(&Ap::DownlinkNasTransport { ids, nas }, self.cx),
+            (_, None) => {}
         }
     }
 
-    /// `named` is a default bearer, a speech bearer or a PDU session.
-    pub(super) fn session_answer(&mut self, named: u8, accepted: bool) {
-        let lte = self.ue.rat == Rat::Lte;
-        let concerns = |pdn: &&Pdn| match &pdn.speech {
-            Some(speech) if lte && pdn.active => speech.id == named,
-            _ => pdn.id == named,
+    /// The UE accepts or rejects a request. `named` is a default bearer, a speech bearer or a PDU
+    /// session.
+    pub(super) fn session_answer(&mut self, named: u8, answer: Result<(), Failure>) {
+        let lte = self.amf.rat() == Rat::Lte;
+        let concerns = |pdn: &&PdnConnection| match pdn.tunnels.speech_id() {
+            Some(speech) if lte && pdn.is_active() => speech == named,
+            _ => pdn.id() == named,
         };
         // The default bearer of an attach has no timer of its own.
-        let awaited = self
-            .ue
-            .pdns
-            .iter()
-            .find(concerns)
-            .filter(|pdn| pdn.unanswered.is_some() || !pdn.active);
-        if let Some(id) = awaited.map(|pdn| pdn.id) {
-            self.conclude(id, accepted);
+        let awaited = |pdn: &&PdnConnection| pdn.pending.is_some() || !pdn.is_active();
+        if let Some(id) = self.ue.pdns.iter().find(concerns).filter(awaited).map(|pdn| pdn.id()) {
+            self.conclude(id, answer);
         }
     }
 
     /// Ends the procedure under way on a connection. What is being released goes either way.
-    pub fn conclude(&mut self, id: u8, accepted: bool) {
+    fn conclude(&mut self, id: u8, answer: Result<(), Failure>) {
         let Some(pdn) = self.pdn(id) else { return };
-        let request = pdn.unanswered.take().map(|it| it.request);
-        let activated = accepted && request != Some(Request::Deactivation);
-        let mut call_fails = false;
-        match (pdn.active, activated, &mut pdn.speech) {
-            (false, true, _) => pdn.active = true,
-            (false, false, _) => self.drop_pdn(id),
-            (true, true, Some(speech)) => speech.active = true,
-            (true, _, speech) => {
-                (*speech, call_fails) = (None, request == Some(Request::Activation))
+        let request = pdn.pending.take().map(|pending| pending.request);
+        let deactivating = request == Some(Request::Deactivation);
+        match (pdn.is_active(), answer) {
+            (false, Ok(())) if deactivating => self.complete_release(id),
+            (false, Ok(())) => {
+                (pdn.state, pdn.setting_up) = (BearerState::Active, false);
+                self.cx.completed(Procedure::SessionSetup);
+            }
+            (false, Err(why)) => self.release_locally(id, why),
+            (true, Ok(())) if !deactivating && pdn.speech_state != BearerState::Inactive => {
+                pdn.speech_state = BearerState::Active;
+            }
+            (true, _) => {
+                pdn.remove_speech();
+                if request == Some(Request::Activation) {
+                    let why = answer.err().unwrap_or(Failure::Other("the speech bearer is gone"));
+                    self.refuse_call(id, why);
+                }
             }
         }
-        request.into_iter().for_each(|request| self.stop(Kind::Session(id, request)));
-        if call_fails {
-            self.refuse_call(id);
+        if let Some(request) = request {
+            self.cx.stop(self.timer(request.timer(id)));
         }
         self.reconcile(id);
     }

@@ -2,16 +2,18 @@
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Flow, Outcome, Resource};
-use mayday_common::plan;
-use mayday_types::{Qos, Rat, Teid, Tunnel};
+use mayday_common::Procedure;
+use mayday_types::{Qos, Rat};
+use smallvec::SmallVec;
 
-use super::{Pdn, speech_qos};
-use crate::context::Work;
-use crate::{lte, nr};
+use super::pdn::{PdnConnection, speech_qos};
+use super::{Amf, Smf, lte, nr};
+use crate::gateway::uplink_tunnel;
+use crate::outcome::Failure;
 
 const ORDINARY_PRIORITY: u8 = 9;
 
-fn flow(pdn: &Pdn, qfi: Option<u8>, qos: Qos) -> Flow {
+fn flow(pdn: &PdnConnection, qfi: Option<u8>, qos: Qos) -> Flow {
     Flow {
         qfi,
         qos,
@@ -19,157 +21,134 @@ fn flow(pdn: &Pdn, qfi: Option<u8>, qos: Qos) -> Flow {
     }
 }
 
-fn speech_flow(rat: Rat, pdn: &Pdn) -> Flow {
+fn speech_flow(rat: Rat, pdn: &PdnConnection) -> Flow {
     match rat {
         Rat::Lte => flow(pdn, None, speech_qos(lte::SPEECH_MAXIMUM_KBPS)),
         Rat::Nr => flow(pdn, Some(nr::SPEECH_QFI), speech_qos(nr::SPEECH_MAXIMUM_KBPS)),
     }
 }
 
-impl Work<'_, '_> {
-    fn resource(&self, id: u8, pdn: &Pdn, flows: Vec<Flow>) -> Resource {
-        let emulated = plan::core_tunnel_address(self.registry.instance);
-        let uplink = Tunnel {
-            address: self.cx.settings.core.sctp_listen.unwrap_or(emulated),
-            teid: Teid(self.ue.id << 4 | u32::from(id)),
-        };
-        Resource { id, uplink, pdn_type: pdn.pdn_type, flows, nas: None }
+impl<A: Amf> Smf<'_, '_, A> {
+    fn resource(&self, id: u8, pdn: &PdnConnection, flows: Vec<Flow>) -> Resource {
+        let uplink = uplink_tunnel(self.amf.id(), id, self.cx);
+        Resource { id, uplink, pdn_type: pdn.tunnels.pdn_type(), flows, nas: None }
     }
 
     /// Every E-RAB, or every PDU session with its flows.
     pub fn resources(&self) -> Vec<Resource> {
-        let (rat, mut resources) = (self.ue.rat, Vec::with_capacity(self.ue.pdns.len()));
+        let (rat, mut resources) = (self.amf.rat(), Vec::with_capacity(self.ue.pdns.len()));
         for pdn in &self.ue.pdns {
-            let default = flow(pdn, (rat == Rat::Nr).then(|| pdn.qfi()), pdn.qos());
-            match (&pdn.speech, rat) {
-                (None, _) => resources.push(self.resource(pdn.id, pdn, vec![default])),
-                (Some(_), Rat::Nr) => {
-                    resources.push(self.resource(pdn.id, pdn, vec![default, speech_flow(rat, pdn)]))
-                }
+            let default = flow(pdn, (rat == Rat::Nr).then(|| pdn.tunnels.qfi()), pdn.qos());
+            match (pdn.tunnels.speech_id(), rat) {
+                (None, _) => resources.push(self.resource(pdn.id(), pdn, vec![default])),
+                (Some(_), Rat::Nr) => resources.push(self.resource(
+                    pdn.id(),
+                    pdn,
+                    vec![default, speech_flow(rat, pdn)],
+                )),
                 (Some(speech), Rat::Lte) => {
-                    resources.push(self.resource(pdn.id, pdn, vec![default]));
-                    resources.push(self.resource(speech.id, pdn, vec![speech_flow(rat, pdn)]));
+                    resources.push(self.resource(pdn.id(), pdn, vec![default]));
+                    resources.push(self.resource(speech, pdn, vec![speech_flow(rat, pdn)]));
                 }
             }
         }
         resources
     }
 
-    /// Bit n is set if EPS bearer n, or PDU session n, exists.
-    pub fn active_identities(&self) -> u16 {
-        let speech = self
-            .ue
-            .pdns
-            .iter()
-            .filter_map(|pdn| pdn.speech.as_ref())
-            .filter(|_| self.ue.rat == Rat::Lte);
-        self.ue
-            .pdns
-            .iter()
-            .map(|pdn| pdn.id)
-            .chain(speech.map(|speech| speech.id))
-            .fold(0, |bits, id| bits | 1 << id)
-    }
-
-    /// Releases locally what the UE says that it no longer has (TS 24.301 5.5.3.2.4).
-    pub fn keep_only(&mut self, active: Option<u16>) {
-        let Some(active) = active else { return };
-        while let Some(id) = self
-            .ue
-            .pdns
-            .iter()
-            .find(|pdn| pdn.active && active & 1 << pdn.id == 0)
-            .map(|pdn| pdn.id)
-        {
-            self.drop_pdn(id);
+    /// Releases locally what the UE says that it no longer has (TS 24.301 5.5.3.2.4). `status` is
+    /// its EPS bearer context status or PDU session status, if it sent one.
+    pub fn keep_only(&mut self, status: Option<u16>) {
+        let Some(status) = status else { return };
+        while let Some(id) = self.find(|pdn| pdn.is_active() && status & 1 << pdn.id() == 0) {
+            self.release_locally(id, Failure::Other("the UE no longer has the connection"));
         }
     }
 
-    pub fn set_up_resource(&mut self, id: u8, nas: Bytes) {
-        let (Some(ids), Some(link)) = (self.ue.ids(), self.ue.link) else { return };
-        let Some(mut resource) = self.resources().into_iter().find(|resource| resource.id == id)
-        else {
-            return;
-        };
-        if link.has_context {
-            resource.nas = Some(nas);
-            self.send_ap(&Ap::ResourceSetupRequest { ids, resources: vec![resource], nas: None });
-        } else {
-            self.set_up_context(vec![resource], Some(nas), false);
+    /// Asks the cell for the E-RAB or PDU session `id`, with the protected `nas` for the UE.
+    pub(super) fn set_up_resource(&mut self, id: u8, nas: Bytes) {
+        if let Some(resource) = self.resources().into_iter().find(|resource| resource.id == id) {
+            self.amf.set_up_resource(resource, nas, self.cx);
         }
     }
 
-    pub fn set_up_speech(&mut self, id: u8, nas: Bytes) {
-        let (rat, Some(ids)) = (self.ue.rat, self.ue.ids()) else { return };
+    /// Asks the cell for the speech bearer of connection `id`, with the protected `nas` for the UE.
+    pub(super) fn set_up_speech(&mut self, id: u8, nas: Bytes) {
+        let (rat, Some(ids)) = (self.amf.rat(), self.ap_ids()) else { return };
         let Some(pdn) = self.pdn(id) else { return };
-        let (Some(speech), added_flows) =
-            (pdn.speech.as_ref().map(|speech| speech.id), vec![speech_flow(rat, pdn)])
+        let (Some(speech), added_flows) = (pdn.tunnels.speech_id(), vec![speech_flow(rat, pdn)])
         else {
             return;
         };
         match rat {
             Rat::Lte => self.set_up_resource(speech, nas),
-            Rat::Nr => self.send_ap(&Ap::ResourceModifyRequest {
-                ids,
-                session: id,
-                added_flows,
-                released_flows: Vec::new(),
-                nas: Some(nas),
-            }),
+            Rat::Nr => self.amf.send_ap(
+                &Ap::ResourceModifyRequest {
+                    ids,
+                    session: id,
+                    added_flows,
+                    released_flows: Vec::new(),
+                    nas: Some(nas),
+                },
+                self.cx,
+            ),
         }
     }
 
+    /// Takes the tunnels that a cell has set up, and releases the connections that it refused.
+    /// Call [`Self::reconcile_all`] next.
     pub fn resources_set_up(&mut self, outcome: &Outcome) {
-        let lte = self.ue.rat == Rat::Lte;
+        let rat = self.amf.rat();
         for admitted in &outcome.admitted {
             for pdn in &mut self.ue.pdns {
-                if pdn.id == admitted.id {
-                    pdn.downlink = Some(admitted.downlink.teid);
-                }
-                if let Some(speech) = &mut pdn.speech
-                    && if lte {
-                        speech.id == admitted.id
-                    } else {
-                        pdn.id == admitted.id && admitted.qfis.contains(&speech.id)
-                    }
+                pdn.tunnels.connect(rat, admitted);
+                if rat == Rat::Nr && pdn.id() == admitted.id && std::mem::take(&mut pdn.setting_up)
                 {
-                    speech.downlink = Some(admitted.downlink.teid);
+                    self.cx.completed(Procedure::SessionSetup);
                 }
             }
         }
         for failed in &outcome.failed {
-            self.drop_pdn(failed.id);
+            self.release_locally(failed.id, Failure::Ap(failed.cause));
         }
-        let ids: smallvec::SmallVec<[u8; 4]> = self.ue.pdns.iter().map(|pdn| pdn.id).collect();
-        let waiting = self.leave_idle();
-        ids.into_iter().for_each(|id| self.reconcile(id));
-        waiting.into_iter().flat_map(|idle| idle.packets).for_each(|packet| self.deliver(packet));
     }
 
+    /// Starts whatever each connection had to put off for want of a user plane.
+    pub fn reconcile_all(&mut self) {
+        let ids: SmallVec<[u8; 4]> = self.ue.pdns.iter().map(PdnConnection::id).collect();
+        ids.into_iter().for_each(|id| self.reconcile(id));
+    }
+
+    /// NR: the cell has added these QoS flows to a PDU session.
     pub fn flows_added(&mut self, session: u8, qfis: &[u8]) {
-        if let Some(Pdn { speech: Some(speech), downlink, .. }) = self.pdn(session)
-            && qfis.contains(&speech.id)
-        {
-            speech.downlink = *downlink;
+        if self.pdn(session).is_some_and(|pdn| pdn.tunnels.connect_flows(qfis)) {
             self.reconcile(session);
         }
     }
 
-    /// The tunnels are gone. What was half set up is undone, to be set up again when the UE is back.
-    pub fn user_plane_lost(&mut self) {
-        for pdn in &mut self.ue.pdns {
-            pdn.downlink = None;
-            pdn.speech.iter_mut().for_each(|speech| speech.downlink = None);
-        }
-        while let Some(pdn) = self.ue.pdns.iter_mut().find(|pdn| pdn.unanswered.is_some()) {
-            let (id, active, unanswered) = (pdn.id, pdn.active, pdn.unanswered.take());
-            pdn.speech = None;
-            unanswered
-                .into_iter()
-                .for_each(|it| self.stop(crate::timer::Kind::Session(id, it.request)));
-            if !active {
-                self.drop_pdn(id);
+    /// The UE has left the cell that its tunnels lead to.
+    pub fn release_access_bearers(&mut self) {
+        self.ue.pdns.iter_mut().for_each(|pdn| pdn.tunnels.disconnect());
+    }
+
+    /// The signalling connection is gone, and the tunnels with it. What was half set up is undone,
+    /// to be set up again when the UE is back.
+    pub fn connection_lost(&mut self, why: Failure) {
+        self.release_access_bearers();
+        while let Some(pdn) = self.ue.pdns.iter_mut().find(|pdn| pdn.pending.is_some()) {
+            let (id, active, pending) = (pdn.id(), pdn.is_active(), pdn.pending.take());
+            pdn.remove_speech();
+            if let Some(pending) = pending {
+                self.cx.stop(self.timer(pending.request.timer(id)));
             }
+            if !active {
+                self.release_locally(id, why);
+            }
+        }
+        // NR: the session stays, but its accept may never have reached the UE.
+        while let Some(pdn) = self.ue.pdns.iter_mut().find(|pdn| pdn.setting_up && pdn.is_active())
+        {
+            pdn.setting_up = false;
+            self.failed(Procedure::SessionSetup, why);
         }
     }
 }

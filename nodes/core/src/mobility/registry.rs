@@ -1,40 +1,33 @@
-//! What a core instance knows apart from any one UE.
+//! What mobility management holds apart from any one UE: its cells, its indexes and its load.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use mayday_ap::{Ap, RanNodeId};
-use mayday_common::{Address, CellId, Layer, Route, Seat, plan};
-use mayday_security::Hss;
+use mayday_common::{Address, CellId, Layer, Route, Seat};
 use mayday_types::{CoreId, Direction, Guti, Imei, Imsi, Plmn, Rat, Tai};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::Cx;
-use crate::gateway::AddressPool;
+use crate::identity::CoreUeId;
 
-/// TS 33.401 6.1.1: the separation bit is set.
-const AMF_FIELD: [u8; 2] = [0x80, 0x00];
 /// The first group that TS 36.508 uses.
 const MME_GROUP: u16 = 32769;
 /// How many given-up GUTIs are still recognised. An older one costs an identity request.
 const RETIRED_GUTIS: usize = 50_000;
 
-pub(crate) struct Registry {
+/// The state that the procedures of all UEs share.
+pub(super) struct Registry {
     pub instance: u16,
     pub home: Plmn,
     /// The networks served: the home one, and any other that a cell broadcasts.
     pub plmns: Vec<Plmn>,
     pub cells: BTreeMap<CellId, Association>,
-    /// The IMS instances that are up.
-    pub ims: Vec<u16>,
-    pub hss: Hss,
-    /// The subscribers that the HSS has cancelled.
-    pub withdrawn: FxHashSet<Imsi>,
-    pub addresses: AddressPool,
-    pub by_tmsi: FxHashMap<u32, u32>,
-    pub by_owner: FxHashMap<Owner, u32>,
-    pub by_rx_session: FxHashMap<(u16, u64), u32>,
-    retired: FxHashMap<u32, Imsi>,
-    retired_order: VecDeque<u32>,
+    pub by_tmsi: FxHashMap<Tmsi, CoreUeId>,
+    pub by_identity: FxHashMap<PermanentIdentity, CoreUeId>,
+    /// The TMSIs that detached subscribers may still hold, and the order to forget them in.
+    retired: FxHashMap<Tmsi, Imsi>,
+    retired_order: VecDeque<Tmsi>,
+    /// How many UEs are in an attach.
     pub attaching: usize,
     /// How many UEs are connected or in a call.
     pub busy: usize,
@@ -42,7 +35,8 @@ pub(crate) struct Registry {
     pub draining: bool,
 }
 
-pub(crate) struct Association {
+/// A cell that has completed S1 Setup or NG Setup.
+pub(super) struct Association {
     pub ran: Address,
     pub rat: Rat,
     pub node: RanNodeId,
@@ -53,12 +47,24 @@ pub(crate) struct Association {
 
 /// Whose context it is. An IMSI counts only once it is authenticated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Owner {
-    Subscriber(Imsi),
-    Device(Imei),
+pub(super) enum PermanentIdentity {
+    Imsi(Imsi),
+    Imei(Imei),
+}
+
+/// The M-TMSI (NR: 5G-TMSI): the part of a GUTI that names the UE within this core instance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Tmsi(pub u32);
+
+impl Tmsi {
+    /// The one in a GUTI.
+    pub fn of(guti: Guti) -> Self {
+        Self(guti.tmsi)
+    }
 }
 
 impl Registry {
+    /// With no cell and no UE.
     pub fn new(seat: &Seat) -> Self {
         let (instance, home) = (seat.address.instance, seat.settings.network.plmn());
         let mut plmns = vec![home];
@@ -72,13 +78,8 @@ impl Registry {
             home,
             plmns,
             cells: BTreeMap::new(),
-            ims: Vec::new(),
-            hss: Hss::new(plan::core_sqn_slot(instance), seat.settings.subscribers.sqn, AMF_FIELD),
-            withdrawn: FxHashSet::default(),
-            addresses: AddressPool::default(),
             by_tmsi: FxHashMap::default(),
-            by_owner: FxHashMap::default(),
-            by_rx_session: FxHashMap::default(),
+            by_identity: FxHashMap::default(),
             retired: FxHashMap::default(),
             retired_order: VecDeque::new(),
             attaching: 0,
@@ -96,14 +97,16 @@ impl Registry {
         }
     }
 
+    /// Whether this core instance allocated the GUTI.
     pub fn gave(&self, rat: Rat, guti: Guti) -> bool {
         guti.core == self.identity(rat, guti.core.plmn)
     }
 
-    pub fn allocate_tmsi(&mut self, ue: u32, cx: &mut Cx<'_>) -> u32 {
+    /// A random TMSI that no UE holds, which now leads to `ue`.
+    pub fn allocate_tmsi(&mut self, ue: CoreUeId, cx: &mut Cx<'_>) -> Tmsi {
         loop {
             // TS 23.003 2.8.2.1: the top two bits are set, as in a P-TMSI.
-            let tmsi = cx.random().u32(0xc000_0000..u32::MAX);
+            let tmsi = Tmsi(cx.random().u32(0xc000_0000..u32::MAX));
             if !self.by_tmsi.contains_key(&tmsi) && !self.retired.contains_key(&tmsi) {
                 self.by_tmsi.insert(tmsi, ue);
                 return tmsi;
@@ -112,7 +115,7 @@ impl Registry {
     }
 
     /// Frees a TMSI. If it was a subscriber's, their USIM may still hold it for the next attach.
-    pub fn retire_tmsi(&mut self, tmsi: u32, stored_by: Option<Imsi>) {
+    pub fn retire_tmsi(&mut self, tmsi: Tmsi, stored_by: Option<Imsi>) {
         self.by_tmsi.remove(&tmsi);
         let Some(imsi) = stored_by else { return };
         if self.retired_order.len() == RETIRED_GUTIS
@@ -124,10 +127,12 @@ impl Registry {
         self.retired_order.push_back(tmsi);
     }
 
-    pub fn former_holder(&self, tmsi: u32) -> Option<Imsi> {
+    /// The subscriber who had this TMSI when their context was deleted.
+    pub fn former_holder(&self, tmsi: Tmsi) -> Option<Imsi> {
         self.retired.get(&tmsi).copied()
     }
 
+    /// Sends a message to every cell that is set up.
     pub fn tell_cells(&self, message: &Ap, cx: &mut Cx<'_>) {
         for (&cell, association) in &self.cells {
             send_ap(association.ran, cell, association.rat, message, cx);
@@ -152,7 +157,8 @@ impl Registry {
     }
 }
 
-pub(crate) fn send_ap(ran: Address, cell: CellId, rat: Rat, message: &Ap, cx: &mut Cx<'_>) {
+/// Encodes an S1AP or NGAP message, and sends it to a cell.
+pub(super) fn send_ap(ran: Address, cell: CellId, rat: Rat, message: &Ap, cx: &mut Cx<'_>) {
     match message.encode(rat) {
         Ok(bytes) => {
             // Our own cells report what reaches them over SCTP.

@@ -2,13 +2,16 @@
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, Outcome, RanNodeId, UeIds};
-use mayday_common::{Address, CellId};
+use mayday_common::{Address, CellId, Procedure};
 use mayday_types::{Key, Rat, Tai};
 
-use crate::context::{Link, Work};
-use crate::registry::send_ap;
+use super::Emm;
+use super::context::SignallingConnection;
+use super::registry::send_ap;
+use crate::outcome::Failure;
 
-pub(crate) struct Handover {
+/// A handover for which a target cell has been asked.
+pub(super) struct Handover {
     ran: Address,
     cell: CellId,
     next_hop: (Key<32>, Option<u8>),
@@ -16,9 +19,15 @@ pub(crate) struct Handover {
     outcome: Option<Outcome>,
 }
 
-impl Work<'_, '_> {
-    pub fn handover_required(&mut self, target: RanNodeId, csg_id: Option<u32>, container: Bytes) {
-        self.abandon_handover();
+impl Emm<'_, '_> {
+    /// The source cell asks for a handover. The target is asked to admit the UE, if it may go there.
+    pub(super) fn handover_required(
+        &mut self,
+        target: RanNodeId,
+        csg_id: Option<u32>,
+        container: Bytes,
+    ) {
+        self.abandon_handover(Failure::Other("another handover took its place"));
         let rat = self.ue.rat;
         let found =
             self.registry.cells.iter().find(|(_, cell)| (cell.rat, cell.node) == (rat, target));
@@ -30,11 +39,14 @@ impl Work<'_, '_> {
             association.tracking_areas.iter().all(|tai| self.area_refusal(tai.tac).is_some());
         // TS 23.401 5.5.1.2.1: a closed cell or a forbidden area is entered only with emergency bearers.
         let csg_member = csg_id.map(|csg| self.is_member(csg));
-        if (restricted || csg_member == Some(false)) && !self.ue.has_emergency_bearers() {
+        if (restricted || csg_member == Some(false)) && !self.sessions.has_emergency_bearers() {
             return self.fail_preparation(Cause::HandoverTargetNotAllowed);
         }
-        let Some(security) =
-            self.ue.security.as_ref().filter(|_| self.ue.registered && !self.ue.pdns.is_empty())
+        let Some(security) = self
+            .ue
+            .security
+            .as_ref()
+            .filter(|_| self.ue.is_registered() && !self.sessions.is_empty())
         else {
             return self.fail_preparation(Cause::InteractionWithOtherProcedure);
         };
@@ -45,12 +57,13 @@ impl Work<'_, '_> {
             (initial, None) => (security.next_hop(&initial), 2),
         };
         let next_hop = (security.next_hop(&previous), Some(count));
+        let resources = self.smf().resources();
         let request = Ap::HandoverRequest {
-            core_ue_id: self.ue.id.into(),
+            core_ue_id: self.ue.id.to_ap(),
             cause: Cause::HandoverDesirable,
             core: (rat == Rat::Nr).then(|| self.registry.identity(rat, target.plmn)),
-            resources: self.resources(),
-            capabilities: self.capabilities_for_cell(),
+            resources,
+            capabilities: self.ue.capabilities_for_cell(),
             next_hop_chaining_count: count,
             next_hop: next_hop.0,
             csg_id,
@@ -62,19 +75,27 @@ impl Work<'_, '_> {
     }
 
     fn fail_preparation(&mut self, cause: Cause) {
+        self.failed(Procedure::Handover, Failure::Ap(cause));
         if let Some(ids) = self.ue.ids() {
-            self.send_ap(&Ap::HandoverPreparationFailure { ids, cause });
+            self.signalling().send_ap(&Ap::HandoverPreparationFailure { ids, cause });
         }
     }
 
-    pub fn handover_refused(&mut self, cell: CellId, cause: Cause) {
+    /// The target `cell` does not admit the UE.
+    pub(super) fn handover_refused(&mut self, cell: CellId, cause: Cause) {
         if self.ue.handover.take_if(|handover| handover.cell == cell).is_some() {
             self.fail_preparation(cause);
         }
     }
 
-    /// Whether this answers the handover under way.
-    pub fn handover_admitted(&mut self, cell: CellId, outcome: Outcome, container: Bytes) -> bool {
+    /// The target `cell` admits the UE, so the source is told to send it there. False if this
+    /// answers no handover under way.
+    pub(super) fn handover_admitted(
+        &mut self,
+        cell: CellId,
+        outcome: Outcome,
+        container: Bytes,
+    ) -> bool {
         let ids = self.ue.ids();
         let (Some(handover), Some(ids)) =
             (self.ue.handover.as_mut().filter(|it| it.cell == cell), ids)
@@ -87,12 +108,12 @@ impl Work<'_, '_> {
         let released = outcome.failed.iter().map(|failed| failed.id).collect();
         // The chain moves on only now: the UE follows it by a count of three bits.
         (self.ue.next_hop, handover.outcome) = (handover.next_hop, Some(outcome));
-        self.send_ap(&Ap::HandoverCommand { ids, released, container });
+        self.signalling().send_ap(&Ap::HandoverCommand { ids, released, container });
         true
     }
 
-    /// Whether the UE is known to be in that cell.
-    pub fn handover_done(&mut self, cell: CellId, ids: UeIds, tai: Tai) -> bool {
+    /// The target `cell` reports that the UE has arrived. False if the UE is not known to be there.
+    pub(super) fn handover_done(&mut self, cell: CellId, ids: UeIds, tai: Tai) -> bool {
         let arrived = |it: &mut Box<Handover>| {
             it.cell == cell && it.outcome.as_ref().is_some_and(|outcome| outcome.ids == ids)
         };
@@ -101,31 +122,32 @@ impl Work<'_, '_> {
         else {
             return self.ue.ids() == Some(ids);
         };
-        self.command_release(Cause::SuccessfulHandover);
-        self.ue.link = Some(Link {
+        self.cx.completed(Procedure::Handover);
+        self.end_service_request(Ok(()));
+        self.signalling().command_release(Cause::SuccessfulHandover);
+        self.ue.connection = Some(SignallingConnection {
             ran,
             cell,
             ran_ue_id: ids.ran_ue_id,
             secured: true,
             has_context: true,
             for_emergency: false,
+            service_requested: false,
         });
         self.ue.tai = tai;
         // What was added since the request went to the source, and is asked for again.
-        for pdn in &mut self.ue.pdns {
-            pdn.downlink = None;
-            pdn.speech.iter_mut().for_each(|speech| speech.downlink = None);
-        }
+        self.smf().release_access_bearers();
         self.resources_set_up(&outcome);
         true
     }
 
-    /// Frees what a target has prepared.
-    pub fn abandon_handover(&mut self) {
+    /// Gives up any handover under way, and frees what its target has prepared.
+    pub(super) fn abandon_handover(&mut self, why: Failure) {
         let Some(handover) = self.ue.handover.take() else { return };
+        self.failed(Procedure::Handover, why);
         let ran_ue_id = handover.outcome.map(|outcome| outcome.ids.ran_ue_id);
         let command = Ap::UeContextReleaseCommand {
-            core_ue_id: self.ue.id.into(),
+            core_ue_id: self.ue.id.to_ap(),
             ran_ue_id,
             cause: Cause::HandoverCancelled,
         };

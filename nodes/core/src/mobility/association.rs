@@ -2,15 +2,19 @@
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, UeIds};
-use mayday_common::{Address, CellId, Layer, plan};
+use mayday_common::{Address, CellId, Layer, Procedure, plan};
 use mayday_types::{Direction, EstablishmentCause, Rat};
 
-use crate::context::{Link, Ue, Work};
-use crate::registry::{Association, send_ap};
-use crate::{Core, Cx};
+use super::context::{SignallingConnection, UeContext};
+use super::registry::{Association, send_ap};
+use super::{Emm, Mme, Ue};
+use crate::Cx;
+use crate::identity::{CoreUeId, UeIdentity};
+use crate::outcome::Failure;
 
-impl Core {
-    pub(crate) fn signalling(
+impl Mme<'_> {
+    /// Handles an S1AP or NGAP message from a cell.
+    pub fn signalling(
         &mut self,
         ran: Address,
         cell: CellId,
@@ -37,7 +41,12 @@ impl Core {
                 // TS 36.413 8.7.3.1: set-up drops the UEs' connections. A node that has restarted
                 // may come back on the association that it had.
                 if set_up && plan::is_over_sctp(ran) {
-                    self.with_each(cx, |ue| is_on(ue, cell), |task| task.link_lost());
+                    let why = Failure::Other("the RAN node has set up its association anew");
+                    self.with_each(
+                        cx,
+                        |ue| is_on(&ue.context, cell),
+                        |emm| emm.connection_lost(why),
+                    );
                 }
                 let csg = csg_ids.first().copied();
                 return self.set_up(cell, Association { ran, rat, node, tracking_areas, csg }, cx);
@@ -55,25 +64,29 @@ impl Core {
                 ran_ue_id, location, s_tmsi, nas, establishment_cause, ..
             } => {
                 let for_emergency = establishment_cause == EstablishmentCause::Emergency;
-                let link = Link {
+                let connection = SignallingConnection {
                     ran,
                     cell,
                     ran_ue_id,
                     secured: false,
                     has_context: false,
                     for_emergency,
+                    service_requested: false,
                 };
-                return self.initial_message(rat, link, location.tai, s_tmsi, &nas, cx);
+                return self.initial_message(rat, connection, location.tai, s_tmsi, &nas, cx);
             }
-            Ap::Reset { connections, .. } => {
-                let listed = |ue: &Ue| {
+            Ap::Reset { connections, cause } => {
+                let listed = |ue: &UeContext| {
                     connections.is_empty() || connections.iter().any(|ids| is_named(ue, ids))
                 };
-                self.with_each(cx, |ue| is_on(ue, cell) && listed(ue), |task| task.link_lost());
+                let chosen = |ue: &Ue| is_on(&ue.context, cell) && listed(&ue.context);
+                self.with_each(cx, chosen, |emm| emm.connection_lost(Failure::Ap(cause)));
                 Some(Ap::ResetAcknowledge { connections })
             }
             Ap::HandoverFailure { core_ue_id, cause } => {
-                return self.with(core_ue_id as u32, cx, |task| task.handover_refused(cell, cause));
+                return self.with(CoreUeId::from_ap(core_ue_id), cx, |emm| {
+                    emm.handover_refused(cell, cause)
+                });
             }
             // The context was given up when the command was sent.
             Ap::UeContextReleaseComplete { .. } | Ap::ConfigurationUpdateAcknowledge {} => None,
@@ -88,12 +101,18 @@ impl Core {
     }
 
     fn set_up(&mut self, cell: CellId, association: Association, cx: &mut Cx<'_>) {
-        let (ran, rat, registry) = (association.ran, association.rat, &mut self.registry);
+        let (ran, rat, registry) = (association.ran, association.rat, &mut *self.registry);
         if !association.tracking_areas.iter().any(|tai| registry.plmns.contains(&tai.plmn)) {
             cx.warn(format_args!(
                 "a cell of {} is not of this core's network, {}",
                 association.node.plmn, registry.home
             ));
+            cx.failed(
+                Procedure::CellSetup,
+                ran,
+                UeIdentity::Unknown,
+                Failure::Ap(Cause::UnknownPlmn),
+            );
             return send_ap(ran, cell, rat, &Ap::SetupFailure { cause: Cause::UnknownPlmn }, cx);
         }
         let kind = if rat == Rat::Lte { "mme" } else { "amf" };
@@ -107,6 +126,7 @@ impl Core {
             send_ap(ran, cell, rat, &Ap::OverloadStart {}, cx);
         }
         registry.cells.insert(cell, association);
+        cx.completed(Procedure::CellSetup);
     }
 
     /// TS 36.413 10.6: both ends drop a connection that one of them does not know.
@@ -118,27 +138,26 @@ impl Core {
         cx: &mut Cx<'_>,
     ) {
         match (cause, ids.core_ue_id) {
-            (Some(Cause::UnknownRanUeId | Cause::UnknownCoreUeId), Some(id)) => {
-                self.with(id as u32, cx, |task| {
-                    if is_on(task.ue, cell) && is_named(task.ue, &ids) {
-                        task.link_lost();
+            (Some(cause @ (Cause::UnknownRanUeId | Cause::UnknownCoreUeId)), Some(id)) => self
+                .with(CoreUeId::from_ap(id), cx, |emm| {
+                    if is_on(emm.ue, cell) && is_named(emm.ue, &ids) {
+                        emm.connection_lost(Failure::Ap(cause));
                     }
-                })
-            }
+                }),
             _ => cx.warn(format_args!("a cell indicates an error: {cause:?}")),
         }
     }
 
     fn for_ue(&mut self, cell: CellId, ids: UeIds, message: Ap, cx: &mut Cx<'_>) -> Option<Ap> {
         let mut known = false;
-        self.with(ids.core_ue_id as u32, cx, |task| {
+        self.with(CoreUeId::from_ap(ids.core_ue_id), cx, |emm| {
             known = match message {
                 Ap::HandoverRequestAcknowledge { outcome, container } => {
-                    task.handover_admitted(cell, outcome, container)
+                    emm.handover_admitted(cell, outcome, container)
                 }
-                Ap::HandoverNotify { location, .. } => task.handover_done(cell, ids, location.tai),
-                _ if is_on(task.ue, cell) && task.ue.ids() == Some(ids) => {
-                    task.on_link(message);
+                Ap::HandoverNotify { location, .. } => emm.handover_done(cell, ids, location.tai),
+                _ if is_on(emm.ue, cell) && emm.ue.ids() == Some(ids) => {
+                    emm.connection_message(message);
                     true
                 }
                 _ => false,
@@ -152,38 +171,40 @@ impl Core {
     }
 }
 
-fn is_on(ue: &Ue, cell: CellId) -> bool {
-    ue.link.is_some_and(|link| link.cell == cell)
+fn is_on(ue: &UeContext, cell: CellId) -> bool {
+    ue.connection.is_some_and(|connection| connection.cell == cell)
 }
 
-fn is_named(ue: &Ue, named: &PartialIds) -> bool {
+fn is_named(ue: &UeContext, named: &PartialIds) -> bool {
     ue.ids().is_some_and(|ids| {
         named.core_ue_id.is_none_or(|id| id == ids.core_ue_id)
             && named.ran_ue_id.is_none_or(|id| id == ids.ran_ue_id)
     })
 }
 
-impl Work<'_, '_> {
-    fn on_link(&mut self, message: Ap) {
+impl Emm<'_, '_> {
+    fn connection_message(&mut self, message: Ap) {
         match message {
             Ap::UplinkNasTransport { location, nas, .. } => self.uplink_nas(location.tai, &nas),
             Ap::UeCapabilityInfoIndication { radio_capability, .. } => {
                 self.ue.radio_capability = Some(radio_capability[..].into());
             }
-            Ap::InitialContextSetupResponse(outcome) | Ap::ResourceSetupResponse(outcome) => {
+            Ap::InitialContextSetupResponse(outcome) => {
+                self.end_service_request(Ok(()));
                 self.resources_set_up(&outcome)
             }
+            Ap::ResourceSetupResponse(outcome) => self.resources_set_up(&outcome),
             Ap::ResourceModifyResponse { session, added_flows, .. } => {
-                self.flows_added(session, &added_flows)
+                self.smf().flows_added(session, &added_flows)
             }
             Ap::InitialContextSetupFailure { cause, .. }
-            | Ap::UeContextReleaseRequest { cause, .. } => self.release(cause),
+            | Ap::UeContextReleaseRequest { cause, .. } => self.release(cause, Failure::Ap(cause)),
             Ap::HandoverRequired { target, csg_id, container, .. } => {
                 self.handover_required(target, csg_id, container)
             }
-            Ap::HandoverCancel { ids, .. } => {
-                self.abandon_handover();
-                self.send_ap(&Ap::HandoverCancelAcknowledge { ids });
+            Ap::HandoverCancel { ids, cause } => {
+                self.abandon_handover(Failure::Ap(cause));
+                self.signalling().send_ap(&Ap::HandoverCancelAcknowledge { ids });
             }
             _ => {}
         }

@@ -1,37 +1,24 @@
-//! What only 5GS does: registration comes without a session, and speech is a flow within one.
+//! The session messages of 5GS, in which speech is a QoS flow within a PDU session.
 
-use mayday_nas::{Addresses, Grant, Nas, QosFlow, QosRule, Session, SessionMessage};
+use mayday_nas::{Addresses, QosFlow, QosRule, Session, SessionMessage};
 use mayday_types::PacketFilter;
 
-use crate::context::Work;
-use crate::session::{Pdn, speech_qos};
-use crate::timer::Request;
+use super::SST;
+use super::pdn::{PdnConnection, speech_qos};
 
 /// Reference QoS rule 7 and flow 5 of TS 38.508-1 4.8.2.
-pub(crate) const SPEECH_QFI: u8 = 7;
-pub(crate) const SPEECH_MAXIMUM_KBPS: u32 = 320;
+pub(super) const SPEECH_QFI: u8 = 7;
+/// The maximum bit rate of that flow.
+pub(super) const SPEECH_MAXIMUM_KBPS: u32 = 320;
 const SPEECH_RULE: u8 = 3;
-/// The one slice: eMBB.
-const SST: u8 = 1;
-
-impl Work<'_, '_> {
-    pub fn accept_registration(&mut self) {
-        let grant = self.grant(true);
-        let nas = self.seal_request(Request::Accept, &self.registration_accept(grant, None));
-        self.set_up_context(Vec::new(), Some(nas), false);
-    }
-
-    /// TS 24.501 5.5.1.2.4: a UE registered for emergency is allowed no slice.
-    pub fn registration_accept(&self, grant: Grant, active_sessions: Option<u16>) -> Nas {
-        let emergency_registered = self.ue.emergency_only;
-        let allowed_nssai = if emergency_registered { Vec::new() } else { vec![SST] };
-        Nas::RegistrationAccept { emergency_registered, grant, allowed_nssai, active_sessions }
-    }
-}
 
 /// TS 24.501 6.4.1.3: an emergency session is given neither a slice nor a DNN.
-pub(crate) fn establishment_accept(pdn: &Pdn, dnn: &str, addresses: Addresses) -> SessionMessage {
-    let qfi = pdn.qfi();
+pub(super) fn establishment_accept(
+    pdn: &PdnConnection,
+    dnn: &str,
+    addresses: Addresses,
+) -> SessionMessage {
+    let qfi = pdn.tunnels.qfi();
     SessionMessage::PduSessionEstablishmentAccept {
         ssc_mode: 1,
         rules: vec![QosRule {
@@ -48,7 +35,8 @@ pub(crate) fn establishment_accept(pdn: &Pdn, dnn: &str, addresses: Addresses) -
     }
 }
 
-pub(crate) fn add_speech(id: u8, filter: PacketFilter) -> Session {
+/// Adds the speech flow to the PDU session `id` (TS 24.501 6.3.2).
+pub(super) fn add_speech(id: u8, filter: PacketFilter) -> Session {
     let message = SessionMessage::PduSessionModificationCommand {
         rules: vec![QosRule {
             id: SPEECH_RULE,
@@ -64,7 +52,8 @@ pub(crate) fn add_speech(id: u8, filter: PacketFilter) -> Session {
     Session { id, pti: 0, message }
 }
 
-pub(crate) fn remove_speech(id: u8) -> Session {
+/// Removes the speech flow from the PDU session `id`.
+pub(super) fn remove_speech(id: u8) -> Session {
     let message = SessionMessage::PduSessionModificationCommand {
         rules: Vec::new(),
         flows: Vec::new(),

@@ -1,0 +1,42 @@
+//! Why a procedure failed, in the words of the log.
+
+use std::fmt::{self, Display, Formatter};
+
+use mayday_nas::{cause, session_cause};
+
+use crate::Timer;
+
+/// Why a procedure was refused or given up. It becomes text only if the log has room for it.
+///
+/// Whatever ends a connection or a context passes one down, so that each procedure which it cuts
+/// short is logged with the first cause.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Failure {
+    /// An EMM or 5GMM cause (TS 24.301 9.9.3.9, TS 24.501 9.11.3.2), from either end.
+    Emm(u8),
+    /// An ESM or 5GSM cause (TS 24.301 9.9.4.4, TS 24.501 9.11.4.2), from either end.
+    Esm(u8),
+    /// An S1AP or NGAP cause, from either end.
+    Ap(mayday_ap::Cause),
+    /// An Rx result code (TS 29.214 5.5), with its meaning.
+    Rx(u32, &'static str),
+    /// The timer ran out for the last time.
+    Expired(Timer),
+    /// Something for which the standards have no cause value.
+    Other(&'static str),
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Emm(number) => write!(f, "cause {number}, {}", cause::describe(number)),
+            Self::Esm(number) => {
+                write!(f, "session cause {number}, {}", session_cause::describe(number))
+            }
+            Self::Ap(cause) => write!(f, "S1AP or NGAP cause {cause:?}"),
+            Self::Rx(number, meaning) => write!(f, "Rx result {number}, {meaning}"),
+            Self::Expired(timer) => write!(f, "{timer} expired"),
+            Self::Other(text) => f.write_str(text),
+        }
+    }
+}
