@@ -13,6 +13,8 @@
 //!
 //! One procedure serves EPS and 5GS. It has its LTE name, and the NR name is in its comment.
 
+#[cfg(test)]
+mod bench;
 mod gateway;
 mod identity;
 mod mobility;

@@ -133,3 +133,25 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_packet::udp_packet;
+    use mayday_types::Teid;
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, RAN, pcscf_socket, ue_socket};
+
+    #[test]
+    fn a_ue_can_send_only_from_its_own_address() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            let tunnel = Route::Tunnel { teid: Teid(1 << 4 | 5), qfi: None };
+            let own = udp_packet(ue_socket(), pcscf_socket(), b"REGISTER").unwrap();
+            let other = (plan::ue_ipv4(0, 2), plan::SIP_PORT).into();
+            core.send(RAN, tunnel, udp_packet(other, pcscf_socket(), b"REGISTER").unwrap());
+            core.send(RAN, tunnel, own.clone());
+            assert_eq!(core.packets, [(Route::Packet, own)]);
+        }
+    }
+}

@@ -302,3 +302,93 @@ impl Emm<'_, '_> {
         self.delete_context(cause, why);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_common::Peer;
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, IMSI, RAN, expect_nas};
+
+    #[test]
+    fn a_subscriber_is_authenticated_secured_and_accepted() {
+        for rat in BOTH {
+            let mut core = Bench::new(rat);
+            core.request_attach();
+            core.answer_challenge();
+            core.complete_security_mode();
+            assert_eq!(core.outcomes(Procedure::Attach), (0, 0));
+            core.complete_attach();
+            for procedure in [
+                Procedure::CellSetup,
+                Procedure::Authentication,
+                Procedure::SecurityMode,
+                Procedure::Attach,
+            ] {
+                assert_eq!(core.outcomes(procedure), (1, 0), "{procedure:?}");
+            }
+            assert_eq!(core.node.take_incidents().first, []);
+        }
+    }
+
+    #[test]
+    fn a_refused_attach_is_logged_with_the_peer_the_ue_and_the_cause() {
+        for rat in BOTH {
+            let mut core = Bench::with(rat, |settings| {
+                settings.core.reject = Some(mayday_common::settings::Rejection {
+                    cause: 11,
+                    tac: None,
+                    back_off: None,
+                });
+            });
+            core.request_attach();
+            core.answer_challenge();
+            core.complete_security_mode();
+            expect_nas!(core, Nas::AttachReject(_) | Nas::RegistrationReject(_));
+
+            let incident = core.incident(Procedure::Attach);
+            assert_eq!(incident.peer, Peer::Node(RAN));
+            assert_eq!(incident.ue, format!("IMSI {IMSI}"));
+            assert_eq!(incident.cause, "cause 11, PLMN not allowed");
+            assert!(core.is_empty());
+        }
+    }
+
+    #[test]
+    fn an_attach_that_is_refused_unread_is_logged_with_the_identity_in_its_request() {
+        for rat in BOTH {
+            let mut core = Bench::with(rat, |settings| {
+                settings.network.emergency_policy = EmergencyPolicy::None
+            });
+            core.request_attach_as(Identity::Imei("490154203237510".parse().unwrap()), true);
+            expect_nas!(core, Nas::AttachReject(_) | Nas::RegistrationReject(_));
+            assert!(core.incident(Procedure::Attach).ue.starts_with("IMEI 49015420323751"));
+            assert_eq!(core.outcomes(Procedure::Attach), (0, 1));
+        }
+    }
+
+    #[test]
+    fn an_emergency_attach_needs_no_usim() {
+        for rat in BOTH {
+            let mut core = Bench::new(rat);
+            core.request_attach_as(Identity::Imei("490154203237510".parse().unwrap()), true);
+            core.complete_security_mode();
+            core.complete_attach();
+            assert_eq!(core.outcomes(Procedure::Attach), (1, 0));
+            assert_eq!(core.outcomes(Procedure::Authentication), (0, 0));
+        }
+    }
+
+    #[test]
+    fn an_attach_fails_once_when_its_ran_node_is_lost() {
+        for rat in BOTH {
+            let mut core = Bench::new(rat);
+            core.request_attach();
+            core.answer_challenge();
+            core.node.input(mayday_common::Input::PeerDown(RAN));
+            assert_eq!(core.incident(Procedure::Attach).peer, Peer::Node(RAN));
+            assert_eq!(core.outcomes(Procedure::SecurityMode), (0, 1));
+            assert!(core.is_empty());
+        }
+    }
+}

@@ -99,3 +99,40 @@ impl Emm<'_, '_> {
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_common::Procedure;
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, expect_nas};
+
+    #[test]
+    fn a_wrong_res_ends_the_attach() {
+        for rat in BOTH {
+            let mut core = Bench::new(rat);
+            core.request_attach();
+            expect_nas!(core, Nas::AuthenticationRequest { .. });
+            core.send_nas(Nas::AuthenticationResponse { res: Octets::copy(&[0; 16]) });
+            expect_nas!(core, Nas::AuthenticationReject {});
+            assert_eq!(core.incident(Procedure::Authentication).cause, "the UE's RES is wrong");
+            assert_eq!(core.outcomes(Procedure::Attach), (0, 1));
+        }
+    }
+
+    #[test]
+    fn a_challenge_is_given_up_when_t3460_expires_for_the_fifth_time() {
+        for rat in BOTH {
+            let mut core = Bench::new(rat);
+            core.request_attach();
+            for _ in 0..5 {
+                expect_nas!(core, Nas::AuthenticationRequest { .. });
+                core.wait(6);
+            }
+            let cause = if rat == Rat::Lte { "T3460 expired" } else { "T3560 expired" };
+            assert_eq!(core.incident(Procedure::Authentication).cause, cause);
+            assert_eq!(core.outcomes(Procedure::Attach), (0, 1));
+            assert!(core.is_empty());
+        }
+    }
+}

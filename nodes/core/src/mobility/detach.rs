@@ -67,3 +67,41 @@ impl Emm<'_, '_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_common::Command;
+    use mayday_nas::{DetachType, Identity, KeySet};
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, expect_nas, imsi};
+
+    #[test]
+    fn a_detach_leaves_nothing_behind() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.send_nas(Nas::DetachRequest {
+                detach_type: DetachType::Eps,
+                switch_off: false,
+                key_set: KeySet::native(0),
+                identity: Identity::Guti(core.guti()),
+            });
+            expect_nas!(core, Nas::DetachAccept {});
+            assert_eq!(core.outcomes(Procedure::Detach), (1, 0));
+            assert_eq!(core.node.take_incidents().first, []);
+            assert!(core.is_empty());
+        }
+    }
+
+    #[test]
+    fn a_withdrawn_subscriber_who_does_not_answer_is_detached_anyway() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.node.command(Command::WithdrawSubscription { imsi: imsi() });
+            core.wait(30);
+            expect_nas!(core, Nas::NetworkDetachRequest { .. });
+            assert_eq!(core.outcomes(Procedure::Detach), (0, 1));
+            assert!(core.is_empty());
+        }
+    }
+}

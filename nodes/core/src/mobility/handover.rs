@@ -154,3 +154,47 @@ impl Emm<'_, '_> {
         send_ap(handover.ran, handover.cell, self.ue.rat, &command, self.cx);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::{BOTH, Bench};
+
+    fn require_handover(core: &mut Bench, target: RanNodeId) {
+        core.send_ap(Ap::HandoverRequired {
+            ids: core.ids,
+            cause: Cause::HandoverDesirable,
+            target,
+            target_tai: core.location().tai,
+            csg_id: None,
+            sessions: vec![5],
+            container: Bytes::from_static(b"unread"),
+        });
+    }
+
+    #[test]
+    fn a_handover_completes_when_the_ue_arrives() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            let target = core.set_up_cell(CellId(1));
+            require_handover(&mut core, target);
+            core.cell = CellId(1);
+            core.cell_sets_up_bearers();
+            assert!(matches!(core.ap.last(), Some(Ap::HandoverCommand { .. })));
+            core.send_ap(Ap::HandoverNotify { ids: core.ids, location: core.location() });
+            assert_eq!(core.outcomes(Procedure::Handover), (1, 0));
+        }
+    }
+
+    #[test]
+    fn a_handover_that_the_source_cancels_fails_once() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            let target = core.set_up_cell(CellId(1));
+            require_handover(&mut core, target);
+            core.send_ap(Ap::HandoverCancel { ids: core.ids, cause: Cause::HandoverCancelled });
+            core.go_idle();
+            assert_eq!(core.outcomes(Procedure::Handover), (0, 1));
+        }
+    }
+}

@@ -151,3 +151,12 @@ impl<'cx> Emm<'_, 'cx> {
         self.cx.failed(procedure, self.ue.ran(), self.ue.identity(), why);
     }
 }
+
+#[cfg(all(test, target_pointer_width = "64"))]
+mod tests {
+    /// A load test holds a million of them.
+    #[test]
+    fn a_ue_takes_no_more_than_424_bytes() {
+        assert!(size_of::<super::Ue>() <= 424);
+    }
+}

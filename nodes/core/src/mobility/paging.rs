@@ -99,3 +99,46 @@ impl Emm<'_, '_> {
         Some(idle)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_common::Route;
+    use mayday_packet::udp_packet;
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, IMS, pcscf_socket, ue_socket};
+
+    #[test]
+    fn a_packet_for_an_idle_ue_waits_until_paging_has_brought_it_back() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.go_idle();
+            core.send(
+                IMS,
+                Route::Packet,
+                udp_packet(pcscf_socket(), ue_socket(), b"INVITE").unwrap(),
+            );
+            assert!(matches!(core.ap.last(), Some(Ap::Paging { .. })));
+            core.request_service();
+            assert!(core.packets.is_empty());
+            core.cell_sets_up_bearers();
+            assert!(matches!(core.packets[..], [(Route::Tunnel { .. }, _)]));
+            assert_eq!(core.outcomes(Procedure::Paging), (1, 0));
+            assert_eq!(core.outcomes(Procedure::ServiceRequest), (1, 0));
+        }
+    }
+
+    #[test]
+    fn a_call_is_aborted_after_three_unanswered_pagings() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.go_idle();
+            core.request_speech();
+            core.wait(12);
+            assert_eq!(core.ap.iter().filter(|it| matches!(it, Ap::Paging { .. })).count(), 3);
+            assert_eq!(core.rx, [mayday_rx::RxMessage::AbortSessionRequest {}]);
+            assert_eq!(core.outcomes(Procedure::Paging), (0, 1));
+            assert_eq!(core.outcomes(Procedure::SpeechBearer), (0, 1));
+        }
+    }
+}

@@ -83,3 +83,21 @@ impl Emm<'_, '_> {
         Failure::Emm(cause)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::{BOTH, Bench};
+
+    #[test]
+    fn a_service_request_fails_if_the_cell_cannot_set_up_the_context() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.go_idle();
+            core.request_service();
+            let cause = Cause::RadioResourcesNotAvailable;
+            core.send_ap(Ap::InitialContextSetupFailure { ids: core.ids, cause });
+            assert_eq!(core.outcomes(Procedure::ServiceRequest), (0, 1));
+        }
+    }
+}

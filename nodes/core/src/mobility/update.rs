@@ -94,3 +94,54 @@ impl Emm<'_, '_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_nas::{Identity, KeySet, RegistrationType, UpdateType};
+
+    use super::*;
+    use crate::bench::{BOTH, Bench, expect_nas};
+
+    #[test]
+    fn an_update_with_a_new_guti_ends_when_the_ue_confirms_it() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.go_idle();
+            let (key_set, guti) = (KeySet::native(0), core.guti());
+            core.connect(match rat {
+                Rat::Lte => Nas::TrackingAreaUpdateRequest {
+                    update_type: UpdateType::TaUpdating,
+                    active_flag: false,
+                    key_set,
+                    guti,
+                    capabilities: None,
+                    last_visited_tai: None,
+                    active_bearers: None,
+                },
+                Rat::Nr => Nas::RegistrationRequest {
+                    registration_type: RegistrationType::Mobility,
+                    follow_on_request: false,
+                    key_set,
+                    identity: Identity::Guti(guti),
+                    capabilities: None,
+                    more_capabilities: Default::default(),
+                    s1_mode: None,
+                    last_visited_tai: None,
+                    uplink_data_status: None,
+                    active_sessions: None,
+                    container: None,
+                },
+            });
+            expect_nas!(
+                core,
+                Nas::TrackingAreaUpdateAccept { .. } | Nas::RegistrationAccept { .. }
+            );
+            assert_eq!(core.outcomes(Procedure::AreaUpdate), (0, 0));
+            core.send_nas(match rat {
+                Rat::Lte => Nas::TrackingAreaUpdateComplete {},
+                Rat::Nr => Nas::RegistrationComplete {},
+            });
+            assert_eq!(core.outcomes(Procedure::AreaUpdate), (1, 0));
+        }
+    }
+}

@@ -80,3 +80,26 @@ impl<A: Amf> Smf<'_, '_, A> {
         self.close_pdns(|pdn| !pdn.emergency);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::{BOTH, Bench};
+
+    #[test]
+    fn only_nr_lets_a_ue_close_its_last_connection() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            if rat == Rat::Lte {
+                core.send_session(0, SessionMessage::PdnDisconnectRequest { linked_bearer: 5 });
+                assert!(
+                    core.incident(Procedure::SessionRelease).cause.starts_with("session cause 49")
+                );
+            } else {
+                core.send_session(5, SessionMessage::PduSessionReleaseRequest {});
+                core.send_session(5, SessionMessage::PduSessionReleaseComplete {});
+                assert_eq!(core.outcomes(Procedure::SessionRelease), (1, 0));
+            }
+        }
+    }
+}

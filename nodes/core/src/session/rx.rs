@@ -266,3 +266,43 @@ impl<A: Amf> Smf<'_, '_, A> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use mayday_nas::SessionMessage;
+    use mayday_types::Rat;
+
+    use super::*;
+    use crate::bench::{BOTH, Bench};
+
+    #[test]
+    fn the_pcscf_is_answered_once_the_cell_and_the_ue_have_the_speech_bearer() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            assert_eq!(core.outcomes(Procedure::SessionSetup), (1, 0));
+            core.request_speech();
+            core.cell_sets_up_bearers();
+            assert_eq!(core.rx, []);
+            match rat {
+                Rat::Lte => {
+                    core.send_session(6, SessionMessage::ActivateDedicatedEpsBearerContextAccept {})
+                }
+                Rat::Nr => core.send_session(5, SessionMessage::PduSessionModificationComplete {}),
+            }
+            assert_eq!(core.rx, [RxMessage::AaAnswer { result: DIAMETER_SUCCESS }]);
+            assert_eq!(core.outcomes(Procedure::SpeechBearer), (1, 0));
+        }
+    }
+
+    #[test]
+    fn a_speech_bearer_that_the_ue_never_accepts_is_refused() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            core.request_speech();
+            core.wait(40);
+            assert_eq!(core.rx, [RxMessage::AaAnswer { result: REQUESTED_SERVICE_NOT_AUTHORIZED }]);
+            let cause = if rat == Rat::Lte { "T3485 expired" } else { "T3591 expired" };
+            assert_eq!(core.incident(Procedure::SpeechBearer).cause, cause);
+        }
+    }
+}
