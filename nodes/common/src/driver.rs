@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Address, Cause, Command, Report, Role, Settings, Status, Time};
+use crate::{Address, Command, Report, Role, Settings, Status, Time, TraceContext};
 
 /// How the network's clock moves during a run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub struct Run {
     /// The network's clock at the start, when it skips.
     pub start: Time,
     /// The trace context for links coming up, so that set-up and system information are traced.
-    pub cause: Cause,
+    pub cause: TraceContext,
 }
 
 /// The network could not be started or reached, or lost a node. The text names the node.
@@ -46,7 +46,12 @@ pub trait Driver {
     fn now(&self) -> Time;
 
     /// Gives one instance a command. With a `cause`, the command and all its effects are traced.
-    fn command(&mut self, to: Address, command: Command, cause: Cause) -> Result<(), NetworkError>;
+    fn command(
+        &mut self,
+        to: Address,
+        command: Command,
+        cause: TraceContext,
+    ) -> Result<(), NetworkError>;
 
     /// Lets the network work until no message is in flight and either it has reported something or
     /// its clock has reached `deadline`. No cause of a returned report is left for a later call.

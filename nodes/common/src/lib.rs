@@ -31,4 +31,6 @@ pub use report::{Failure, Indication, Layer, Report, Sent, Shown, Sighting};
 pub use settings::Settings;
 pub use shard::{Factory, Machine, Outgoing, Output, Seat, Shard};
 pub use time::{Period, Time};
-pub use trace::{Cause, NoSpans, SpanIds, SpanNote, Spans, Trace};
+#[allow(deprecated)]
+pub use trace::Cause;
+pub use trace::{NoSpans, SpanIds, SpanNote, Spans, Trace, TraceContext};

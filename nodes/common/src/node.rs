@@ -11,9 +11,9 @@ use mayday_types::{Direction, Octets};
 
 use crate::shard::Resources;
 use crate::{
-    Address, Cause, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing,
-    Output, Peer, Procedure, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace,
-    UeId,
+    Address, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing, Output,
+    Peer, Procedure, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace,
+    TraceContext, UeId,
 };
 
 /// Each effect is stamped at least a microsecond after its cause, so that the times in a capture
@@ -244,7 +244,7 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
 
     /// The current trace context, or `None` if untraced. Store it with a request, and pass it to
     /// [`Self::resume`] so that the later work joins the same trace.
-    pub fn cause(&mut self) -> Cause {
+    pub fn cause(&mut self) -> TraceContext {
         let span = self.span.as_ref()?;
         self.resources.stamp = self.now.0.max(self.resources.stamp + STAMP_STEP);
         Some(Box::new(Trace { parent: span.0, ue: span.1.ue, stamp: self.resources.stamp }))

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::timers::Timers;
 use crate::{
-    Address, Cause, Command, Cx, Envelope, Incidents, Input, Metrics, Node, Report, Route,
-    Settings, Spans, Status, Time,
+    Address, Command, Cx, Envelope, Incidents, Input, Metrics, Node, Report, Route, Settings,
+    Spans, Status, Time, TraceContext,
 };
 
 /// What a node instance is built from: its identity, its share of the cells, its settings and seed.
@@ -35,7 +35,7 @@ pub struct Outgoing {
     /// The bytes, and the interface that they travel on.
     pub envelope: Envelope,
     /// The trace context in which the receiver handles it. `None` if it is untraced.
-    pub cause: Cause,
+    pub cause: TraceContext,
 }
 
 /// The messages and reports that nodes have produced. The driver drains it, and may let it gather
@@ -51,7 +51,7 @@ pub struct Output {
 /// A [`Shard`] with the type of its node erased, so that a driver can run all four roles alike.
 pub trait Machine: Send {
     /// Has the node handle one input at time `now`, traced if there is a `cause`.
-    fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output);
+    fn handle(&mut self, now: Time, input: Input, cause: TraceContext, output: &mut Output);
     /// Fires the timers that are due, but no more than `limit`.
     fn expire(&mut self, now: Time, limit: usize, output: &mut Output);
     /// When the earliest running timer is due. `None` if no timer runs.
@@ -106,7 +106,7 @@ impl<N: Node> Shard<N> {
     fn work(
         &mut self,
         now: Time,
-        cause: Cause,
+        cause: TraceContext,
         output: &mut Output,
         work: impl FnOnce(&mut N, &mut Cx<'_, N::Timer>),
     ) {
@@ -121,7 +121,7 @@ impl<N: Node> Shard<N> {
 }
 
 impl<N: Node> Machine for Shard<N> {
-    fn handle(&mut self, now: Time, input: Input, cause: Cause, output: &mut Output) {
+    fn handle(&mut self, now: Time, input: Input, cause: TraceContext, output: &mut Output) {
         let (input, confirms) = match input {
             Input::Command(Command::Confirm(command)) => (Input::Command(*command), true),
             other => (other, false),

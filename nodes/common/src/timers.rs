@@ -5,13 +5,13 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
-use crate::{Cause, Time};
+use crate::{Time, TraceContext};
 
 /// A deadline, and a serial number that makes equal deadlines fire in the order they were set.
 type Slot = (Time, u64);
 
 pub(crate) struct Timers<T> {
-    queue: BTreeMap<Slot, (T, Cause)>,
+    queue: BTreeMap<Slot, (T, TraceContext)>,
     slots: FxHashMap<T, Slot>,
     serial: u64,
 }
@@ -21,7 +21,7 @@ impl<T: Copy + Eq + Hash> Timers<T> {
         Self { queue: BTreeMap::new(), slots: FxHashMap::default(), serial: 0 }
     }
 
-    pub fn start(&mut self, timer: T, deadline: Time, cause: Cause) {
+    pub fn start(&mut self, timer: T, deadline: Time, cause: TraceContext) {
         self.serial += 1;
         let slot = (deadline, self.serial);
         if let Some(earlier) = self.slots.insert(timer, slot) {
@@ -42,7 +42,7 @@ impl<T: Copy + Eq + Hash> Timers<T> {
         self.queue.first_key_value().map(|(slot, _)| slot.0)
     }
 
-    pub fn take_due(&mut self, now: Time) -> Option<(T, Cause)> {
+    pub fn take_due(&mut self, now: Time) -> Option<(T, TraceContext)> {
         let due = self.queue.first_entry().filter(|first| first.key().0 <= now)?.remove();
         self.slots.remove(&due.0);
         Some(due)

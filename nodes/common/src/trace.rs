@@ -31,7 +31,11 @@ pub struct Trace {
 
 /// The trace context of some work, or `None` if it is untraced. It is boxed because almost all
 /// traffic of a load test has none.
-pub type Cause = Option<Box<Trace>>;
+pub type TraceContext = Option<Box<Trace>>;
+
+/// The old name of [`TraceContext`].
+#[deprecated(note = "use `TraceContext`: a cause is what S1AP and NAS give for a failure")]
+pub type Cause = TraceContext;
 
 /// What a node says about the work of one span.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use mayday_common::{Cause, Procedure, Seat, plan};
+use mayday_common::{Procedure, Seat, TraceContext, plan};
 use mayday_rx::RxMessage;
 use mayday_security::{Aka, Credentials, Hss};
 use mayday_sip::{
@@ -40,7 +40,7 @@ pub struct Binding {
     pub flow: Flow,
     pub imsi: Imsi,
     pub contact: Box<str>,
-    pub cause: Cause,
+    pub cause: TraceContext,
     emergency: bool,
     /// Of the last REGISTER, so that a copy of it gets the same response.
     key: CallKey,

@@ -98,7 +98,7 @@ pub(crate) struct Connection {
     pub last_activity: Time,
     /// The trace context of the last input for this connection. It is kept only with a core over
     /// SCTP, which carries none, so that the core's next message joins the same trace.
-    pub trace: mayday_common::Cause,
+    pub trace: mayday_common::TraceContext,
     /// The RRC transaction identifier last used.
     transaction: u8,
     /// The core's requests that came while another procedure ran.

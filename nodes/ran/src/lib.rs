@@ -67,7 +67,7 @@ pub struct Ran {
     setting_up: usize,
     draining: bool,
     /// The trace that a message over SCTP joins if it belongs to no connection.
-    trace: mayday_common::Cause,
+    trace: mayday_common::TraceContext,
 }
 
 impl Ran {

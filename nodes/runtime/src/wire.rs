@@ -1,7 +1,7 @@
 //! Between the types of the nodes and those of the gRPC contract.
 
 use bytes::Bytes;
-use mayday_common::{Cause, CellId, Channel, Envelope, Role, Route, SpanIds, Trace, UeId};
+use mayday_common::{CellId, Channel, Envelope, Role, Route, SpanIds, Trace, TraceContext, UeId};
 use mayday_grpc as grpc;
 use mayday_grpc::envelope::Route as Kind;
 use mayday_types::{Rat, Teid};
@@ -19,7 +19,7 @@ pub fn json(value: &impl Serialize) -> Bytes {
     serde_json::to_vec(value).expect("the nodes' types have only maps that JSON can hold").into()
 }
 
-pub fn pack(Envelope { route, bytes }: Envelope, cause: &Cause) -> grpc::Envelope {
+pub fn pack(Envelope { route, bytes }: Envelope, cause: &TraceContext) -> grpc::Envelope {
     let rat_number = |rat| match rat {
         Rat::Lte => grpc::Rat::Lte.into(),
         Rat::Nr => grpc::Rat::Nr.into(),
@@ -53,7 +53,7 @@ pub fn pack(Envelope { route, bytes }: Envelope, cause: &Cause) -> grpc::Envelop
 
 /// The bytes stay a slice of the buffer that the batch came in, so a node that keeps them for long
 /// should copy them, or it keeps the whole buffer.
-pub fn unpack(envelope: grpc::Envelope) -> Result<(Envelope, Cause), &'static str> {
+pub fn unpack(envelope: grpc::Envelope) -> Result<(Envelope, TraceContext), &'static str> {
     let rat = |rat| match rat {
         grpc::Rat::Lte => Ok(Rat::Lte),
         grpc::Rat::Nr => Ok(Rat::Nr),
@@ -93,7 +93,7 @@ pub fn unpack(envelope: grpc::Envelope) -> Result<(Envelope, Cause), &'static st
     Ok((Envelope { route, bytes: envelope.payload }, unpack_cause(envelope.trace.as_deref())?))
 }
 
-pub fn pack_cause(cause: &Cause) -> Option<grpc::Trace> {
+pub fn pack_cause(cause: &TraceContext) -> Option<grpc::Trace> {
     cause.as_ref().map(|trace| grpc::Trace {
         trace_id: Bytes::copy_from_slice(&trace.parent.trace),
         span_id: Bytes::copy_from_slice(&trace.parent.span),
@@ -102,7 +102,7 @@ pub fn pack_cause(cause: &Cause) -> Option<grpc::Trace> {
     })
 }
 
-pub fn unpack_cause(trace: Option<&grpc::Trace>) -> Result<Cause, &'static str> {
+pub fn unpack_cause(trace: Option<&grpc::Trace>) -> Result<TraceContext, &'static str> {
     let Some(trace) = trace else { return Ok(None) };
     let parent = SpanIds {
         trace: trace.trace_id[..].try_into().map_err(|_| "a trace_id has 16 octets")?,

@@ -5,8 +5,8 @@ use std::mem;
 use std::sync::Arc;
 
 use mayday_common::{
-    Address, Cause, Command, Driver, Envelope, Factory, Input, Machine, NetworkError, NoSpans,
-    Outgoing, Output, Report, Role, Run, Seat, Spans, Status, Time,
+    Address, Command, Driver, Envelope, Factory, Input, Machine, NetworkError, NoSpans, Outgoing,
+    Output, Report, Role, Run, Seat, Spans, Status, Time, TraceContext,
 };
 
 use crate::links::{Flight, Impairments, Links};
@@ -144,7 +144,7 @@ impl Simulation {
         self.handle(b, input(a), self.run_cause(), 0);
     }
 
-    fn run_cause(&self) -> Cause {
+    fn run_cause(&self) -> TraceContext {
         self.run.as_ref()?.cause.clone()
     }
 
@@ -159,7 +159,7 @@ impl Simulation {
         self.machines.insert(address, (self.factory)(seat, (self.spans)(address)));
     }
 
-    fn handle(&mut self, to: Address, input: Input, cause: Cause, hops: u32) {
+    fn handle(&mut self, to: Address, input: Input, cause: TraceContext, hops: u32) {
         let Some(machine) = self.machines.get_mut(&to) else { return };
         machine.handle(self.now, input, cause, &mut self.output);
         for message in self.output.messages.drain(..) {
@@ -237,7 +237,12 @@ impl Driver for Simulation {
         self.now
     }
 
-    fn command(&mut self, to: Address, command: Command, cause: Cause) -> Result<(), NetworkError> {
+    fn command(
+        &mut self,
+        to: Address,
+        command: Command,
+        cause: TraceContext,
+    ) -> Result<(), NetworkError> {
         let Some(run) = self.run.as_mut().filter(|_| self.machines.contains_key(&to)) else {
             return Err(NetworkError(format!("{to} is not in the run")));
         };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::settings::{Fault, UeSettings};
-use mayday_common::{Cause, CellId, Indication, UeId};
+use mayday_common::{CellId, Indication, TraceContext, UeId};
 use mayday_types::{Imei, Imsi, Plmn, Rat, STmsi};
 
 use crate::air::Air;
@@ -39,7 +39,7 @@ pub(crate) struct Ue {
     /// The call, and the IMS clients.
     pub calls: Calls,
     /// Where its trace has got to, if it is traced.
-    pub trace: Cause,
+    pub trace: TraceContext,
     /// The last messages that it sent and received.
     pub history: MessageHistory,
     /// One bit for each kind of timer.

@@ -1,7 +1,7 @@
 //! Judges a capture that was recorded elsewhere.
 //!
-//! The [`file`]'s packets become whole messages ([`transport`], or [`exported`]), which the
-//! [`tracker`] sorts into a [`trail`] for each UE. The scenario is made to [`fit`] each, and cut
+//! The `file`'s packets become whole messages (`transport`, or `exported`), which the
+//! `tracker` sorts into a `trail` for each UE. The scenario is made to `fit` each, and cut
 //! down to what the capture can show.
 
 mod calls;

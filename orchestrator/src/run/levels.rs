@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use mayday_common::{Cause, CellId, Command, Settings, Time, UeId};
+use mayday_common::{CellId, Command, Settings, Time, TraceContext, UeId};
 
 struct Change {
     at: Time,
     cell: CellId,
     ue: Option<UeId>,
     dbm: i16,
-    cause: Cause,
+    cause: TraceContext,
 }
 
 pub struct Levels {
@@ -33,7 +33,7 @@ impl Levels {
         (cell, to): (CellId, i16),
         ue: Option<UeId>,
         over: Duration,
-        cause: &Cause,
+        cause: &TraceContext,
     ) {
         self.planned
             .retain(|change| change.cell != cell || ue.is_some_and(|ue| change.ue != Some(ue)));
@@ -55,7 +55,7 @@ impl Levels {
     }
 
     /// Changes that are due together are one command, so that no UE acts on a part of them.
-    pub fn take_due(&mut self, now: Time) -> Option<(Command, Cause)> {
+    pub fn take_due(&mut self, now: Time) -> Option<(Command, TraceContext)> {
         let Change { ue, cause, .. } = self.planned.front().filter(|first| first.at <= now)?;
         let (ue, cause, mut levels) = (*ue, cause.clone(), BTreeMap::new());
         while let Some(change) = self.planned.pop_front_if(|next| next.at <= now && next.ue == ue) {

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use mayday_common::{
-    Cause, Command, Confirmation, Driver, NetworkError, Pace, Role, Run, Time, UeId,
+    Command, Confirmation, Driver, NetworkError, Pace, Role, Run, Time, TraceContext, UeId,
 };
 use mayday_runtime::telemetry::Collector;
 
@@ -134,7 +134,12 @@ impl Runner<'_> {
         Ok(())
     }
 
-    fn act(&mut self, step: usize, action: &Action, cause: &Cause) -> Result<(), NetworkError> {
+    fn act(
+        &mut self,
+        step: usize,
+        action: &Action,
+        cause: &TraceContext,
+    ) -> Result<(), NetworkError> {
         let confirmed = |command| Command::Confirm(Box::new(command));
         match action {
             Action::Command(command @ Command::Reconfigure(_)) => {
@@ -180,7 +185,7 @@ impl Runner<'_> {
         Ok(())
     }
 
-    fn send(&mut self, command: Command, cause: &Cause) -> Result<(), NetworkError> {
+    fn send(&mut self, command: Command, cause: &TraceContext) -> Result<(), NetworkError> {
         let (roles, ue) = recipients(&command);
         for &role in roles.iter().rev() {
             let instances = self.driver.instances(role);

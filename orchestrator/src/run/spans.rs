@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
-use mayday_common::{Cause, SpanIds, Trace};
+use mayday_common::{SpanIds, Trace, TraceContext};
 use mayday_runtime::telemetry::{Collector, OpenSpan, ResourceSpans, Service, arrange, each_span};
 
 use crate::judge::{Judge, Verdict};
@@ -35,7 +35,7 @@ impl<'a> StepSpans<'a> {
     }
 
     /// With no collector the work is still traced, so that the nodes report their messages.
-    pub fn cause(&mut self, step: usize) -> Cause {
+    pub fn cause(&mut self, step: usize) -> TraceContext {
         let parent = self.open(step).unwrap_or_default();
         Some(Box::new(Trace { parent, ..Trace::default() }))
     }

@@ -6,7 +6,7 @@ use mayday::config::Layers;
 use mayday::judge::StepResult;
 use mayday::{Outcome, Scenario, Verdict};
 use mayday_common::{
-    Address, Cause, Command, Driver, NetworkError, Report, Role, Run, Status, Time,
+    Address, Command, Driver, NetworkError, Report, Role, Run, Status, Time, TraceContext,
 };
 use mayday_sim::Simulation;
 
@@ -147,7 +147,12 @@ fn an_action_fails_when_it_has_nothing_to_act_on() {
 struct Deaf(Simulation, usize);
 
 impl Driver for Deaf {
-    fn command(&mut self, to: Address, command: Command, cause: Cause) -> Result<(), NetworkError> {
+    fn command(
+        &mut self,
+        to: Address,
+        command: Command,
+        cause: TraceContext,
+    ) -> Result<(), NetworkError> {
         let Some(left) = self.1.checked_sub(1) else { return Ok(()) };
         self.1 = left;
         self.0.command(to, command, cause)

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::{
-    Address, Cause, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role,
-    Run, Shard, Time, UeAction, UeId,
+    Address, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role, Run,
+    Shard, Time, TraceContext, UeAction, UeId,
 };
 use mayday_sim::{Impairments, Simulation};
 
@@ -216,7 +216,7 @@ impl Sweep {
     }
 
     /// Only what is traced is reported, and the fuzzer is faster without.
-    fn cause(&self) -> Cause {
+    fn cause(&self) -> TraceContext {
         (!self.is_tampered || self.verbose).then(Box::default)
     }
 

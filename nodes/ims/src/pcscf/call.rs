@@ -1,6 +1,6 @@
 //! One call: what it keeps, its transactions, and what happens to it once it has a dialog.
 
-use mayday_common::{Cause, Confirmation, PsapAction};
+use mayday_common::{Confirmation, PsapAction, TraceContext};
 use mayday_rx::DIAMETER_SUCCESS;
 use mayday_sip::{Dialog, Header, Message, Method, Schedule, Via, Writer};
 
@@ -27,7 +27,7 @@ pub struct Call {
     transaction: Option<Box<Transaction>>,
     /// What the PSAP will do as soon as the dialog is confirmed.
     deferred: Option<PsapAction>,
-    pub cause: Cause,
+    pub cause: TraceContext,
 }
 
 pub enum State {
@@ -69,7 +69,7 @@ impl Call {
         service: Service,
         line: Line,
         state: State,
-        cause: Cause,
+        cause: TraceContext,
     ) -> Box<Self> {
         Box::new(Self {
             key,

@@ -11,7 +11,7 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use mayday_common::{
-    Address, Cause, Command, Driver, NetworkError, Report, Role, Run, Status, Time,
+    Address, Command, Driver, NetworkError, Report, Role, Run, Status, Time, TraceContext,
 };
 use mayday_grpc::{Advance, End, Inspect, Instruct, Probe, order};
 use tokio::runtime::{Builder, Runtime};
@@ -257,7 +257,12 @@ impl Driver for LiveNetwork {
         self.frozen().unwrap_or_else(|| self.clock.now())
     }
 
-    fn command(&mut self, to: Address, command: Command, cause: Cause) -> Result<(), NetworkError> {
+    fn command(
+        &mut self,
+        to: Address,
+        command: Command,
+        cause: TraceContext,
+    ) -> Result<(), NetworkError> {
         let members = &mut self.members;
         let host = members.all.values().map(|member| member.session.identity).find(|identity| {
             identity.process.role == to.role && identity.shard(to.instance.into()).is_some()

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use mayday_common::{Cause, Command, Factory, Settings, Status, Time};
+use mayday_common::{Command, Factory, Settings, Status, Time, TraceContext};
 use mayday_grpc::{Claim, Fault, Update, update};
 use ractor::{ActorId, ActorRef};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot, watch};
@@ -34,7 +34,7 @@ pub struct RunState {
     pub first_position: u16,
     pub peers: u16,
     pub frozen: Option<Time>,
-    pub cause: Cause,
+    pub cause: TraceContext,
     pub updates: Option<Updates>,
     /// The last order that was passed on to a shard.
     pub serial: u64,
@@ -297,7 +297,7 @@ impl Hub {
         serial: u64,
         shard: usize,
         command: Command,
-        cause: Cause,
+        cause: TraceContext,
         place: Option<OwnedSemaphorePermit>,
     ) {
         let mut state = lock(&self.state);

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
-use mayday_common::{Address, Cause, Envelope, Incident, Procedure, Route};
+use mayday_common::{Address, Envelope, Incident, Procedure, Route, TraceContext};
 use mayday_grpc::{self as grpc, Party, Record, WatchRequest, observe_server, party, record};
 use tokio::sync::mpsc::{self, error::TrySendError};
 use tokio_stream::wrappers::ReceiverStream;
@@ -64,7 +64,7 @@ impl Readers {
         self.any.load(Ordering::Relaxed)
     }
 
-    pub fn show_message(&self, [from, to]: [End; 2], envelope: &Envelope, cause: &Cause) {
+    pub fn show_message(&self, [from, to]: [End; 2], envelope: &Envelope, cause: &TraceContext) {
         let ue = match envelope.route {
             Route::Radio { ue, .. } => Some(ue),
             _ => cause.as_ref().and_then(|trace| trace.ue),

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mayday_common::{
-    self as common, Address, Cause, Command, Envelope, Incidents, Input, Machine, NoSpans, Output,
-    Role, Route, Seat, Settings, Status, Time, plan,
+    self as common, Address, Command, Envelope, Incidents, Input, Machine, NoSpans, Output, Role,
+    Route, Seat, Settings, Status, Time, TraceContext, plan,
 };
 use mayday_grpc::{self as grpc, PeerTally, Presence, Progress, Tally, frame, update};
 use prost::Message;
@@ -49,7 +49,7 @@ pub enum Mail {
     Command {
         serial: u64,
         command: Command,
-        cause: Cause,
+        cause: TraceContext,
         _permit: Option<OwnedSemaphorePermit>,
     },
     Probe {
@@ -68,7 +68,7 @@ pub struct Delivery {
     pub from: Address,
     pub to_life: u64,
     pub time: Time,
-    pub messages: Vec<(Envelope, Cause)>,
+    pub messages: Vec<(Envelope, TraceContext)>,
 }
 
 pub struct ShardActor {
@@ -250,7 +250,7 @@ impl Worker {
     }
 
     /// Shows a message to those who watch. The SIP sockets show their own, with the true peer.
-    fn show(&self, ends: [Address; 2], envelope: &Envelope, cause: &Cause) {
+    fn show(&self, ends: [Address; 2], envelope: &Envelope, cause: &TraceContext) {
         if self.hub.readers.any() && envelope.route != Route::Socket {
             self.hub.readers.show_message(ends.map(|end| self.end_of(end)), envelope, cause);
         }

@@ -6,7 +6,7 @@ use std::mem;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
-use mayday_common::{Cause, Role, SpanIds, SpanNote, Spans, Trace};
+use mayday_common::{Role, SpanIds, SpanNote, Spans, Trace, TraceContext};
 use opentelemetry::trace::{
     Span as _, SpanContext, SpanId, Status, TraceContextExt, TraceFlags, TraceId, TraceState,
     Tracer, TracerProvider,
@@ -162,7 +162,7 @@ impl OpenSpan {
     }
 
     /// Makes a command or a run, and all that follows from it, an effect of this span.
-    pub fn cause(&self) -> Cause {
+    pub fn cause(&self) -> TraceContext {
         Some(Box::new(Trace { parent: self.ids(), ue: None, stamp: 0 }))
     }
 

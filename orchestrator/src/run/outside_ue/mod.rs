@@ -12,7 +12,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use mayday_common::{
-    Address, Cause, Command, Driver, NetworkError, Pace, Report, Role, Run, Status, Time, UeId,
+    Address, Command, Driver, NetworkError, Pace, Report, Role, Run, Status, Time, TraceContext,
+    UeId,
 };
 use mayday_grpc::ue::radio_server::RadioServer;
 use mayday_grpc::ue::{Begin, to_ue};
@@ -170,7 +171,12 @@ impl Driver for Bridged<'_> {
         self.nodes.now()
     }
 
-    fn command(&mut self, to: Address, command: Command, cause: Cause) -> Result<(), NetworkError> {
+    fn command(
+        &mut self,
+        to: Address,
+        command: Command,
+        cause: TraceContext,
+    ) -> Result<(), NetworkError> {
         if to.role != Role::Ue {
             return self.nodes.command(to, command, cause);
         }

@@ -1,7 +1,7 @@
 //! Between the UE's messages and those of the nodes.
 
 use bytes::Bytes;
-use mayday_common::{Cause, CellId, Failure, Indication, UeAction};
+use mayday_common::{CellId, Failure, Indication, TraceContext, UeAction};
 use mayday_grpc::envelope::Route;
 use mayday_grpc::ue::{self, to_ue};
 use mayday_grpc::{Envelope, Radio, Trace};
@@ -12,7 +12,7 @@ use super::UE;
 const MAX_BEARER: u32 = 32;
 const MAX_TEXT: usize = 200;
 
-pub fn trace(cause: &Cause) -> Option<Trace> {
+pub fn trace(cause: &TraceContext) -> Option<Trace> {
     cause.as_ref().map(|trace| Trace {
         trace_id: Bytes::copy_from_slice(&trace.parent.trace),
         span_id: Bytes::copy_from_slice(&trace.parent.span),

@@ -7,7 +7,7 @@ mod transaction;
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use mayday_common::{Cause, Counter, Latency, Procedure, Time};
+use mayday_common::{Counter, Latency, Procedure, Time, TraceContext};
 use mayday_rx::DIAMETER_SUCCESS;
 use mayday_sip::{Dialog, MAX_MESSAGE_SIZE, Message, Method, SDP, Sdp, Start, Via};
 use mayday_types::Imsi;
@@ -73,7 +73,7 @@ pub struct Relay {
     has_session: bool,
     /// The PSAP's 2xx, until the speech bearer is up.
     held: Option<Vec<u8>>,
-    pub cause: Cause,
+    pub cause: TraceContext,
 }
 
 fn speech_in(message: &Message<'_>) -> Option<Speech> {
