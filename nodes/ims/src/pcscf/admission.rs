@@ -50,7 +50,6 @@ impl Pcscf {
                 let hash = key.0 ^ u64::from(invite.cseq);
                 let last = &mut self.invites[hash as usize % REMEMBERED_INVITES];
                 if last.0 == hash && cx.now < last.1 + TIMEOUT {
-                    refused("482, as this INVITE has come before", cx);
                     return flow.respond(invite, 482, key.0, cx);
                 }
                 *last = (hash, cx.now);

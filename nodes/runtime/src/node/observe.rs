@@ -9,16 +9,22 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use bytes::Bytes;
 use mayday_common::{Address, Envelope, Incident, Procedure, Route, TraceContext};
 use mayday_grpc::{self as grpc, Party, Record, WatchRequest, observe_server, party, record};
-use tokio::sync::mpsc::{self, error::TrySendError};
-use tokio_stream::wrappers::ReceiverStream;
+use prost::Message;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::codegen::BoxStream;
 use tonic::{Request, Response, Status};
 
 use super::hub::Hub;
 use crate::{lock, wire};
 
 const MAX_READERS: usize = 8;
-/// How many records may wait for one reader before it loses some.
-const WAITING_RECORDS: usize = 8_192;
+/// How many octets of records may wait for one reader before it loses some.
+const WAITING_OCTETS: usize = 8 << 20;
+
+/// A record, and its share of its reader's [`WAITING_OCTETS`].
+type Waiting = (Record, OwnedSemaphorePermit);
 
 /// One end of a message or a procedure.
 #[derive(Clone, Copy)]
@@ -54,7 +60,8 @@ pub struct Readers {
 }
 
 struct Reader {
-    records: mpsc::Sender<Result<Record, Status>>,
+    records: mpsc::UnboundedSender<Waiting>,
+    room: Arc<Semaphore>,
     lost: u64,
 }
 
@@ -87,26 +94,37 @@ impl Readers {
         self.show(End::Instance(node), peer, None, record::Event::Incident(incident));
     }
 
+    /// Counts incidents that came too many at once for a record to be made of each.
+    pub fn note_lost(&self, count: u64) {
+        lock(&self.all).iter_mut().for_each(|reader| reader.lost += count);
+    }
+
     fn show(&self, from: End, to: Option<End>, ue: Option<u32>, event: record::Event) {
         let time =
             SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as u64;
         let (from, to) = (Some(from.into()), to.map(Party::from));
         let record = Record { time, from, to, ue, lost: 0, event: Some(event) };
         let mut all = lock(&self.all);
-        all.retain_mut(|reader| {
-            let sent = reader.records.try_send(Ok(Record { lost: reader.lost, ..record.clone() }));
-            reader.lost = if sent.is_ok() { 0 } else { reader.lost + 1 };
-            !matches!(sent, Err(TrySendError::Closed(_)))
-        });
+        let size = (record.encoded_len() + size_of::<Waiting>()) as u32;
+        all.retain(|reader| !reader.records.is_closed());
+        for reader in all.iter_mut() {
+            match Arc::clone(&reader.room).try_acquire_many_owned(size) {
+                Ok(share) => {
+                    let lost = std::mem::take(&mut reader.lost);
+                    _ = reader.records.send((Record { lost, ..record.clone() }, share));
+                }
+                Err(_) => reader.lost += 1,
+            }
+        }
         self.any.store(!all.is_empty(), Ordering::Relaxed);
     }
 
-    fn add(&self) -> Option<mpsc::Receiver<Result<Record, Status>>> {
+    fn add(&self) -> Option<mpsc::UnboundedReceiver<Waiting>> {
         let mut all = lock(&self.all);
         all.retain(|reader| !reader.records.is_closed());
         (all.len() < MAX_READERS).then(|| {
-            let (records, stream) = mpsc::channel(WAITING_RECORDS);
-            all.push(Reader { records, lost: 0 });
+            let (records, stream) = mpsc::unbounded_channel();
+            all.push(Reader { records, room: Arc::new(Semaphore::new(WAITING_OCTETS)), lost: 0 });
             self.any.store(true, Ordering::Relaxed);
             stream
         })
@@ -117,7 +135,7 @@ pub struct Service(pub Arc<Hub>);
 
 #[tonic::async_trait]
 impl observe_server::Observe for Service {
-    type WatchStream = ReceiverStream<Result<Record, Status>>;
+    type WatchStream = BoxStream<Record>;
 
     async fn watch(
         &self,
@@ -126,7 +144,8 @@ impl observe_server::Observe for Service {
         self.0.access.admit(&request)?;
         let too_many =
             || Status::resource_exhausted(format!("it has {MAX_READERS} readers already"));
-        Ok(Response::new(ReceiverStream::new(self.0.readers.add().ok_or_else(too_many)?)))
+        let waiting = UnboundedReceiverStream::new(self.0.readers.add().ok_or_else(too_many)?);
+        Ok(Response::new(Box::pin(waiting.map(|(record, _)| Ok(record)))))
     }
 }
 
@@ -138,7 +157,7 @@ mod tests {
 
     fn show(readers: &Readers, count: usize) {
         let end = End::Instance(Address { role: Role::Core, instance: 0 });
-        let envelope = Envelope { route: Route::Rx, bytes: Bytes::new() };
+        let envelope = Envelope { route: Route::Rx, bytes: Bytes::from_static(&[0; 60_000]) };
         (0..count).for_each(|_| readers.show_message([end; 2], &envelope, &None));
     }
 
@@ -146,10 +165,11 @@ mod tests {
     fn a_slow_reader_is_told_what_it_lost_and_one_that_has_left_costs_nothing() {
         let readers = Readers::default();
         let mut stream = readers.add().unwrap();
-        show(&readers, WAITING_RECORDS + 5);
-        while stream.try_recv().is_ok() {}
+        show(&readers, 200);
+        let kept = std::iter::from_fn(|| stream.try_recv().ok()).count();
+        assert!((100..=WAITING_OCTETS / 60_000).contains(&kept), "{kept}");
         show(&readers, 2);
-        assert_eq!([(); 2].map(|()| stream.try_recv().unwrap().unwrap().lost), [5, 0]);
+        assert_eq!([(); 2].map(|()| stream.try_recv().unwrap().0.lost), [200 - kept as u64, 0]);
         drop(stream);
         show(&readers, 1);
         assert!(!readers.any());

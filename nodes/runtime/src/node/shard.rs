@@ -102,7 +102,8 @@ impl Actor for ShardActor {
         }
         if let Some(worker) = worker {
             worker.work(mail);
-            worker.log_incidents(&myself);
+            worker.log_incidents();
+            worker.plan_summary(&myself);
             worker.set_alarm(myself);
         }
         Ok(())
@@ -238,8 +239,11 @@ impl Worker {
     }
 
     fn reopen(&mut self, wanted: Option<Sockets>) {
-        let peers = self.outside.take().map(|outside| outside.peers()).unwrap_or_default();
+        let peers = self.outside.as_ref().map(Outside::peers).unwrap_or_default();
         peers.into_iter().for_each(|peer| self.tell_machine(Input::PeerDown(peer)));
+        // While the old sockets can still say who those peers were.
+        self.log_incidents();
+        self.outside = None;
         self.outside = wanted.map(|sockets| Outside::open(&self.hub, sockets));
     }
 
@@ -256,7 +260,7 @@ impl Worker {
         }
     }
 
-    fn log_incidents(&mut self, myself: &ActorRef<Mail>) {
+    fn log_incidents(&mut self) {
         let Incidents { first, left_out, .. } = self.machine.take_incidents();
         for incident in &first {
             let peer = match incident.peer {
@@ -272,6 +276,12 @@ impl Worker {
             }
         }
         self.log.leave_out(left_out);
+        if left_out > 0 {
+            self.hub.readers.note_lost(left_out);
+        }
+    }
+
+    fn plan_summary(&mut self, myself: &ActorRef<Mail>) {
         if self.log.has_left_out() && !std::mem::replace(&mut self.is_summary_due, true) {
             myself.send_after(incidents::INTERVAL, || Mail::Summarise);
         }

@@ -303,7 +303,7 @@ impl Relay {
                 note(format!("{status}, on its way to {psap}"))
             }
             _ if is_over && !self.has_outcome => {
-                note(format!("it ended with no answer from {psap}"))
+                note(format!("it ended unanswered, on its way to {psap}"))
             }
             _ => return,
         }

@@ -8,6 +8,7 @@ mod switchboard;
 mod tcp;
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use mayday_common::settings::{NextHop, SipListen};
 use mayday_common::{Role, Settings};
@@ -16,6 +17,8 @@ use self::sockets::Sockets;
 use super::hub::Hub;
 use super::transport::{self, Handle, Kind};
 use crate::lock;
+
+const REOPEN_INTERVAL: Duration = Duration::from_secs(5);
 
 type Wanted = (Option<SipListen>, Option<NextHop>);
 
@@ -48,12 +51,18 @@ async fn follow(hub: Arc<Hub>, mut bound: Option<(Option<Sockets>, Wanted)>) {
                 None
             }),
         };
+        // What `wait_for` gives is a lock, which must be gone before the link's end takes the hub's.
+        let replaced = async { _ = settings.wait_for(|next| wanted(next) != now).await };
         match sockets {
             Some(sockets) => tokio::select! {
                             () = switchboard::run(&hub, sockets) => {}
-            _ = settings.wait_for(|next| wanted(next) != now) => {}
+            () = replaced => {}
                         },
-            None => _ = settings.changed().await,
+            None => {
+                drop(replaced);
+                // Sockets that could not be opened are tried again.
+                _ = tokio::time::timeout(REOPEN_INTERVAL, settings.changed()).await;
+            }
         }
     }
 }

@@ -108,6 +108,10 @@ struct Switchboard {
     connections: HashMap<SocketAddr, mpsc::Sender<Bytes>>,
     /// Each gives its peer when it ends.
     talks: JoinSet<SocketAddr>,
+    /// How many connections to the next hop there have been.
+    dialled: u64,
+    /// By instance: how many of those it has heard the end of.
+    ends_heard: HashMap<u32, u64>,
 }
 
 /// Carries messages until it is dropped, which frees the ports.
@@ -124,6 +128,8 @@ pub async fn run(hub: &Arc<Hub>, sockets: Sockets) {
         own,
         connections: HashMap::new(),
         talks: JoinSet::new(),
+        dialled: 0,
+        ends_heard: HashMap::new(),
     };
     let presence = Presence { instance: plan::SIP_SOCKETS.instance.into(), epoch: 0, life: 1 };
     _ = board.own.send(Frame { kind: Some(frame::Kind::Presence(presence)) });
@@ -172,7 +178,17 @@ impl Switchboard {
         let batch = match frame.kind {
             Some(frame::Kind::Batch(batch)) => batch,
             // A shard has started afresh.
-            _ => return self.announce_next_hop(),
+            _ => {
+                // It has no call that the end of an earlier connection could fail.
+                let hop = self.sockets.next_hop.and_then(|hop| self.connections.get(&hop.peer));
+                let ended =
+                    self.dialled.saturating_sub(hop.is_some_and(|it| !it.is_closed()).into());
+                for address in self.inlet.hub.identity.addresses() {
+                    let heard = self.ends_heard.entry(address.instance.into()).or_default();
+                    *heard = ended.max(*heard);
+                }
+                return self.announce_next_hop();
+            }
         };
         let next_asked =
             self.inlet.hub.identity.shard(batch.from_instance).and_then(|at| at.checked_sub(1));
@@ -181,15 +197,15 @@ impl Switchboard {
                 (Some((Notice::Message, hop, message)), _) => {
                     let from = Address { role: Role::Ims, instance: batch.from_instance as u16 };
                     self.inlet.show([End::Instance(from), End::Outside(hop.peer)], &message);
-                    self.send(hop, message).await;
+                    self.send(batch.from_instance, hop, message).await;
                 }
                 (Some((Notice::Offer, hop, message)), Some(shard)) => {
                     _ = self.own.send(self.inlet.offer(shard, hop, &message));
                 }
-                (Some((Notice::Unreachable, hop, _)), Some(shard)) => {
-                    _ = self
-                        .own
-                        .send(self.inlet.frame(shard, Notice::Unreachable.encode(hop, &[])));
+                (Some((notice @ Notice::Unreachable, hop, _)), next) => {
+                    *self.ends_heard.entry(batch.from_instance).or_default() += 1;
+                    let frame = next.map(|shard| self.inlet.frame(shard, notice.encode(hop, &[])));
+                    frame.into_iter().for_each(|frame| _ = self.own.send(frame));
                 }
                 _ => {}
             }
@@ -197,7 +213,7 @@ impl Switchboard {
     }
 
     /// The next hop is the only peer that is ever connected to.
-    async fn send(&mut self, hop: Hop, message: Bytes) {
+    async fn send(&mut self, from: u32, hop: Hop, message: Bytes) {
         if !hop.tcp {
             if let Err(error) = self.sockets.send_datagram(&message, hop.peer).await {
                 tracing::warn!(peer = %hop.peer, "cannot send a SIP message: {error}");
@@ -205,7 +221,15 @@ impl Switchboard {
             return;
         }
         let is_open = self.connections.get(&hop.peer).is_some_and(|it| !it.is_closed());
-        if self.sockets.next_hop == Some(hop) && !is_open {
+        let is_next_hop = self.sockets.next_hop == Some(hop);
+        // Its sender is about to hear that the connection has ended, and will answer 503. So it
+        // must not reach the PSAP on a new one.
+        let ended = self.dialled.saturating_sub(is_open.into());
+        if is_next_hop && self.ends_heard.get(&from).copied().unwrap_or(0) < ended {
+            return;
+        }
+        if is_next_hop && !is_open {
+            self.dialled += 1;
             let (departures, inlet) = (self.enter(hop.peer), self.inlet.clone());
             self.talks.spawn(tcp::dial(hop, departures, inlet));
         }
