@@ -33,12 +33,12 @@ def main() -> int:
         (programs / "mayday").symlink_to(Path(sys.argv[1]).resolve())
         environment = {"PATH": f"{programs}:{os.defpath}"}
         status, commands = 0, 0
-        blocks = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text(), re.M | re.S)
+        blocks = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text(), re.MULTILINE | re.DOTALL)
         for kind, text in blocks:
             if kind == "yaml":
                 (folder / "mine.yaml").write_text(text)
                 continue
-            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
+            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
                 done = subprocess.run(
                     ["sh", "-c", f"(exit {status}); {command}"],
                     cwd=folder,
