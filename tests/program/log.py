@@ -107,8 +107,8 @@ def refused_attach(program: Path, log: Path) -> None:
             [program, *load.split()], cwd=log.parent, env={}, capture_output=True, check=False
         )
     lines = [line for line in read(log) if line["message"] == "attach failed"]
-    said = [(line["peer"], line["ue"], "#3" in line["cause"]) for line in lines]
-    expected = [("ran-0", "IMSI 001010000000001", True)]
+    said = [(line["peer"], line["ue"], line["cause"]) for line in lines]
+    expected = [("ran-0", "IMSI 001010000000001", "cause 3, illegal UE")]
     require(said == expected, "a refused attach is logged with its peer, UE and cause", lines)
 
 
