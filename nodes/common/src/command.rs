@@ -98,6 +98,8 @@ impl Command {
                 PsapAction::RequestMsd => "RequestMsd",
                 PsapAction::HangUp => "HangUp",
                 PsapAction::CallBack => "CallBack",
+                PsapAction::Hold => "Hold",
+                PsapAction::Resume => "Resume",
             },
             Self::ReleaseConnection { .. } => "ReleaseConnection",
             Self::Confirm(command) => command.name(),
@@ -150,6 +152,18 @@ pub enum UeAction {
         /// The APN, or in 5GS the DNN, of the connection to close.
         apn: String,
     },
+    /// Sends real-time text in the call.
+    Type {
+        /// What the user types.
+        text: String,
+    },
+    /// Presses keys in the call, which are sent as DTMF.
+    Dtmf {
+        /// The keys, each a digit, `*`, `#`, or `A` to `D`.
+        keys: String,
+    },
+    /// Has the UE show [`Indication::SpeechMeasured`](crate::Indication::SpeechMeasured) now.
+    MeasureSpeech,
 }
 
 impl UeAction {
@@ -169,6 +183,9 @@ impl UeAction {
             Self::Connect => "Connect",
             Self::OpenPdn { .. } => "OpenPdn",
             Self::ClosePdn { .. } => "ClosePdn",
+            Self::Type { .. } => "Type",
+            Self::Dtmf { .. } => "Dtmf",
+            Self::MeasureSpeech => "MeasureSpeech",
         }
     }
 }
@@ -183,4 +200,8 @@ pub enum PsapAction {
     HangUp,
     /// Calls every UE that has an emergency registration and no call.
     CallBack,
+    /// Puts the call on hold, with a re-INVITE.
+    Hold,
+    /// Takes the call off hold.
+    Resume,
 }

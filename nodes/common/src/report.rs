@@ -5,11 +5,12 @@
 
 use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter};
+use std::net::SocketAddr;
 
-use mayday_types::{Direction, Octets, Rat};
+use mayday_types::{Direction, Octets, Rat, SipTransport};
 use serde::{Deserialize, Serialize};
 
-use crate::{CellId, Confirmation, Time, UeId};
+use crate::{CellId, Confirmation, SpeechQuality, Time, UeId};
 
 /// Something that a node tells the orchestrator, which judges and measures from these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -117,6 +118,16 @@ pub enum Layer {
     Ap(Rat),
     /// Diameter Rx, between the P-CSCF and the core.
     Rx,
+    /// SIP, RTP or RTCP on a socket between the IMS and an outside PSAP. It is uplink when the IMS
+    /// sends it.
+    Mm {
+        /// The IMS's end, as it is advertised.
+        local: SocketAddr,
+        /// The PSAP's end.
+        peer: SocketAddr,
+        /// What carries it.
+        transport: SipTransport,
+    },
 }
 
 /// An event that a UE shows its user. Scenarios and load tests wait for these.
@@ -129,7 +140,7 @@ pub enum Indication {
     ImsRegistered,
     /// The call is answered, and its SIP dialog confirmed.
     Answered,
-    /// Every packet of a burst of speech has been answered.
+    /// The UE has spoken a burst, and has heard the far end's voice in `ue.speech_packets` packets.
     SpeechHeard,
     /// The radio link of a call is lost.
     Interrupted,
@@ -139,6 +150,24 @@ pub enum Indication {
     Detached,
     /// An attach, a call or a detach failed for good.
     Failed(Failure),
+    /// Real-time text has come from the far end.
+    TextReceived {
+        /// The line so far: all that has come since the last line break, or since the user typed.
+        text: String,
+    },
+    /// The far end has pressed a key.
+    DtmfReceived {
+        /// The key: a digit, `*`, `#`, or `A` to `D`.
+        key: char,
+    },
+    /// The far end has put the call on hold.
+    Held,
+    /// The far end has taken the call off hold.
+    Resumed,
+    /// The call has gone to the party that the far end referred it to.
+    Transferred,
+    /// The figures of a call's speech: at its end, and when they are asked for.
+    SpeechMeasured(Box<SpeechQuality>),
 }
 
 /// Why a UE gave up an attach, a call or a detach. It displays as `step: cause`.

@@ -100,6 +100,7 @@ impl Ims {
                 // It goes on to the next shard, behind the offers that this one has declined.
                 cx.send(sockets, Route::Socket, bytes);
             }
+            _ => {}
         }
     }
 }

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use mayday_common::Report;
-use mayday_common::settings::PsapAnswer;
 use mayday_packet::Rtp;
 use mayday_sip::{
     Acknowledgement, Attachment, CONTROL, CONTROL_PURPOSE, Codec, ContentId, Disposition, Header,
@@ -78,12 +77,7 @@ impl Line {
         begin: impl FnOnce(u16) -> Writer,
         cx: &mut Cx<'_>,
     ) -> Answer {
-        let status = match cx.settings.ims.psap {
-            PsapAnswer::Answer => 200,
-            PsapAnswer::Busy => 486,
-            PsapAnswer::BusyEverywhere => 600,
-            PsapAnswer::Decline => 603,
-        };
+        let status = cx.settings.ims.psap.status(0);
         self.gives_msd = invite.lists(Header::RecvInfo, MSD_PACKAGE);
         let parts = read_bodies(invite, cx);
         let id = ContentId { kind: "control", call: self.id, cseq: 0 };

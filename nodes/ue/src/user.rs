@@ -181,6 +181,9 @@ impl Phone<'_, '_> {
             }
             UeAction::EmergencyAttach => self.place(None),
             UeAction::Speak => done_if(self.speak(), "the UE is in no answered call"),
+            UeAction::Type { .. } | UeAction::Dtmf { .. } | UeAction::MeasureSpeech => {
+                refused("the call has no such stream")
+            }
             UeAction::HangUp => done_if(self.hang_up(), "the UE is in no call"),
             UeAction::Detach => {
                 let mobility = &self.ue.mobility;

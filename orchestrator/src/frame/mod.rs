@@ -43,6 +43,7 @@ impl Interface {
             Layer::Pcch(_) | Layer::Ccch(_) | Layer::Dcch(_) | Layer::Ip { .. } => Self::Radio,
             Layer::Ap(_) => Self::Signalling,
             Layer::Rx => Self::Rx,
+            Layer::Mm { .. } => Self::UserPlane,
         }
     }
 }

@@ -44,6 +44,7 @@ impl Protocol {
             Layer::Ip { .. } => Self::Ip,
             Layer::Ap(rat) => Self::Ap(rat),
             Layer::Rx => Self::Rx,
+            Layer::Mm { .. } => Self::Sip,
         }
     }
 

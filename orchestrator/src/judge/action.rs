@@ -58,7 +58,8 @@ impl Proof {
                 | UeAction::Ecall { .. }
                 | UeAction::TestEcall
                 | UeAction::EmergencyAttach => (&[], true),
-                UeAction::Speak => (&["RTP"], true),
+                UeAction::Speak | UeAction::Type { .. } | UeAction::Dtmf { .. } => (&["RTP"], true),
+                UeAction::MeasureSpeech => (&["speech-measured"], true),
                 UeAction::HangUp => (&["BYE", "CANCEL"], true),
                 UeAction::OpenPdn { .. } => {
                     (&["PdnConnectivityRequest", "PduSessionEstablishmentRequest"], true)

@@ -39,7 +39,7 @@ pub use multipart::{Attachment, ContentId, Disposition, Part, Parts};
 pub use piece::{Decimal, Escaped, Hex, HomeDomain, InstanceId, Piece, PrivateIdentity};
 pub use schedule::{Schedule, T1, T2, TIMEOUT};
 pub use sdp::{Codec, Format, Media, Origin, Sdp, SpeechOffer};
-pub use socket::{Hop, Notice};
+pub use socket::{Endpoints, Hop, Notice};
 pub use value::{Address, parameter};
 pub use writer::{Via, Writer};
 

@@ -8,6 +8,7 @@ mod identity;
 mod octets;
 mod radio;
 mod text;
+mod transport;
 
 pub use bearer::{BitRates, PacketFilter, PdnType, Qos, Teid, Tunnel};
 pub use emergency::{EmergencyCategory, EmergencyNumber};
@@ -15,6 +16,7 @@ pub use identity::{Cgi, CoreId, Guti, Imei, Imsi, Plmn, STmsi, Tai};
 pub use octets::{Key, Octets};
 pub use radio::{Algorithms, Direction, EstablishmentCause, Rat, SecurityCapabilities};
 pub use text::{InvalidValue, apn, digits, is_apn_label};
+pub use transport::SipTransport;
 
 #[doc(hidden)]
 pub mod reexport {

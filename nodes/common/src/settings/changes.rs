@@ -15,6 +15,7 @@ impl Settings {
     pub fn changes(&self) -> BTreeMap<String, String> {
         let mut own = self.clone();
         (own.subscribers.list, own.subscribers.table) = Default::default();
+        std::sync::Arc::make_mut(&mut own.ue).sound = Default::default();
         let cells = self.cells.keys().map(|name| (name.clone(), CellSettings::default())).collect();
         let mut found = BTreeMap::new();
         gather("", &json!(own), &json!(Self { cells, ..Self::default() }), &mut found);

@@ -3,8 +3,13 @@
 mod cell;
 mod changes;
 mod ims;
+mod list;
 mod network;
+mod next_hop;
+mod outside;
+mod psap;
 mod ran;
+mod speech;
 mod subscriber_table;
 mod subscribers;
 mod ue;
@@ -17,9 +22,13 @@ use serde::{Deserialize, Serialize};
 
 pub use cell::{Cell, CellSettings, Level};
 pub use changes::shown;
-pub use ims::{ImsSettings, NextHop, PsapAnswer, SipListen};
+pub use ims::{Advertised, ImsSettings, PortRange, SipListen, TlsSettings};
 pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
+pub use next_hop::{NextHop, SipTarget};
+pub use outside::{IpNetwork, OutsideSettings};
+pub use psap::{PsapAnswer, Statuses};
 pub use ran::RanSettings;
+pub use speech::{Sound, Speaking, SpeechCodec};
 pub use subscriber_table::{PackedSubscriber, SubscriberTable, Subscription};
 pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
 pub use ue::{ApnCondition, Fault, Position, SuciScheme, UeSettings, Usim, Vehicle};
@@ -44,6 +53,8 @@ pub struct Settings {
     pub core: CoreSettings,
     /// The P-CSCF, the registrar and the PSAP.
     pub ims: ImsSettings,
+    /// Where Mayday may send because a message from outside equipment says so.
+    pub outside: OutsideSettings,
 }
 
 impl Settings {
@@ -88,6 +99,7 @@ impl Settings {
         self.subscribers.check(&mut found);
         self.ue.check(&mut found);
         self.core.check(&mut found);
+        self.ims.check(&mut found);
         ran::check_addresses(self, &mut found);
         cell::check(self, &mut found);
         found.0

@@ -4,7 +4,7 @@ use mayday_types::{EmergencyCategory, EmergencyNumber, Imei, Imsi, Key, PdnType,
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Mistakes, Subscriber};
+use super::{Mistakes, Sound, Speaking, SpeechCodec, Subscriber};
 use crate::Period;
 
 /// A UE, its USIM and its vehicle.
@@ -53,6 +53,23 @@ pub struct UeSettings {
     pub redials: u8,
     /// The RTP packets in one burst of speech, 20 ms apart.
     pub speech_packets: u16,
+    /// Whether it speaks in bursts, or for the whole call.
+    pub speech: Speaking,
+    /// A WAV file for it to speak, in place of a tone. A burst is then the whole file.
+    pub audio: Option<String>,
+    /// The sound in the file `audio`, which the orchestrator has read.
+    #[serde(skip_serializing_if = "Sound::is_empty")]
+    #[schemars(skip)]
+    pub sound: Sound,
+    /// The codecs that it offers and takes, the preferred one first. With none it offers G.711,
+    /// AMR-WB and AMR, and prefers G.711 towards an outside PSAP or with real sound.
+    pub codecs: Vec<SpeechCodec>,
+    /// Whether it offers real-time text beside speech.
+    pub text: bool,
+    /// Whether it offers RTCP. By default it does towards an outside PSAP or with real sound.
+    pub rtcp: Option<bool>,
+    /// With this, it asks for session timers (RFC 4028) with this interval: 90 s or more.
+    pub session_expires: Option<Period>,
     /// Where it is. With a position, its INVITE carries a PIDF-LO.
     pub position: Option<Position>,
     /// The USIM is for eCall only: the UE stays off the network until it has a call to place.
@@ -92,6 +109,13 @@ impl Default for UeSettings {
             disconnect_after_call: true,
             redials: 3,
             speech_packets: 3,
+            speech: Speaking::Burst,
+            audio: None,
+            sound: Sound::default(),
+            codecs: Vec::new(),
+            text: false,
+            rtcp: None,
+            session_expires: None,
             position: None,
             ecall_only: false,
             ecall_inactivity: Period::seconds(12 * 3600),
@@ -105,6 +129,11 @@ impl UeSettings {
     /// The IMSI on the USIM, if there is one.
     pub fn usim_imsi(&self, network: Plmn) -> Option<Imsi> {
         self.imsi.or(Imsi::new(network, 1)).filter(|_| self.usim == Usim::Valid)
+    }
+
+    /// Whether it speaks a file, or for the whole call, and not only short bursts of a tone.
+    pub fn has_real_sound(&self) -> bool {
+        self.speech == Speaking::Continuous || self.audio.is_some()
     }
 
     /// The keys set for this USIM alone. Each one that is absent is the same as the HSS has.
@@ -123,6 +152,14 @@ impl UeSettings {
             "ue.speech_packets",
             "a burst has at least one packet",
         );
+        let is_new = |(at, codec)| !self.codecs[..at].contains(codec);
+        found.require(
+            self.codecs.iter().enumerate().all(is_new),
+            "ue.codecs",
+            "a codec is there twice",
+        );
+        let interval = self.session_expires.is_none_or(|it| it >= Period::seconds(90));
+        found.require(interval, "ue.session_expires", "the shortest interval is 90s (RFC 4028 4)");
         found.numbers("ue.emergency_numbers", &self.emergency_numbers);
         found.csg_ids("ue.allowed_csg", &self.allowed_csg);
         if let Some(Position { latitude, longitude, radius_m }) = self.position {

@@ -62,6 +62,7 @@ impl LoadRun<'_, '_> {
             (Indication::SpeechHeard, _) => self.heard(id, &mut record),
             (Indication::Interrupted, _) if record.cut.is_some() => {}
             (Indication::Interrupted, _) => self.cut(id, &mut record, Interruption::Other),
+            _ => {}
         }
         self.load.table.put(id, record);
     }

@@ -44,6 +44,9 @@ pub fn action(action: UeAction) -> to_ue::Kind {
         UeAction::Connect => plain(Kind::Connect),
         UeAction::OpenPdn { apn } => ue::Action { apn, ..plain(Kind::OpenPdn) },
         UeAction::ClosePdn { apn } => ue::Action { apn, ..plain(Kind::ClosePdn) },
+        UeAction::Type { .. } | UeAction::Dtmf { .. } | UeAction::MeasureSpeech => {
+            plain(Kind::Unspecified)
+        }
     })
 }
 
