@@ -3,8 +3,10 @@
 mod dtmf;
 mod g711;
 mod reception;
+mod resample;
 mod rtcp;
 mod text;
+mod wav;
 
 use std::time::Duration;
 
@@ -13,6 +15,7 @@ pub use g711::{Law, SAMPLE_RATE, SAMPLES_PER_FRAME, TONE_HZ};
 pub use reception::Reception;
 pub use rtcp::{ReceptionReport, Rtcp, SenderInfo, ntp_timestamp};
 pub use text::{TextReceiver, TextSender};
+pub use wav::{LONGEST_SOUND, WavError, read_wav, write_wav};
 
 /// How much speech one RTP packet holds.
 pub const FRAME: Duration = Duration::from_millis(20);

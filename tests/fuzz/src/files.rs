@@ -1,6 +1,6 @@
 //! The readers of users' files. What one accepts is then run or judged, and reported.
 
-use std::io::Write;
+use std::io::{Cursor, Write};
 
 use mayday::check::{Capture, Request};
 use mayday::config::{Layers, Local};
@@ -8,6 +8,7 @@ use mayday::output::junit;
 use mayday::output::terminal::{self, Detail};
 use mayday::scenario::builtin;
 use mayday::{Outcome, Scenario, network, run};
+use mayday_media::{LONGEST_SOUND, Law, SAMPLE_RATE, read_wav, write_wav};
 use pcap_file::DataLink;
 use tempfile::NamedTempFile;
 
@@ -102,4 +103,25 @@ pub fn capture_seeds() -> Vec<Vec<u8>> {
         seeds.extend(files.map(|file| [&[choice], &file[..]].concat()));
     }
     seeds
+}
+
+pub fn wav(input: &[u8]) {
+    if let Ok(sound) = read_wav(Cursor::new(input)) {
+        let most = LONGEST_SOUND.as_secs() * u64::from(SAMPLE_RATE);
+        assert!(Law::A.is_audible(&sound) && sound.len() as u64 <= most);
+    }
+}
+
+/// One file's samples under the headers of several codings.
+pub fn wav_seeds() -> Vec<Vec<u8>> {
+    const FORMAT_AT: usize = 20;
+    let tone = Law::A.tone().map(|octet| Law::A.decode(octet));
+    let codings = [[1, 1, 8_000, 16], [1, 2, 44_100, 24], [3, 1, 16_000, 32], [7, 1, 8_000, 8]];
+    let seed = |[tag, channels, rate, bits]: [u16; 4]| {
+        let mut file = write_wav(&tone).expect("room in memory");
+        let format = [tag, channels, rate, 0, 0, 0, channels * bits / 8, bits];
+        file.splice(FORMAT_AT..FORMAT_AT + 16, format.into_iter().flat_map(u16::to_le_bytes));
+        file
+    };
+    codings.map(seed).into()
 }

@@ -25,7 +25,7 @@ pub struct Target {
 }
 
 /// Every fuzz target: the codecs, the file readers, the four nodes and the sockets.
-pub const TARGETS: [Target; 14] = [
+pub const TARGETS: [Target; 15] = [
     Target { name: "rrc", run: codecs::rrc, seeds: codecs::rrc_seeds },
     Target { name: "nas", run: codecs::nas, seeds: codecs::nas_seeds },
     Target { name: "ap", run: codecs::ap, seeds: codecs::ap_seeds },
@@ -35,6 +35,7 @@ pub const TARGETS: [Target; 14] = [
     Target { name: "scenario", run: files::scenario, seeds: files::scenario_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },
     Target { name: "capture", run: files::capture, seeds: files::capture_seeds },
+    Target { name: "wav", run: files::wav, seeds: files::wav_seeds },
     Target { name: "ue", run: |input| nodes::node(Role::Ue, input), seeds: nodes::seeds },
     Target { name: "ran", run: |input| nodes::node(Role::Ran, input), seeds: nodes::seeds },
     Target { name: "core", run: |input| nodes::node(Role::Core, input), seeds: nodes::seeds },
