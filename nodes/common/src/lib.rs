@@ -17,6 +17,7 @@ mod quality;
 mod report;
 pub mod settings;
 mod shard;
+mod speech_tally;
 pub mod testing;
 mod time;
 mod timers;

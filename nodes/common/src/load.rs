@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub use crate::latencies::Latencies;
 use crate::settings::Usim;
+pub use crate::speech_tally::{SpeechTally, StreamTally};
 use crate::{CellId, Failure};
 
 /// The sequence of procedures that a UE runs in a load test. Every flow ends with a detach.
@@ -77,7 +78,7 @@ pub enum Milestone {
     ImsRegistration,
     /// The call is answered.
     CallSetup,
-    /// Every packet of the first burst of speech has been answered.
+    /// The UE has spoken its first burst, and has heard the far end's voice.
     FirstSpeech,
 }
 
@@ -200,6 +201,9 @@ pub struct Tally {
     /// The UEs with a USIM that completed with null keys.
     #[serde(default)]
     pub null_keys: u64,
+    /// The speech of the calls that have ended.
+    #[serde(default, skip_serializing_if = "SpeechTally::is_empty")]
+    pub speech: SpeechTally,
 }
 
 /// The outcomes and latencies of the UEs of one flow.
@@ -275,6 +279,7 @@ impl Tally {
         self.held_back += more.held_back;
         self.redialled += more.redialled;
         self.null_keys += more.null_keys;
+        self.speech.add(&more.speech);
         for (own, more) in [
             (&mut self.interruptions, &more.interruptions),
             (&mut self.outage, &more.outage),

@@ -23,6 +23,9 @@ impl UeRecord {
 
 impl LoadRun<'_, '_> {
     pub(super) fn react(&mut self, id: UeId, indication: Indication) {
+        if let Indication::SpeechMeasured(call) = &indication {
+            return self.load.tally.speech.record(call);
+        }
         let Some(mut record) = self.load.table.get(id) else { return };
         if let Err(failure) = self.check_promise(id, &mut record, &indication) {
             return self.fail(id, &record, failure);
