@@ -1,11 +1,15 @@
 //! One source of settings. The type that a setting has decides how its text is read.
 
 use std::collections::BTreeMap;
+use std::net::Ipv6Addr;
 
 use serde_json::{Map, Value as Json};
 
 use super::{LOCAL_SHAPE, SHAPE};
 use crate::input::{Entry, Mistake, Node, Place, Shape, Value, choices, parse_integer, parse_yaml};
+
+/// The settings that are one value or a list. Each is kept as one text, with commas.
+const ONE_OR_MORE: [&str; 2] = ["ims.next_hop", "ims.psap"];
 
 /// The settings from one source, such as a file, a variable or a `--set`, with
 /// where each was written.
@@ -27,11 +31,12 @@ impl Layer {
     }
 
     /// As [`Self::new`], for a scenario's own settings. The keys of [`Local`](super::Local) are
-    /// refused: a scenario cannot say where the network is, or how its processes run.
+    /// refused: a scenario cannot say where the network is, or how its processes run. So is
+    /// `outside`: only whoever runs a scenario can say where it may send.
     pub fn of_scenario(node: &Node) -> Result<Self, Mistake> {
         let layer = Self::new(node)?;
-        let mut sections = LOCAL_SHAPE.fields().iter();
-        match sections.find_map(|(key, _)| Some((key, layer.place_of(key)?))) {
+        let mut sections = LOCAL_SHAPE.fields().iter().map(|(key, _)| &**key).chain(["outside"]);
+        match sections.find_map(|key| Some((key, layer.place_of(key)?))) {
             Some((key, place)) => Err(place.mistake(format_args!(
                 "a scenario cannot set `{key}`; give it with --config or --set"
             ))),
@@ -75,6 +80,7 @@ impl Layer {
         Ok(match (shape, text) {
             (Shape::Optional(_), Some(text)) if is_null(text) => Json::Null,
             (Shape::Optional(inner), _) => self.read(node, inner, key)?,
+            (Shape::List(_), _) if ONE_OR_MORE.contains(&key) => joined(node, text)?,
             (Shape::List(_), Some(text)) if is_null(text) => Json::Array(Vec::new()),
             (Shape::Record { .. } | Shape::Table(_), Some(text)) if is_null(text) => {
                 Map::new().into()
@@ -155,6 +161,24 @@ impl Layer {
             Err(entry.place.mistake(format_args!("`{}` is given twice", join(&entry.key))))
         }
     }
+}
+
+/// One value or a list of them, as one text. With none it is null, which restores the default.
+fn joined(node: &Node, text: Option<&str>) -> Result<Json, Mistake> {
+    let items: Vec<_> = match text {
+        Some(text) => {
+            // The bracket of `[::1]:5070` opens no list.
+            let is_address = |rest: &str| {
+                rest.split_once(']').is_some_and(|(host, _)| host.parse::<Ipv6Addr>().is_ok())
+            };
+            let list = text.strip_prefix('[').filter(|rest| !is_address(rest));
+            let items = list.and_then(|rest| rest.strip_suffix(']')).unwrap_or(text).split(',');
+            items.map(|item| item.trim().trim_matches(['"', '\''])).collect()
+        }
+        None => node.items().iter().map(Node::text).collect::<Result<_, _>>()?,
+    };
+    let items = Vec::from_iter(items.into_iter().filter(|item| !["", "~"].contains(item)));
+    Ok(if items.is_empty() { Json::Null } else { items.join(",").into() })
 }
 
 /// A list or a map that was written as one text, as a variable or a flag must.

@@ -3,6 +3,7 @@
 mod environment;
 mod layer;
 mod local;
+mod sound_file;
 mod standing;
 mod subscriber_file;
 #[cfg(test)]
@@ -21,6 +22,7 @@ pub use local::Local;
 pub use mayday_runtime::Replicas;
 pub(crate) use standing::Standing;
 
+use self::sound_file::SoundFiles;
 use self::subscriber_file::SubscriberFiles;
 use crate::input::{Mistake, Mistakes, Node, Place, Shape, read_document};
 
@@ -68,6 +70,8 @@ pub struct Layers {
     floor: usize,
     /// Shared with every clone.
     files: Arc<SubscriberFiles>,
+    /// Likewise.
+    sounds: Arc<SoundFiles>,
 }
 
 impl Layers {
@@ -120,8 +124,8 @@ impl Layers {
     }
 
     /// Merges the layers into the validated settings that the nodes are sent. The rows of
-    /// `subscribers.file` are in `subscribers.table`, and the file is read once for these layers
-    /// and all their clones.
+    /// `subscribers.file` are in `subscribers.table`, and the sound of `ue.audio` in `ue.sound`.
+    /// Each file is read once for these layers and all their clones.
     pub fn resolve(&self) -> Result<Arc<Settings>, Mistakes> {
         let mut merged = self.merge()?;
         merged.retain(|key, _| LOCAL_SHAPE.field(key).is_none());
@@ -131,6 +135,11 @@ impl Layers {
         if let Some(Json::String(file)) = file {
             let path = self.place_of("subscribers.file").locate(&file);
             settings.subscribers.table = self.files.table(&path)?;
+        }
+        if let Some(file) = &settings.ue.audio {
+            let sound = self.sounds.sound(&self.place_of("ue.audio").locate(file));
+            Arc::make_mut(&mut settings.ue).sound =
+                sound.map_err(|cause| self.mistake("ue.audio", &cause))?;
         }
         self.refuse(settings.mistakes()).map(|()| Arc::new(settings))
     }

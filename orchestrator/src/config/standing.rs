@@ -9,9 +9,18 @@ use super::{Layer, Layers};
 use crate::input::{Mistake, Node, Place};
 
 /// The settings that connect a network to outside equipment, each with the role that uses it.
-const CONNECTIONS: [(&str, Role); 6] = [
+const CONNECTIONS: [(&str, Role); 15] = [
     ("ims.next_hop", Role::Ims),
     ("ims.sip_listen", Role::Ims),
+    ("ims.tls.listen", Role::Ims),
+    ("ims.tls.certificate", Role::Ims),
+    ("ims.tls.key", Role::Ims),
+    ("ims.tls.ca", Role::Ims),
+    ("ims.advertise", Role::Ims),
+    ("ims.media_ports", Role::Ims),
+    ("ims.symmetric_rtp", Role::Ims),
+    ("ims.route_numbers", Role::Ims),
+    ("outside.allow", Role::Ims),
     ("ran.outside_core", Role::Ran),
     ("ran.local_address", Role::Ran),
     ("ran.outside_gateway", Role::Ran),
@@ -108,6 +117,23 @@ mod tests {
         let (hop, mcc) = ("ims.next_hop=127.0.0.1:5080", "network.mcc=310");
         assert_eq!(outcome(&[]), (true, line("keeps", hop) + &line("overrides", mcc)));
         assert_eq!(outcome(&["ims.next_hop=none", mcc]), (false, line("overrides", hop)));
+    }
+
+    #[test]
+    fn every_setting_of_a_connection_comes_back_as_the_nodes_have_it() {
+        let own = Layers::from_assignments(&[
+            "ims.next_hop=[::1]:5070,sips:psap@localhost",
+            "ims.tls={listen: 5061, certificate: a.pem, key: b.pem, ca: c.pem}",
+            "ims.advertise=[::1]:5062",
+            "ims.media_ports=20000-20009",
+            "ims.symmetric_rtp=no",
+            "ims.route_numbers=yes",
+            "outside.allow=::1,127.0.0.0/8",
+        ]);
+        let own = own.unwrap().resolve().unwrap().changes();
+        let (nodes, user) = ([(ims(0, &[]).0, own.clone())].into(), Layers::default());
+        let kept = Standing::new(&nodes, &user).unwrap().below(&user).unwrap().unwrap();
+        assert_eq!((own.len(), kept.resolve().unwrap().changes()), (10, own));
     }
 
     #[test]

@@ -190,3 +190,55 @@ fn a_damaged_subscriber_file_is_refused_with_its_line_and_cause() {
     assert_eq!(refusal(""), "s.csv: lists no subscriber");
     assert!(subscribers("imsi,k,ocp\n001011,,").unwrap_err().contains("did you mean `opc`"));
 }
+
+#[test]
+fn a_next_hop_and_the_psaps_answer_are_one_value_or_a_list_in_every_source() {
+    let read = |files: &[_], variables: &[_], set: &[_]| {
+        let ims = resolve(files, variables, set).unwrap().ims.clone();
+        format!("{} {}", ims.next_hop.map(|hop| hop.to_string()).unwrap_or_default(), ims.psap)
+    };
+    let yaml =
+        [("c.yaml", "ims: { next_hop: ['[::1]:5070', sip:b@localhost], psap: [503, answer] }")];
+    let toml =
+        [("c.toml", "[ims]\nnext_hop = ['[::1]:5070', 'sip:b@localhost']\npsap = [503, 200]")];
+    let variables =
+        [("MAYDAY_IMS_NEXT_HOP", "[::1]:5070, sip:b@localhost"), ("MAYDAY_IMS_PSAP", "503,200")];
+    let set = ["ims.next_hop=[[::1]:5070, \"sip:b@localhost\"]", "ims.psap=[503, 200]"];
+    for found in [
+        read(&yaml, &[], &[]),
+        read(&toml, &[], &[]),
+        read(&[], &variables, &[]),
+        read(&[], &[], &set),
+    ] {
+        assert_eq!(found, "[::1]:5070,sip:b@localhost:5060 503,200");
+    }
+    assert_eq!(read(&yaml, &[], &["ims.next_hop=[::1]:5070", "ims.psap=Busy"]), "[::1]:5070 busy");
+    assert_eq!(read(&yaml, &[], &["ims.next_hop=none", "ims.psap="]), " answer");
+    assert!(
+        resolve(&[], &[], &["ims.psap=503,180"]).unwrap_err().contains("ims.psap: `180` is not")
+    );
+}
+
+#[test]
+fn a_sound_file_is_found_beside_its_configuration_and_read_once() {
+    let folder = tempfile::tempdir().unwrap();
+    let (config, sound) = (folder.path().join("c.yaml"), folder.path().join("a.wav"));
+    std::fs::write(&config, "ue.audio: a.wav").unwrap();
+    std::fs::write(&sound, mayday_media::write_wav(&[8_000; 400]).unwrap()).unwrap();
+    let layers = Layers::from_user(Some(&config), [], &[""; 0]).unwrap();
+    assert_eq!(layers.resolve().unwrap().ue.sound.0.len(), 400);
+    std::fs::write(&sound, "OggS").unwrap();
+    let again = layers.clone().resolve().unwrap();
+    assert_eq!(
+        (again.ue.sound.0.len(), json!(again.changes())),
+        (400, json!({ "ue.audio": "a.wav" }))
+    );
+
+    let refusal =
+        resolve(&[("c.yaml", "ue.audio: a.wav"), ("a.wav", "OggS")], &[], &[]).unwrap_err();
+    assert!(
+        refusal.starts_with("c.yaml:1") && refusal.contains("ue.audio: a.wav is Ogg"),
+        "{refusal}"
+    );
+    assert!(resolve(&[], &[], &["ue.sound=d5"]).unwrap_err().contains("unknown key `ue.sound`"));
+}
