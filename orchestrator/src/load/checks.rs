@@ -1,11 +1,12 @@
 //! The thresholds of a load test, and its verdict.
 
 use mayday_common::Settings;
+use mayday_common::settings::Speaking;
 
-use super::report::{Check, Percentiles, Recovery, milliseconds};
-use super::{LoadReport, Options};
+use super::percentiles::milliseconds;
+use super::report::{Check, Percentiles, Recovery};
+use super::{LoadReport, Options, speech};
 use crate::Verdict;
-use crate::scenario::gap;
 
 /// `ran_out` says what there were too few of, if the UEs were used up before the duration was.
 pub fn judge(
@@ -21,9 +22,12 @@ pub fn judge(
         options.outage.map(|_| outage(report)),
         report.handovers.as_ref().map(|all| handovers(all, options)),
         redials(report, options),
-        speech(report, settings),
     ];
     report.checks = checks.into_iter().flatten().collect();
+    if settings.ue.speech == Speaking::Continuous && calls(report) > 0 {
+        let most = options.max_loss.unwrap_or(speech::MAX_LOSS);
+        report.checks.extend(speech::checks(report.speech.as_ref(), most));
+    }
     let has_failed = report.checks.iter().any(|check| check.verdict == Verdict::Fail);
     report.verdict = match report.error {
         Some(_) => Verdict::Error,
@@ -115,9 +119,4 @@ fn redials(report: &LoadReport, options: &Options) -> Option<Check> {
             )
         }),
     }
-}
-
-fn speech(report: &LoadReport, settings: &Settings) -> Option<Check> {
-    let is_echo = settings.ims.next_hop.is_some() && calls(report) > 0;
-    is_echo.then(|| Check { name: "speech", verdict: Verdict::NotJudged, text: gap::ECHO.into() })
 }

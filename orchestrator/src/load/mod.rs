@@ -6,12 +6,14 @@ mod ledger;
 mod limits;
 mod nodes;
 mod options;
+mod percentiles;
 mod plan;
 mod progress;
 pub mod report;
 mod round;
 mod sample;
 mod search;
+mod speech;
 #[cfg(test)]
 mod tests;
 mod text;

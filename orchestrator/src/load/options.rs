@@ -72,6 +72,9 @@ pub struct Options {
     /// Fail if more than this share of the calls is cut and dialled again [default: any may be]
     #[arg(long, value_name = "SHARE", value_parser = share)]
     pub max_redials: Option<f64>,
+    /// With ue.speech=continuous, fail if more than this share of the speech is lost either way [default: 1%]
+    #[arg(long, value_name = "SHARE", value_parser = share)]
+    pub max_loss: Option<f64>,
     /// Let a UE with a USIM complete with null keys if its authentication fails. It is counted apart
     #[arg(long)]
     pub allow_null_keys: bool,

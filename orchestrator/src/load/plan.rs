@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use mayday_common::load::{Arrival, Flow, Share, Stream};
 use mayday_common::plan::LONGEST_CALL;
-use mayday_common::settings::{Cell, CellSettings};
+use mayday_common::settings::{Cell, CellSettings, Speaking};
 use mayday_common::{CellId, Period, Settings};
 
 use super::Options;
 use super::limits::{self, Limit};
 use crate::input::{Mistake, Place};
+use crate::scenario::speaking_time;
 
 /// Enough for full batches on every link. More only makes the queues longer.
 const WINDOW_FOR_A_CORE: usize = 512;
@@ -60,7 +61,7 @@ impl Plan {
             capacity: u32::try_from(capacity.div_ceil(hosts)).unwrap_or(u32::MAX),
             hold: if options.keeps() { Duration::ZERO } else { options.hold },
             keep: options.keeps(),
-            timeout: options.timeout,
+            timeout: options.timeout + speaking_time(&settings.ue),
             handover_rate: options.handover_rate.map(|rate| rate / hosts as f64),
             // Settings that ask for null keys are no fall-back.
             allows_null_keys: options.allow_null_keys
@@ -128,6 +129,11 @@ fn check_combination(options: &Options, settings: &Settings) -> Result<(), Mista
         } else if options.hold.is_zero() && !options.keeps() {
             return refuse(flag, "needs calls that last: add --hold or --keep");
         }
+    }
+    let has_streams =
+        settings.ue.speech == Speaking::Continuous && flows.iter().any(|it| it.0.is_call());
+    if options.max_loss.is_some() && !has_streams {
+        return refuse("--max-loss", "needs --flow call, and --set ue.speech=continuous");
     }
     if options.handover_rate.is_some() && !settings.ran.handover {
         return refuse("--handover-rate", "ran.handover is off");

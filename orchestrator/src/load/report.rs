@@ -10,6 +10,8 @@ use mayday_types::Rat;
 use serde::Serialize;
 
 use super::ledger::Ledger;
+pub use super::percentiles::Percentiles;
+pub use super::speech::{SpeechReport, StreamReport};
 use super::{Options, Plan, checks};
 use crate::Verdict;
 
@@ -63,6 +65,8 @@ pub struct LoadReport {
     pub outage: Option<OutageReport>,
     /// The handovers begun, and how soon speech followed. `None` without `--handover-rate`.
     pub handovers: Option<Recovery>,
+    /// The figures of the calls' speech. `None` if no call had any.
+    pub speech: Option<SpeechReport>,
     /// The counts and latency of each second of the test, in order.
     pub timeline: Vec<Second>,
     /// The nodes that were lost or added during the test, in order.
@@ -104,27 +108,12 @@ pub struct Setup {
     pub keep: bool,
 }
 
-/// A summary of a distribution of times, in milliseconds.
-#[derive(Debug, Clone, Copy, Default, Serialize)]
-pub struct Percentiles {
-    /// How many times were measured. With 0, the other fields mean nothing.
-    pub count: u64,
-    /// The median.
-    pub p50: f64,
-    /// The 99th percentile.
-    pub p99: f64,
-    /// The 99.9th percentile.
-    pub p999: f64,
-    /// The longest time, rounded up like the others by less than 1%.
-    pub max: f64,
-}
-
 /// One threshold of a load test, and whether it held.
 #[derive(Debug, Clone, Serialize)]
 pub struct Check {
     /// Which threshold it is, such as `failures` or `p99`. It names the case in `junit.xml`.
     pub name: &'static str,
-    /// `pass` or `fail`; or `not judged` for speech with an outside PSAP, which fails nothing.
+    /// `pass` or `fail`; or `not judged` for a loss that no RTCP reported, which fails nothing.
     pub verdict: Verdict,
     /// What was measured and what was allowed, as a sentence.
     pub text: String,
@@ -280,19 +269,6 @@ fn as_map<S: serde::Serializer>(pairs: &[(Counter, u64)], to: S) -> Result<S::Ok
     to.collect_map(pairs.iter().copied())
 }
 
-pub(super) fn milliseconds(time: Duration) -> f64 {
-    time.as_micros() as f64 / 1e3
-}
-
-impl Percentiles {
-    /// Summarizes a histogram of latencies.
-    pub fn of(latencies: &Latencies) -> Self {
-        let [p50, p99, p999, max] =
-            [0.5, 0.99, 0.999, 1.0].map(|at| milliseconds(latencies.quantile(at)));
-        Self { count: latencies.count(), p50, p99, p999, max }
-    }
-}
-
 impl Recovery {
     fn of(Recoveries { begun, taken }: &Recoveries) -> Self {
         Self { calls: *begun, done: taken.count(), until_speech_ms: Percentiles::of(taken) }
@@ -363,6 +339,7 @@ impl LoadReport {
             warnings: BTreeMap::new(),
             outage,
             handovers: options.handover_rate.map(|_| Recovery::of(&tally.handovers)),
+            speech: SpeechReport::of(&tally.speech),
             timeline: ledger.timeline,
             changes: Vec::new(),
             instances: Vec::new(),

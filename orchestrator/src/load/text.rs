@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde_json::json;
 
 use super::LoadReport;
-use super::report::{Instance, Percentiles, Recovery, Trial};
+use super::report::{Instance, Percentiles, Recovery, SpeechReport, Trial};
 use crate::Verdict;
 use crate::output::Provenance;
 use crate::output::junit::{self, Case, Suite};
@@ -24,6 +24,7 @@ pub fn summary(report: &LoadReport) -> String {
     let sections = [
         vec![totals],
         latencies(report),
+        report.speech.as_ref().map(SpeechReport::lines).unwrap_or_default(),
         events(report),
         failures(report),
         warnings(report),

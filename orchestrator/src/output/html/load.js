@@ -114,6 +114,24 @@ function latencies() {
   return card("Milliseconds from when a UE was due", table(columns, byMilestone("latency_ms").map(row)));
 }
 
+function speech() {
+  const { calls, round_trip_ms, longest_gap_ms } = load.speech;
+  const spread = (all, lack = "not reported") => (all ? `${fixed(all.p50, 1)} / ${fixed(all.p99, 1)}` : lack);
+  const row = (direction) => {
+    const { packets, lost, loss_percent, jitter_ms, first_voice_ms } = load.speech[direction];
+    const loss = lost === null ? "not reported" : `${fixed(lost)} (${fixed(loss_percent, 3)}%)`;
+    return [direction, fixed(packets), loss, spread(jitter_ms), spread(first_voice_ms, "no voice")];
+  };
+  const columns = [["Direction"], ...numbers("Packets", "Lost", "Jitter", "First voice")];
+  const gap = longest_gap_ms ? ` Longest gap: ${fixed(longest_gap_ms.max)}.` : "";
+  return el(
+    "section.card.speech",
+    el("h2", `Speech of ${fixed(calls)} calls`),
+    el("p.faint", `Times are in ms, as p50 / p99 of the calls. Round trip: ${spread(round_trip_ms)}.${gap}`),
+    table(columns, ["uplink", "downlink"].map(row)),
+  );
+}
+
 function cost() {
   const all = load.processes.reduce((sum, { cpu_seconds }) => sum + cpu_seconds, 0);
   const row = ({ name, cpu_seconds, peak_bytes }) => [
@@ -156,6 +174,7 @@ show(
   failures(),
   warnings(),
   el("div.cards", timeCharts(), distribution(), latencies(), load.processes.length > 0 && cost()),
+  load.speech && speech(),
   load.search && trials(),
   counters(),
   provenanceCard(load),
