@@ -122,6 +122,35 @@ def ecall(desk: Desk) -> None:
     desk.picture("invite")
 
 
+def speech(desk: Desk) -> None:
+    browser = desk.browser
+    steps = [{"do": "switch-on"}, {"dial": "112"}, {"indication": "speech-heard"}, {"wait": "90s"}]
+    scenario = {
+        "ues": {HOSTILE: {"usim": "none", "speech": "continuous"}},
+        "allow": ["rrc", "sip"],
+        "steps": steps,
+    }
+    out = desk.run(0, "run", "--simulate", desk.write("long.yaml", scenario))
+    call = json.loads((out / "report.json").read_text())["scenarios"][0]["speech"][0]
+    cells = browser.texts(".speech td")
+    require(cells[0] == f"{HOSTILE}, call 1: PCMA", "a UE's name stays text beside its figures")
+    require(cells[2] == str(call["uplink"]["packets"]), "the figures are the report's")
+    seconds, level = browser.evaluate("""(async () => {
+        const audio = document.querySelector("audio");
+        if (!audio.readyState) await new Promise((done, failed) => {
+            audio.onloadedmetadata = done;
+            audio.onerror = failed;
+        });
+        const octets = Uint8Array.from(atob(audio.src.split(",")[1]), (c) => c.charCodeAt(0));
+        const sound = await new OfflineAudioContext(1, 1, 8000).decodeAudioData(octets.buffer);
+        return [audio.duration, Math.max(...sound.getChannelData(0).slice(0, 800))];
+    })()""")
+    require(seconds == 60 and 0.2 < level < 0.3, "the first minute of the tone can be played")
+    require((out / "report.html").stat().st_size < MOST_BYTES, "a long call leaves the page small")
+    require(len(browser.texts("button.row")) < 100, "a long call takes few rows")
+    desk.picture("speech")
+
+
 def failure(desk: Desk) -> None:
     browser = desk.browser
     desk.run(1, "run", "--simulate", "lte-no-usim", desk.write("wrong.yaml", FAILING), "nr-ecall")
@@ -184,6 +213,9 @@ def load(desk: Desk) -> None:
     require(drawn[0] == len(report["timeline"]), "throughput has a point for each second")
     names = {process["name"] for process in report["processes"]}
     require(len(names) == 5 and names <= set(browser.texts("td")), "each process has its cost")
+    packets = str(report["speech"]["uplink"]["packets"])
+    row = browser.texts(".speech td")[:3]
+    require(row == ["uplink", packets, "not reported"], "with no RTCP the loss is not reported")
     desk.picture("load")
 
 
@@ -206,6 +238,7 @@ def main() -> None:
             for check in [
                 messages,
                 ecall,
+                speech,
                 failure,
                 hostile_names,
                 every_scenario,
@@ -213,7 +246,8 @@ def main() -> None:
                 failed_load,
             ]:
                 check(desk)
-                outside = [url for url in browser.requests if not url.endswith("/report.html")]
+                fetched = [url for url in browser.requests if not url.startswith("data:")]
+                outside = [url for url in fetched if not url.endswith("/report.html")]
                 require(
                     browser.requests and not outside, f"the page fetches nothing {outside or ''}"
                 )

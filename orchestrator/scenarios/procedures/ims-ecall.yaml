@@ -22,7 +22,14 @@ steps:
     keep: { call_id: call_id, caller_tag: from_tag, msd_id: msd.content_id }
   - id: 2
     expect: 200 INVITE
+    unless: { ims.next_hop: present }
     fields: { control.received: true, control.ref: $msd_id, sdp.port: present }
+    keep: { psap_tag: to_tag }
+  # An outside PSAP may have put its SDP answer into a provisional response.
+  - id: 2
+    expect: 200 INVITE
+    when: { ims.next_hop: present }
+    fields: { control.received: true, control.ref: $msd_id }
     keep: { psap_tag: to_tag }
   - { id: 3, expect: ACK, fields: { call_id: $call_id } }
   - { id: 3A, psap: request-msd }

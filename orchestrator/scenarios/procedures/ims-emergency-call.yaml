@@ -19,9 +19,17 @@ steps:
       qci: 5
     keep: { call_id: call_id, caller_tag: from_tag }
   - { id: 2, expect: 100 INVITE }
-  - { id: 3, expect: 180 INVITE }
+  # An outside PSAP need not ring, and may have put its SDP answer into a provisional response.
+  - { id: 3, expect: 180 INVITE, unless: { ims.next_hop: present } }
+  - { id: 3, expect: 180 INVITE, when: { ims.next_hop: present }, optional: true, within: 30s }
   - id: 4
     expect: 200 INVITE
+    unless: { ims.next_hop: present }
     fields: { p_asserted_identity: { starts_with: "tel:" }, sdp.port: present }
+    keep: { psap_tag: to_tag }
+  - id: 4
+    expect: 200 INVITE
+    when: { ims.next_hop: present }
+    fields: { p_asserted_identity: { starts_with: "tel:" } }
     keep: { psap_tag: to_tag }
   - { id: 5, expect: ACK, fields: { call_id: $call_id } }

@@ -1,7 +1,7 @@
 //! Sorts packets by UE: by their tunnel, or outside any, by SIP's own identities.
 
 use std::collections::{HashMap, HashSet};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use mayday_common::Time;
 use mayday_types::Direction;
@@ -58,10 +58,12 @@ fn field<'a>(fields: &'a [(String, String)], name: &str) -> Option<&'a str> {
     fields.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
 }
 
-/// Where the SDP of a SIP message asks for speech to be sent.
-fn media_in(fields: &[(String, String)]) -> Option<SocketAddr> {
-    let (address, port) = (field(fields, "sdp.address")?, field(fields, "sdp.port")?);
-    Some(SocketAddr::new(address.parse().ok()?, port.parse().ok()?))
+/// Where the SDP of a SIP message asks for speech to be sent, and the next port, for its RTCP.
+fn media_in(fields: &[(String, String)]) -> impl Iterator<Item = SocketAddr> {
+    let address = field(fields, "sdp.address").and_then(|it| it.parse::<IpAddr>().ok());
+    let port = field(fields, "sdp.port").and_then(|it| it.parse::<u16>().ok());
+    let ports = [port, port.and_then(|port| port.checked_add(1))].into_iter();
+    ports.filter_map(move |port| Some(SocketAddr::new(address?, port?)))
 }
 
 impl Tracker<'_> {
@@ -132,7 +134,7 @@ impl Tracker<'_> {
             None => return None,
         };
         let direction = hop.direction(message)?;
-        if let Some(media) = media_in(&sip.fields) {
+        for media in media_in(&sip.fields) {
             let back = [Direction::Downlink, Direction::Uplink][direction as usize];
             self.calls.media.insert(media, (hop.ue, back));
         }

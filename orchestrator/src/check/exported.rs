@@ -15,7 +15,7 @@ use super::trail::{Seen, Trail};
 use super::transport::{Kind, Message};
 use crate::frame::{Dissector, Protocol};
 use crate::output::capture::{
-    DISSECTOR_NAME, END, IPV4_SOURCE, IPV6_SOURCE, P2P_DIRECTION, SOURCE_PORT,
+    DISSECTOR_NAME, END, IPV4_SOURCE, IPV6_SOURCE, ON_SOCKETS, P2P_DIRECTION, SOURCE_PORT,
 };
 use crate::scenario::View;
 
@@ -25,6 +25,8 @@ pub struct Pdu {
     /// The source and the destination.
     ends: [SocketAddr; 2],
     bytes: Bytes,
+    /// It is Mayday's record of what passed between its IMS and an outside PSAP.
+    pub is_on_sockets: bool,
 }
 
 impl Pdu {
@@ -32,6 +34,7 @@ impl Pdu {
     pub fn read(packet: &Bytes) -> Option<Self> {
         let (mut rest, mut protocol, mut direction) = (&packet[..], None, Direction::Uplink);
         let mut ends = [SocketAddr::from((Ipv4Addr::UNSPECIFIED, 0)); 2];
+        let mut is_on_sockets = false;
         loop {
             let (&[a, b, c, d], after) = rest.split_first_chunk()?;
             let tag = u16::from_be_bytes([a, b]);
@@ -50,12 +53,15 @@ impl Pdu {
                 protocol = Protocol::of_dissector(std::str::from_utf8(name).ok()?);
             } else if tag == P2P_DIRECTION && value.last() == Some(&1) {
                 direction = Direction::Downlink;
+            } else if tag == P2P_DIRECTION {
+                is_on_sockets = value == ON_SOCKETS.to_be_bytes();
             } else if tag == END {
                 return Some(Self {
                     protocol: protocol?,
                     direction,
                     ends,
                     bytes: packet.slice_ref(rest),
+                    is_on_sockets,
                 });
             }
         }
@@ -70,7 +76,7 @@ impl Pdu {
         let kind = match self.protocol {
             Protocol::Ap(rat) => Kind::Ap(rat),
             Protocol::Sip => Kind::Sip,
-            Protocol::Rtp => Kind::Udp,
+            Protocol::Rtp | Protocol::Rtcp => Kind::Udp,
             _ => return None,
         };
         let [source, destination] = self.ends;
@@ -89,7 +95,7 @@ impl Pdu {
             (Protocol::Ap(rat), bytes) => (Layer::Ap(rat), bytes),
             (Protocol::Rx, bytes) => (Layer::Rx, bytes),
             (Protocol::Ip, bytes) => (packet, bytes),
-            (Protocol::Sip | Protocol::Rtp, bytes) => {
+            (Protocol::Sip | Protocol::Rtp | Protocol::Rtcp, bytes) => {
                 (packet, udp_packet(self.ends[0], self.ends[1], &bytes).ok()?)
             }
             (Protocol::Nas(_) | Protocol::Msd, _) => return None,

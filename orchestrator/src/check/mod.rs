@@ -79,7 +79,11 @@ impl Capture {
     }
 
     fn parse(content: &Bytes, settings: &Settings) -> Result<Self, String> {
-        let records = file::records(content)?;
+        let mut records = file::records(content)?;
+        records.retain(|record| {
+            record.link != DataLink::WIRESHARK_UPPER_PDU
+                || !Pdu::read(&record.data).is_some_and(|pdu| pdu.is_on_sockets)
+        });
         let end = records.iter().map(|record| record.time).max().unwrap_or_default();
         let (mut dissector, mut warnings) = (Dissector::default(), Vec::new());
         let mut count = |count: usize, what: &str| {

@@ -1,6 +1,7 @@
 //! `mayday run`.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::atomic::Ordering;
 
 use clap::Args;
@@ -9,7 +10,7 @@ use mayday_runtime::telemetry::{Collector, ResourceSpans};
 
 use super::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::config::{Layers, Local, Standing};
-use crate::input::{Mistakes, Place};
+use crate::input::{Mistake, Mistakes, Place};
 use crate::network::{self, NO_SOCKETS, Network, default_seed};
 use crate::output::terminal::{self, Detail, print, print_error};
 use crate::output::{Attempt, Clock, Provenance, ScenarioReport, html, junit};
@@ -21,6 +22,7 @@ const EXAMPLES: &str = "\
 Examples:
   mayday run lte-no-usim
   mayday run lte-handover --ladder
+  mayday run 'nr-*'
   mayday run mine.yaml --simulate --seed 7
   mayday run lte-csg --set network.mcc=310 --set network.mnc=410
   mayday run --otlp http://localhost:4318";
@@ -28,7 +30,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct RunArgs {
-    /// Built-in scenarios or YAML files. With none, all the built-in ones
+    /// Built-in scenarios or YAML files. A * in a name stands for any text. With none, all the built-in ones
     #[arg(value_name = "NAME or FILE")]
     scenarios: Vec<String>,
     /// Run all nodes in this process, in virtual time
@@ -196,6 +198,7 @@ impl Series<'_> {
         name_scenario(&mut spans);
         print(&terminal::outcome(outcome, self.detail))?;
         self.attempt.write_evidence(&outcome.name, outcome.capture(), &spans);
+        self.attempt.write_recordings(&outcome.name, &outcome.recordings);
         if let Some((export, trace_id)) = self.export.as_ref().zip(outcome.trace_id.as_ref()) {
             export.send(spans);
             print(&export.describe(trace_id))?;
@@ -249,15 +252,31 @@ impl Series<'_> {
     }
 }
 
+/// The names, with the built-in scenarios that match in place of each that has a `*` and is no file.
+fn expand(names: &[String]) -> Result<Vec<&str>, Mistake> {
+    let mut all = Vec::from_iter(builtin::scenario_names().filter(|_| names.is_empty()));
+    for name in names {
+        let before = all.len();
+        match name.contains('*') && !Path::new(name).is_file() {
+            true => all.extend(builtin::scenarios_matching(name).map(|it| -> &str { it })),
+            false => all.push(name),
+        }
+        if all.len() == before {
+            let cause = format!("no built-in scenario matches `{name}`; `mayday list` names them");
+            return Err(Place::argument("scenario").mistake(cause));
+        }
+    }
+    Ok(all)
+}
+
 /// With the mistakes of them all, and a name of its own for each.
 fn load_all(
     names: &[String],
     layers: &Layers,
     fitting: Fitting<'_>,
 ) -> Result<Vec<Scenario>, Mistakes> {
-    let all: Vec<_> = builtin::scenario_names().map(String::from).collect();
     let (mut scenarios, mut mistakes, mut taken) = (Vec::new(), Vec::new(), BTreeSet::new());
-    for name in if names.is_empty() { &all } else { names } {
+    for name in expand(names)? {
         match Scenario::load_fitted(name, layers, fitting) {
             Ok(mut scenario) => {
                 let first = scenario.name.clone();

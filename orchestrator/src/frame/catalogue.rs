@@ -3,6 +3,8 @@
 use std::sync::LazyLock;
 
 use mayday_ap::Ap;
+use mayday_common::SpeechQuality;
+use mayday_media::Rtcp;
 use mayday_nas::{Nas, Session, SessionMessage};
 use mayday_packet::{Dhcp, Rtp};
 use mayday_rrc::{Rrc, RrcChannel};
@@ -169,12 +171,18 @@ pub fn indications() -> Vec<Known> {
         "interrupted",
         "call-ended",
         "detached",
+        "held",
+        "resumed",
+        "transferred",
     ];
-    let plain = plain.map(|name| Known::new(Family::Indication, name, texts(&[])));
-    plain
-        .into_iter()
-        .chain([Known::new(Family::Indication, "failed", texts(&["step", "cause"]))])
-        .collect()
+    let with_fields = [
+        ("failed", texts(&["step", "cause"])),
+        ("text-received", texts(&["text"])),
+        ("dtmf-received", texts(&["key"])),
+        ("speech-measured", Shape::of::<SpeechQuality>()),
+    ];
+    let all = plain.map(|name| (name, texts(&[]))).into_iter().chain(with_fields);
+    all.map(|(name, shape)| Known::new(Family::Indication, name, shape)).collect()
 }
 
 /// Looks up the indication that `name` holds. An unknown one is a mistake, with a suggestion.
@@ -273,6 +281,7 @@ fn gather() -> Vec<Known> {
         add(Known::new(Family::Sip, method, sip_shape()));
     }
     add(Known::new(Family::Ip, "RTP", Shape::of::<Rtp>()));
+    add(Known::new(Family::Ip, "RTCP", Shape::of::<Rtcp>()));
     add(Known::new(Family::Ip, "UdpPacket", texts(&[])));
     add(Known::new(Family::Ip, "RouterSolicitation", texts(&[])));
     add(Known::new(Family::Ip, "RouterAdvertisement", texts(&["prefix"])));

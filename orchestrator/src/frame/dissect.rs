@@ -6,6 +6,7 @@ use std::error::Error;
 use bytes::Bytes;
 use mayday_ap::Ap;
 use mayday_common::{Layer, Sighting, plan};
+use mayday_media::Rtcp;
 use mayday_nas::{Nas, SessionMessage};
 use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, Packet, Rtp};
 use mayday_rrc::{Rrc, RrcChannel};
@@ -25,7 +26,7 @@ pub const SECURITY_HEADERS: [(Header, &str); 6] = [
     (Header::ServiceRequest, "service-request"),
 ];
 
-/// The name of a UDP packet that is none of SIP, RTP and DHCP.
+/// The name of a UDP packet that is none of SIP, RTP, RTCP and DHCP.
 const OTHER_UDP: &str = "UdpPacket";
 
 const CIPHERED: &str = "a NAS message is ciphered, with no key to read it";
@@ -44,7 +45,8 @@ pub struct Content {
     pub is_ciphered: bool,
     /// The plain encoding of each protected NAS message, for the copies in `capture.pcapng`.
     pub plain_nas: Vec<(Rat, Bytes)>,
-    /// The UDP datagram and the protocol of its payload, if this is an IP packet with SIP or RTP.
+    /// The two ends, the payload and its protocol, if this is SIP, RTP or RTCP in an IP packet or
+    /// on a socket of the IMS.
     pub datagram: Option<(Protocol, Datagram)>,
 }
 
@@ -54,11 +56,18 @@ impl Content {
         Self { flaw: Some(CIPHERED.into()), is_ciphered: true, ..Self::default() }
     }
 
-    /// Of a UDP packet that only looks like RTP, since no call has it.
+    /// Of a UDP packet that only looks like RTP or RTCP, since no call has it.
     pub(crate) fn without_rtp(self) -> Self {
-        let is_rtp = matches!(self.datagram, Some((Protocol::Rtp, _)));
+        let is_rtp = matches!(self.datagram, Some((Protocol::Rtp | Protocol::Rtcp, _)));
         let other = Part { family: Family::Ip, name: OTHER_UDP.into(), fields: Fields::default() };
         if is_rtp { Self { parts: vec![other], datagram: None, ..self } } else { self }
+    }
+
+    fn note_ends(&mut self, datagram: &Datagram) {
+        for (end, address) in [("source", datagram.source), ("destination", datagram.destination)] {
+            self.facts.add(end, address.ip().to_string());
+            self.facts.add(&format!("{end}_port"), address.port());
+        }
     }
 }
 
@@ -82,11 +91,19 @@ impl Dissector {
     /// System information and paging get no UE, since every UE receives them.
     pub fn frame(&self, sighting: Sighting) -> Frame {
         let Sighting { time, layer, direction, cell, ue, .. } = sighting;
-        let mut content =
-            self.read(Protocol::of(layer, direction), Some(direction), &sighting.bytes.0);
+        let protocol = Protocol::of_sighting(&sighting);
+        let mut content = self.read(protocol, Some(direction), &sighting.bytes.0);
         if let Layer::Ip { drb, qci } = layer {
             content.facts.add("qci", qci);
             content.facts.add("drb", drb);
+        }
+        if let Layer::Mm { local, peer, transport } = layer {
+            let (source, destination) =
+                if direction == Direction::Uplink { (local, peer) } else { (peer, local) };
+            let datagram = Datagram { source, destination, payload: sighting.bytes.0.clone() };
+            content.note_ends(&datagram);
+            content.facts.add("transport", transport.name());
+            content.datagram = Some((protocol, datagram));
         }
         // What is for every UE may still have been caused by one.
         let ue = ue.filter(|_| !matches!(layer, Layer::Bcch(_) | Layer::Pcch(_)));
@@ -151,6 +168,7 @@ impl Reader<'_> {
                 self.add(Family::Sip, &message.name, Fields::of_texts(message.fields));
             }
             Protocol::Rtp => self.add(Family::Ip, "RTP", Fields::of(&Rtp::decode(bytes)?)),
+            Protocol::Rtcp => self.add(Family::Ip, "RTCP", Fields::of(&Rtcp::decode(bytes)?)),
             Protocol::Msd => {
                 let fields = mayday_sip::Msd::decode(bytes)?.fields().into_iter();
                 let fields = fields.map(|(name, value)| (format!("msd.{name}"), value));
@@ -229,10 +247,7 @@ impl Reader<'_> {
 
     fn udp(&mut self, datagram: Datagram) -> Read {
         let Datagram { source, destination, payload } = datagram.clone();
-        for (end, address) in [("source", source), ("destination", destination)] {
-            self.content.facts.add(end, address.ip().to_string());
-            self.content.facts.add(&format!("{end}_port"), address.port());
-        }
+        self.content.note_ends(&datagram);
         if [DHCP_CLIENT_PORT, DHCP_SERVER_PORT].contains(&destination.port()) {
             let message = Dhcp::decode(&payload)?;
             self.add(Family::Ip, message.name(), Fields::of(&message));
@@ -241,20 +256,24 @@ impl Reader<'_> {
         // SIP moves to negotiated ports, but it is text, and RTP's first octet never is.
         let is_sip = [source.port(), destination.port()].contains(&plan::SIP_PORT)
             || payload.first().is_some_and(u8::is_ascii_uppercase);
-        if !is_sip && !may_be_rtp(&datagram) {
+        let Some(protocol) = is_sip.then_some(Protocol::Sip).or_else(|| media_in(&datagram)) else {
             self.add(Family::Ip, OTHER_UDP, Fields::default());
             return Ok(());
-        }
-        let protocol = if is_sip { Protocol::Sip } else { Protocol::Rtp };
+        };
         self.read(protocol, &payload)?;
         self.content.datagram = Some((protocol, datagram));
         Ok(())
     }
 }
 
-/// Not on a system port, where DNS is, and not RTCP (RFC 5761 4).
-fn may_be_rtp(Datagram { source, destination, payload }: &Datagram) -> bool {
-    source.port().min(destination.port()) >= 1024 && !matches!(payload.get(1), Some(192..=223))
+/// RTP or RTCP, by the second octet (RFC 5761 4). `None` on a system port, where DNS is, and for
+/// RTCP that cannot be read, as when it is encrypted.
+fn media_in(Datagram { source, destination, payload }: &Datagram) -> Option<Protocol> {
+    match payload.get(1) {
+        _ if source.port().min(destination.port()) < 1024 => None,
+        Some(192..=223) => Rtcp::decode(payload).is_ok().then_some(Protocol::Rtcp),
+        _ => Some(Protocol::Rtp),
+    }
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ pub(crate) mod occurrence;
 mod protocol;
 
 use mayday_common::{CellId, Indication, Layer, Sighting, Time, UeId};
+use mayday_packet::Rtp;
 use mayday_types::{Direction, Rat};
 use serde::Serialize;
 use serde_json::Value as Json;
@@ -14,6 +15,9 @@ use serde_json::Value as Json;
 pub use dissect::{Content, Dissector};
 pub use fields::{Fields, show};
 pub use protocol::Protocol;
+
+/// The names of the packets that carry a call's media.
+pub(crate) const MEDIA: [&str; 2] = ["RTP", "RTCP"];
 
 /// Where a frame was seen. The judge keeps the order of frames within each interface separately.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,11 +34,14 @@ pub enum Interface {
     User,
     /// IP packets that were captured away from the radio link, and so in no order with its RRC.
     UserPlane,
+    /// The sockets between the IMS and an outside PSAP. Its frames are evidence only: no step takes
+    /// one, and none can fail a step.
+    Mm,
 }
 
 impl Interface {
     /// The number of variants, to size an array that is indexed by interface.
-    pub const COUNT: usize = 6;
+    pub const COUNT: usize = 7;
 
     /// The interface that messages of `layer` are judged on.
     pub fn of(layer: Layer) -> Self {
@@ -43,7 +50,7 @@ impl Interface {
             Layer::Pcch(_) | Layer::Ccch(_) | Layer::Dcch(_) | Layer::Ip { .. } => Self::Radio,
             Layer::Ap(_) => Self::Signalling,
             Layer::Rx => Self::Rx,
-            Layer::Mm { .. } => Self::UserPlane,
+            Layer::Mm { .. } => Self::Mm,
         }
     }
 }
@@ -64,7 +71,7 @@ pub enum Family {
     Rx,
     /// SIP requests and responses.
     Sip,
-    /// IP packets other than SIP: RTP, DHCP, router discovery and the rest.
+    /// IP packets other than SIP: RTP, RTCP, DHCP, router discovery and the rest.
     Ip,
     /// An eCall's minimum set of data (EN 15722), decoded on its own.
     Msd,
@@ -123,10 +130,12 @@ pub struct Frame {
 impl Frame {
     /// A frame for what `ue` showed its user at `time`, so that steps can match it like a message.
     pub fn of_indication(time: Time, ue: UeId, indication: &Indication) -> Self {
-        let (name, fields) = match serde_json::to_value(indication) {
-            Ok(Json::String(name)) => (name.replace('_', "-"), Fields::default()),
-            _ => ("failed".into(), Fields::of_variant(indication)),
+        let name = match serde_json::to_value(indication) {
+            Ok(Json::String(name)) => name,
+            _ => Fields::of(indication).0.keys().next().cloned().unwrap_or_default(),
         };
+        let (name, mut fields) = (name.replace('_', "-"), Fields::of_variant(indication));
+        fields.0.values_mut().for_each(drop_zero_fractions);
         let parts = vec![Part { family: Family::Indication, name, fields }];
         Self {
             time,
@@ -139,10 +148,34 @@ impl Frame {
         }
     }
 
+    /// Whether it is a sound RTP or RTCP packet.
+    pub(crate) fn is_media(&self) -> bool {
+        let first = self.content.parts.first();
+        first.is_some_and(|part| part.family == Family::Ip && MEDIA.contains(&part.name.as_str()))
+    }
+
+    /// The RTP packet in it, if it has one.
+    pub(crate) fn rtp(&self) -> Option<Rtp> {
+        let (_, datagram) = self.content.datagram.as_ref().filter(|it| it.0 == Protocol::Rtp)?;
+        Rtp::decode(&datagram.payload).ok()
+    }
+
     /// Its messages' names, as `RRCConnectionSetupComplete + AttachRequest`.
     pub fn title(&self) -> String {
         let names = self.content.parts.iter().map(|part| part.name.clone());
         let flaw = self.content.flaw.iter().map(|flaw| format!("unreadable bytes ({flaw})"));
         names.chain(flaw).collect::<Vec<_>>().join(" + ")
+    }
+}
+
+/// Matchers compare texts, and `loss_percent: 0` must match a loss of 0.0.
+fn drop_zero_fractions(value: &mut Json) {
+    match value {
+        Json::Object(fields) => fields.values_mut().for_each(drop_zero_fractions),
+        Json::Number(number) if number.is_f64() => {
+            let whole = number.as_f64().filter(|it| it.fract() == 0.0);
+            *number = whole.map_or(number.clone(), |it| (it as i64).into());
+        }
+        _ => {}
     }
 }

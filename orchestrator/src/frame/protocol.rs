@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use mayday_common::Layer;
+use mayday_common::{Layer, Sighting};
+use mayday_media::Rtcp;
 use mayday_rrc::RrcChannel;
 use mayday_types::{Direction, Rat};
 
@@ -26,10 +27,13 @@ pub enum Protocol {
     Rtp,
     /// An eCall's minimum set of data (EN 15722).
     Msd,
+    /// A compound RTCP packet, with no UDP or IP header.
+    Rtcp,
 }
 
 impl Protocol {
     /// The protocol of bytes seen on `layer`. `direction` picks the uplink or downlink RRC channel.
+    /// [`Layer::Mm`] gives SIP, though it carries media too: only [`Self::of_sighting`] can tell.
     pub fn of(layer: Layer, direction: Direction) -> Self {
         let by_direction = |up, down| if direction == Direction::Uplink { up } else { down };
         match layer {
@@ -48,6 +52,16 @@ impl Protocol {
         }
     }
 
+    /// The protocol of a sighting's bytes.
+    pub fn of_sighting(Sighting { layer, direction, bytes, .. }: &Sighting) -> Self {
+        match (layer, bytes.first()) {
+            (Layer::Mm { .. }, _) if Rtcp::is_rtcp(bytes) => Self::Rtcp,
+            // SIP is text, and RTP begins with its version, 2, in the upper two bits.
+            (Layer::Mm { .. }, Some(0x80..0xc0)) => Self::Rtp,
+            _ => Self::of(*layer, *direction),
+        }
+    }
+
     /// Every protocol, with each RAT and RRC channel: the layers that `mayday decode` offers.
     pub fn all() -> Vec<Self> {
         use RrcChannel::*;
@@ -56,7 +70,7 @@ impl Protocol {
                 [BcchDlSch, Pcch, UlCcch, DlCcch, UlDcch, DlDcch].map(|on| Self::Rrc(rat, on));
             rrc.into_iter().chain([Self::Nas(rat), Self::Ap(rat)])
         };
-        let others = [Self::Rx, Self::Ip, Self::Sip, Self::Rtp, Self::Msd];
+        let others = [Self::Rx, Self::Ip, Self::Sip, Self::Rtp, Self::Rtcp, Self::Msd];
         of_rat(Rat::Lte).chain(of_rat(Rat::Nr)).chain(others).collect()
     }
 
@@ -82,6 +96,7 @@ impl Protocol {
             Self::Ip => "ip",
             Self::Sip => "sip",
             Self::Rtp => "rtp",
+            Self::Rtcp => "rtcp",
             Self::Msd => "msd",
         };
         name.into()

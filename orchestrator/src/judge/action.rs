@@ -1,11 +1,12 @@
 //! An action passes only if its node confirms it, or if a message shows that it was carried out.
 
 use mayday_common::{Command, Confirmation, PsapAction, UeAction, UeId};
+use mayday_media::TelephoneEvent;
 use mayday_types::Direction::{self, Downlink, Uplink};
 
 use super::progress::{Mark, State};
 use super::{Failure, Judge};
-use crate::frame::{Frame, Interface};
+use crate::frame::{Frame, Interface, show};
 use crate::scenario::{Action, Kind, gap};
 
 /// An action that its node did not take.
@@ -32,6 +33,28 @@ struct Proof {
     ue: Option<UeId>,
     /// Without it the action cannot have been carried out.
     is_needed: bool,
+    content: Content,
+}
+
+/// What an RTP packet must carry, where speech flows anyway and so proves nothing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Content {
+    Any,
+    Key,
+    Text,
+}
+
+impl Content {
+    /// `speech_port` is the one that the UE's SDP has named for its speech.
+    fn is_in(self, frame: &Frame, speech_port: Option<u16>) -> bool {
+        let payload = || frame.rtp().map(|rtp| rtp.payload).unwrap_or_default();
+        let port = frame.content.datagram.as_ref().map(|(_, datagram)| datagram.source.port());
+        match self {
+            Self::Any => true,
+            Self::Key => payload().len() == 4 && TelephoneEvent::decode(&payload()).is_some(),
+            Self::Text => speech_port.is_some() && port != speech_port && !payload().is_empty(),
+        }
+    }
 }
 
 impl Proof {
@@ -41,11 +64,19 @@ impl Proof {
         const RELEASE: &[&str] = &["RRCConnectionRelease", "RRCRelease"];
         /// No message has this name: a UE that loses its power sends none.
         const SILENCE: &[&str] = &[""];
+        let needed = |names, direction, ue| {
+            Some(Self { names, direction, ue, is_needed: true, content: Content::Any })
+        };
         let command = match action {
-            Action::Command(command) => command,
-            &Action::Release { ue } => {
-                return Some(Self { names: RELEASE, direction: Downlink, ue, is_needed: true });
+            // A re-INVITE may only refresh the session, so the proof is what the UE makes of it.
+            Action::Command(Command::Psap(PsapAction::Hold)) => {
+                return needed(&["held"], Uplink, named);
             }
+            Action::Command(Command::Psap(PsapAction::Resume)) => {
+                return needed(&["resumed"], Uplink, named);
+            }
+            Action::Command(command) => command,
+            &Action::Release { ue } => return needed(RELEASE, Downlink, ue),
             Action::Levels { .. } => return None,
         };
         let (names, is_needed): (&[_], _) = match command {
@@ -77,10 +108,13 @@ impl Proof {
             Command::WithdrawSubscription { .. } => (&[], false),
             _ => return None,
         };
-        Some(match command {
-            Command::Ue { ue, .. } => Self { names, direction: Uplink, ue: Some(*ue), is_needed },
-            _ => Self { names, direction: Downlink, ue: named, is_needed },
-        })
+        let (direction, ue, content) = match command {
+            Command::Ue { ue, action: UeAction::Dtmf { .. } } => (Uplink, Some(*ue), Content::Key),
+            Command::Ue { ue, action: UeAction::Type { .. } } => (Uplink, Some(*ue), Content::Text),
+            Command::Ue { ue, .. } => (Uplink, Some(*ue), Content::Any),
+            _ => (Downlink, named, Content::Any),
+        };
+        Some(Self { names, direction, ue, is_needed, content })
     }
 
     fn is_in(&self, frame: &Frame) -> bool {
@@ -184,7 +218,19 @@ impl Judge<'_> {
         // The next action of its kind has a proof of its own.
         let next = self.unproven[at + 1..].iter().find(|it| it.proof == proof && proof.is_needed);
         let until = next.map_or(self.frames.len(), |next| next.from.max(from));
-        self.frames[from..until].iter().any(|frame| proof.is_in(frame))
+        let port = (proof.content == Content::Text).then(|| self.speech_port(proof.ue, from));
+        let mut frames = self.frames[from..until].iter();
+        frames.any(|frame| proof.is_in(frame) && proof.content.is_in(frame, port.flatten()))
+    }
+
+    /// The port for speech in the last SDP that a UE sent before the frame at `end`.
+    fn speech_port(&self, ue: Option<UeId>, end: usize) -> Option<u16> {
+        let is_own = |frame: &&Frame| {
+            (frame.interface, frame.direction, frame.ue) == (Interface::Radio, Some(Uplink), ue)
+        };
+        let mut parts =
+            self.frames[..end].iter().rev().filter(is_own).flat_map(|it| &it.content.parts);
+        parts.find_map(|part| show(&part.fields.find("sdp.port")).parse().ok())
     }
 
     /// The frame in which the UE showed its user the refusal.

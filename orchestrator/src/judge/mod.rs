@@ -1,9 +1,12 @@
 //! Matches frames against a scenario. It is a function of the frames and the time, and does no I/O.
 
 mod action;
+mod allowance;
 mod cleartext;
 mod failure;
 mod forbid;
+mod inconclusive;
+mod lawful;
 mod moment;
 mod progress;
 mod recording;
@@ -19,6 +22,8 @@ use std::time::Duration;
 use mayday_common::Time;
 
 use action::{Refusal, Unproven};
+pub use allowance::PassedOver;
+use allowance::Tolerance;
 pub use failure::Failure;
 pub use moment::{Moment, MomentKind};
 use progress::{Mark, Offer, Progress, SLACK};
@@ -26,7 +31,7 @@ pub use summary::Coverage;
 pub use verdict::{PurposeResult, StepResult, Verdict};
 
 use crate::frame::{Frame, Interface, show};
-use crate::scenario::{Action, Expectation, Kind, Pattern, Scenario, Step, Variables};
+use crate::scenario::{Action, Expectation, Kind, Scenario, Step, Variables};
 
 /// What the judge needs before it can go on.
 #[derive(Debug)]
@@ -71,6 +76,7 @@ pub struct Judge<'a> {
     shown_refusals: Vec<Refusal>,
     /// The refusal that has failed its step.
     refused: Option<Refusal>,
+    tolerance: Tolerance,
 }
 
 /// What need not be looked at again, so that a long wait costs no more than its frames.
@@ -112,6 +118,7 @@ impl<'a> Judge<'a> {
             unproven: Vec::new(),
             shown_refusals: Vec::new(),
             refused: None,
+            tolerance: Tolerance::new(scenario, false),
         }
     }
 
@@ -121,6 +128,7 @@ impl<'a> Judge<'a> {
         let new = self.takers.len()..self.frames.len();
         self.broadcasts.extend(new.filter(|&at| self.frames[at].interface == Interface::Broadcast));
         for frame in &self.frames[self.latest.len()..] {
+            self.tolerance.follow(self.latest.len(), frame);
             self.latest.push(self.latest.last().map_or(frame.time, |last| frame.time.max(*last)));
         }
         self.takers.resize(self.frames.len(), None);
@@ -174,7 +182,7 @@ impl<'a> Judge<'a> {
         for offer in offers.iter().filter(|offer| is_open(offer.gate)) {
             match &self.scenario.steps[offer.step].kind {
                 Kind::Act(action) => {
-                    self.drop_allowed(&offers, |_| true);
+                    self.drop_allowed(offer, &offers, self.frames.len());
                     self.progress.pass(offer, Mark::at(now, self.frames.len()));
                     return Some(Next::Act(offer.step, action));
                 }
@@ -182,7 +190,8 @@ impl<'a> Judge<'a> {
                     if offer.due <= now
                         && stray.is_none_or(|at| self.frames[at].time >= offer.due) =>
                 {
-                    self.drop_allowed(&offers, |frame| frame.time < offer.due);
+                    let end = self.latest.partition_point(|&time| time < offer.due);
+                    self.drop_allowed(offer, &offers, end);
                     self.progress.pass(offer, Mark { since: offer.due, ..offer.mark });
                     return None;
                 }
@@ -190,6 +199,10 @@ impl<'a> Judge<'a> {
                     return None;
                 }
                 Kind::Expect(_) if self.take_off_link(offer, &offers) => return None,
+                Kind::Inconclusive(_) if offer.gate.is_none_or(|gate| gate <= now) => {
+                    self.end_inconclusively(offer);
+                    return Some(Next::Done);
+                }
                 _ => {}
             }
         }
@@ -213,7 +226,7 @@ impl<'a> Judge<'a> {
         // A later step may want the stray frame, once one that does not read the queue is through.
         let can_get_through = |offer: &Offer| match &self.scenario.steps[offer.step].kind {
             Kind::Expect(expectation) => expectation.pattern.interface != Interface::Radio,
-            kind => matches!(kind, Kind::Forbid(..)),
+            kind => matches!(kind, Kind::Forbid(..) | Kind::Inconclusive(_)),
         };
         let overdue = required().find(|offer| offer.due.max(offer.gate.unwrap_or_default()) <= now);
         let failed = match stray {
@@ -258,10 +271,6 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn is_match(&self, pattern: &Pattern, frame: &Frame) -> bool {
-        pattern.matches(frame, self.scenario, &self.variables)
-    }
-
     fn wants(&self, offer: &Offer, frame: &Frame) -> bool {
         self.expectation(offer).is_some_and(|expectation| {
             let slack = self.progress.recorded_until.map_or(Duration::ZERO, |_| SLACK);
@@ -274,14 +283,6 @@ impl<'a> Judge<'a> {
             ((is_in_time && !is_stale) || frame.interface == Interface::Broadcast)
                 && self.is_match(&expectation.pattern, frame)
         })
-    }
-
-    fn is_allowed(&self, offers: &[Offer], frame: &Frame) -> bool {
-        let waiting = offers.iter().flat_map(|offer| self.scenario.ancestry(offer.step));
-        let steps = waiting.chain([Scenario::ROOT]).map(|step| &self.scenario.steps[step]);
-        steps.flat_map(|step| &step.allow).any(|pattern| self.is_match(pattern, frame))
-            || self.is_past_judging(frame)
-            || self.is_doubtful_request(offers, frame)
     }
 
     fn frames_of(
@@ -306,30 +307,17 @@ impl<'a> Judge<'a> {
         let from =
             if offers.iter().any(reads_queue) { from } else { from.max(self.past_allowed()) };
         for (at, frame) in self.frames_of(Interface::Radio, from) {
+            if self.tolerance.is_forgotten(at, frame) {
+                continue;
+            }
             if let Some(offer) = offers.iter().find(|offer| self.wants(offer, frame)) {
                 return Head::Wanted(at, offer);
             }
-            if !self.is_allowed(offers, frame) {
+            if !self.is_allowed(offers, at) {
                 return Head::Stray(at);
             }
         }
         Head::Empty
-    }
-
-    /// Where a step that takes nothing from the queue can begin to look for a stray frame.
-    fn past_allowed(&self) -> usize {
-        let mut queue = self.frames_of(Interface::Radio, self.head.max(self.allowed_until.get()));
-        let allow = &self.scenario.steps[Scenario::ROOT].allow;
-        let other = queue.find(|(_, frame)| !allow.iter().any(|it| self.is_match(it, frame)));
-        self.allowed_until.set(other.map_or(self.frames.len(), |(at, _)| at));
-        self.allowed_until.get()
-    }
-
-    /// What was allowed before an action or during a wait is not for the steps after it.
-    fn drop_allowed(&mut self, offers: &[Offer], is_past: impl Fn(&Frame) -> bool) {
-        let stays = |frame| !is_past(frame) || !self.is_allowed(offers, frame);
-        let first = self.frames_of(Interface::Radio, self.head).find(|(_, frame)| stays(frame));
-        self.head = first.map_or(self.frames.len(), |(at, _)| at);
     }
 
     /// The last of each message that each cell has broadcast.
@@ -385,6 +373,7 @@ impl<'a> Judge<'a> {
             }
         }
         self.progress.pass(offer, offer.mark.after(frame, at));
+        self.tolerance.note_taken(at, frame);
         self.takers[at] = Some(offer.step);
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use mayday_common::Time;
 
 use crate::frame::{Frame, Interface};
-use crate::scenario::{Kind, Order, Scenario};
+use crate::scenario::{Expectation, Kind, Order, Scenario};
 
 const DEFAULT_WITHIN: Duration = Duration::from_secs(30);
 /// Short, so that waiting for what need not come does not run the network's timers down.
@@ -97,6 +97,10 @@ pub struct Progress<'a> {
     walked: Vec<Cell<Option<(usize, Exit)>>>,
     /// When the capture ends, if the frames are from one.
     pub recorded_until: Option<Time>,
+    /// Media need never pause, so no step may wait for its last packet.
+    has_free_media: bool,
+    /// How long a UE takes to speak its file, which the steps must allow for.
+    speaking_time: Duration,
 }
 
 impl<'a> Progress<'a> {
@@ -112,6 +116,8 @@ impl<'a> Progress<'a> {
             closed: vec![0; count],
             walked: vec![Cell::new(None); count],
             recorded_until: None,
+            has_free_media: scenario.has_free_media(),
+            speaking_time: scenario.speaking_time(),
         }
     }
 
@@ -162,9 +168,7 @@ impl<'a> Progress<'a> {
                 };
                 let has_enough = taken >= expectation.count;
                 let is_optional = is_optional || has_enough;
-                let default =
-                    expectation.after + if is_optional { OPTIONAL_WITHIN } else { DEFAULT_WITHIN };
-                let within = expectation.within.filter(|_| !has_enough).unwrap_or(default);
+                let within = self.within(expectation, is_optional, has_enough);
                 offer(entry, within, is_optional);
                 has_enough.then(|| (entry.0, Some(entry.0.since + within)))
             }
@@ -172,7 +176,7 @@ impl<'a> Progress<'a> {
                 offer(entry, *time, is_optional);
                 None
             }
-            (Kind::Act(_), _) => {
+            (Kind::Act(_) | Kind::Inconclusive(_), _) => {
                 offer(entry, Duration::ZERO, is_optional);
                 None
             }
@@ -206,6 +210,25 @@ impl<'a> Progress<'a> {
         if may_be_skipped && has_offers { Some(past(&offers[first..], entry)) } else { exit }
     }
 
+    /// How long an expectation waits for its next frame.
+    fn within(&self, expectation: &Expectation, is_optional: bool, has_enough: bool) -> Duration {
+        let follows_speech = !self.speaking_time.is_zero()
+            && expectation.pattern.interface == Interface::User
+            && expectation.pattern.title() == "speech-heard";
+        let extra = if follows_speech { self.speaking_time } else { Duration::ZERO };
+        match expectation.within.filter(|_| !has_enough) {
+            Some(given) => given + extra,
+            None if is_optional => expectation.after + OPTIONAL_WITHIN + extra,
+            None => expectation.after + DEFAULT_WITHIN + self.speaking_time,
+        }
+    }
+
+    /// Whether an expectation that has its count goes on taking frames.
+    fn takes_more(&self, Expectation { or_more, pattern, .. }: &Expectation) -> bool {
+        let takes_media = || pattern.is_of_media() || pattern.title().eq_ignore_ascii_case("ip");
+        *or_more && !(self.has_free_media && takes_media())
+    }
+
     fn walk_alternatives(
         &self,
         branches: &[usize],
@@ -221,6 +244,13 @@ impl<'a> Progress<'a> {
                 && (offers.len() > before || self.has_not_judged(branch));
         }
         let own = &mut offers[first..];
+        // A branch that begins with `inconclusive` is what is left when no other has come.
+        let last = own.iter().map(|offer| offer.due).max();
+        for offer in own.iter_mut() {
+            if matches!(self.scenario.steps[offer.step].kind, Kind::Inconclusive(_)) {
+                (offer.gate, offer.due) = (offer.gate.max(last), last.unwrap_or(offer.due));
+            }
+        }
         // Only the alternative that can wait longest can be overdue.
         let longest = own.iter().filter(|offer| !offer.is_optional).map(|offer| offer.due).max();
         for offer in own.iter_mut() {
@@ -242,7 +272,7 @@ impl<'a> Progress<'a> {
         self.note_time(step, before.since, mark.since);
         let taken = if let State::Repeating(taken, _) = self.states[step] { taken + 1 } else { 1 };
         self.states[step] = match &self.scenario.steps[step].kind {
-            Kind::Expect(wanted) if taken < wanted.count || wanted.or_more => {
+            Kind::Expect(wanted) if taken < wanted.count || self.takes_more(wanted) => {
                 State::Repeating(taken, mark)
             }
             _ => State::Passed(mark),

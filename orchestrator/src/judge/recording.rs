@@ -5,6 +5,7 @@ use std::time::Duration;
 use mayday_common::{Layer, Time};
 
 use super::Judge;
+use super::allowance::Tolerance;
 use super::progress::{Offer, State};
 use crate::frame::{Family, Frame, Interface};
 use crate::scenario::{Expectation, Kind, Scenario, gap};
@@ -36,6 +37,7 @@ impl<'a> Judge<'a> {
         let forbids = forbids.filter(|(_, step)| has_gaps && matches!(step.kind, Kind::Forbid(..)));
         judge.discounted.extend(forbids.map(|(at, _)| (at, gap::PASSED_OVER)));
         judge.progress.recorded_until = Some(end);
+        judge.tolerance = Tolerance::new(scenario, true);
         judge.observe(frames);
         judge.advance(Time(u64::MAX));
         judge

@@ -58,6 +58,10 @@ impl Judge<'_> {
 
     /// Each thing that keeps the scenario from passing though nothing has failed, with its cure.
     pub fn shortfalls(&self) -> Vec<String> {
+        let own = self.leaves().find_map(|at| Some((at, self.inconclusive_reason(at)?)));
+        if let Some((at, reason)) = own {
+            return vec![format!("Step {}: {reason}", self.scenario.full_id(at))];
+        }
         let mut reasons = Vec::new();
         let mut found = Vec::new();
         for at in self.leaves() {

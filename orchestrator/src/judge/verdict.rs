@@ -143,7 +143,7 @@ impl Judge<'_> {
             lost.extend(fields.map(|field| field.written.clone()));
         }
         match (self.gap(at), self.progress.states[at]) {
-            (Some(reason), _) => Some(reason.into()),
+            (Some(reason), _) => Some(self.inconclusive_reason(at).unwrap_or(reason).into()),
             (_, State::Untouched | State::Skipped) => None,
             _ => (!lost.is_empty()).then(|| format!("judged without {}", lost.join(", "))),
         }

@@ -7,12 +7,14 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use mayday_media::write_wav;
 use mayday_runtime::telemetry::{self, ResourceSpans};
 use serde::Serialize;
 
 use super::terminal::print_warning;
 use super::{Folder, JUNIT_XML, REPORT_HTML, REPORT_JSON, earlier};
 use crate::Error;
+use crate::run::{AUDIO_FOLDER, Recording};
 
 pub struct Attempt {
     path: PathBuf,
@@ -63,10 +65,7 @@ impl Attempt {
         spans: &[ResourceSpans],
     ) {
         let write = || {
-            let journal = self.path.join(earlier::JOURNAL);
-            let file = File::options().create(true).append(true).open(&journal);
-            file.and_then(|mut file| writeln!(file, "{name}"))
-                .map_err(|it| Error::Output(journal, it))?;
+            self.journal(name)?;
             let folder = Folder::create(&self.path)?.subfolder(name)?;
             let capture =
                 capture.map_err(|it| Error::Output(folder.path().join(earlier::CAPTURE), it))?;
@@ -75,6 +74,25 @@ impl Attempt {
         };
         let written = write();
         self.note(written);
+    }
+
+    /// Writes a scenario's recordings into its folder. A failure waits for [`Self::finish`].
+    pub fn write_recordings(&mut self, name: &str, recordings: &[Recording]) {
+        let write = |Recording { file, samples, .. }: &Recording| {
+            self.journal(&format!("{name}/{file}"))?;
+            let folder = Folder::create(&self.path)?.subfolder(name)?.subfolder(AUDIO_FOLDER)?;
+            let file = file.rsplit('/').next().unwrap_or(file);
+            folder.write_with(file, |out| out.write_all(&write_wav(samples)?))
+        };
+        let written = recordings.iter().try_for_each(write);
+        self.note(written);
+    }
+
+    /// Notes what is about to be written, for the next command to remove if this one is killed.
+    fn journal(&self, entry: &str) -> Result<(), Error> {
+        let journal = self.path.join(earlier::JOURNAL);
+        let file = File::options().create(true).append(true).open(&journal);
+        file.and_then(|mut file| writeln!(file, "{entry}")).map_err(|it| Error::Output(journal, it))
     }
 
     /// Writes the three reports. Gives the sentence that points to the page, if that is there.

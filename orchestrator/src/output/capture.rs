@@ -4,6 +4,7 @@ use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
 
+use mayday_common::{Layer, Sighting};
 use mayday_packet::Datagram;
 use mayday_types::Direction;
 use pcap_file::DataLink;
@@ -30,6 +31,10 @@ const PORT_TYPE: u16 = 24;
 pub const SOURCE_PORT: u16 = 25;
 /// The exported-PDU tag of the direction. Mayday writes 0 (sent) for uplink and 1 for downlink.
 pub const P2P_DIRECTION: u16 = 35;
+/// The value of [`P2P_DIRECTION`], Wireshark's "unknown", that marks what was on the IMS's sockets.
+/// No UE sent or received that.
+pub(crate) const ON_SOCKETS: u32 = u32::MAX;
+const TCP_PORTS: u32 = 2;
 const UDP_PORTS: u32 = 3;
 
 /// Encodes frames as a pcapng file, each with its packet comment. Indications are left out. Uplink
@@ -43,6 +48,11 @@ pub fn pcapng<'a>(frames: impl IntoIterator<Item = (&'a Frame, String)>) -> io::
     for (frame, comment) in frames {
         let Some(sighting) = &frame.sighting else { continue };
         let direction = sighting.direction;
+        let comment = match frame.interface {
+            Interface::Mm if comment.is_empty() => "Mm".into(),
+            Interface::Mm => format!("{comment}, Mm"),
+            _ => comment,
+        };
         stamp = sighting.stamp.max(stamp);
         let mut write = |data: Vec<u8>, comment: &str| {
             let mut options =
@@ -66,18 +76,16 @@ pub fn pcapng<'a>(frames: impl IntoIterator<Item = (&'a Frame, String)>) -> io::
         };
         let packet = match &frame.content.datagram {
             Some((protocol, datagram)) => {
-                exported(*protocol, direction, Some(datagram), &datagram.payload)
+                exported(*protocol, sighting, Some(datagram), &datagram.payload)
             }
-            None => {
-                exported(Protocol::of(sighting.layer, direction), direction, None, &sighting.bytes)
-            }
+            None => exported(Protocol::of_sighting(sighting), sighting, None, &sighting.bytes),
         };
         write(packet, &comment)?;
         for (rat, plain) in
             frame.content.plain_nas.iter().filter(|_| frame.interface == Interface::Radio)
         {
             write(
-                exported(Protocol::Nas(*rat), direction, None, plain),
+                exported(Protocol::Nas(*rat), sighting, None, plain),
                 &format!("{comment}, plain copy"),
             )?;
         }
@@ -87,7 +95,7 @@ pub fn pcapng<'a>(frames: impl IntoIterator<Item = (&'a Frame, String)>) -> io::
 
 fn exported(
     protocol: Protocol,
-    direction: Direction,
+    sighting: &Sighting,
     udp: Option<&Datagram>,
     pdu: &[u8],
 ) -> Vec<u8> {
@@ -98,9 +106,14 @@ fn exported(
         packet.extend(value.iter().chain(&[0; 3]).take(length));
     };
     tag(DISSECTOR_NAME, protocol.dissector().as_bytes());
-    tag(P2P_DIRECTION, &u32::from(direction == Direction::Downlink).to_be_bytes());
+    let (direction, ports) = match sighting.layer {
+        Layer::Mm { transport, .. } if transport.is_reliable() => (ON_SOCKETS, TCP_PORTS),
+        Layer::Mm { .. } => (ON_SOCKETS, UDP_PORTS),
+        _ => ((sighting.direction == Direction::Downlink).into(), UDP_PORTS),
+    };
+    tag(P2P_DIRECTION, &direction.to_be_bytes());
     if let Some(datagram) = udp {
-        tag(PORT_TYPE, &UDP_PORTS.to_be_bytes());
+        tag(PORT_TYPE, &ports.to_be_bytes());
         // Each destination's tag follows its source's.
         for (end, address) in (0..).zip([datagram.source, datagram.destination]) {
             match address.ip() {

@@ -1,7 +1,8 @@
 //! Finds and removes what an earlier command left in the output folder, and nothing else.
 //!
 //! A file must have one of Mayday's names, and begin as Mayday writes it. A scenario's folder must
-//! also be named in `report.json` or in the journal, so a copy that a user has made stays.
+//! also be named in `report.json` or in the journal, so a copy that a user has made stays. So must
+//! each recording, as its start is that of any WAV file.
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read};
@@ -13,8 +14,9 @@ use serde::de::IgnoredAny;
 use super::folder::UNFINISHED;
 use super::{JUNIT_XML, REPORT_HTML, REPORT_JSON, capture};
 use crate::Error;
+use crate::run::AUDIO_FOLDER;
 
-/// Names the folders that `report.json` does not: those of a command that was killed.
+/// Names the folders and recordings that `report.json` does not: those of a command that was killed.
 pub const JOURNAL: &str = ".mayday-folders";
 pub const CAPTURE: &str = "capture.pcapng";
 pub const TRACE: &str = "trace.json";
@@ -35,6 +37,13 @@ struct Scenario {
     name: String,
     #[serde(rename = "verdict")]
     _verdict: IgnoredAny,
+    #[serde(default)]
+    recordings: Vec<Recording>,
+}
+
+#[derive(Deserialize)]
+struct Recording {
+    file: String,
 }
 
 #[derive(Deserialize)]
@@ -47,10 +56,11 @@ struct Load {
 /// If one of the `inputs` lies in a scenario's folder, all those folders stay, so that each of a
 /// run's captures can be checked in turn. Gives their names then.
 pub fn remove(out: &Path, inputs: &[PathBuf]) -> Result<Vec<String>, Error> {
-    let (reported, journal) = (reported_folders(&out.join(REPORT_JSON)), out.join(JOURNAL));
+    let (reported, journal) = (reported_paths(&out.join(REPORT_JSON)), out.join(JOURNAL));
     let journalled = fs::read_to_string(&journal).unwrap_or_default();
     let mut names = reported.clone().unwrap_or_default();
     names.extend(journalled.lines().map(String::from));
+    let recordings = Vec::from_iter(names.iter().filter(|it| is_recording(out, it)).cloned());
     names.retain(|name| {
         is_plain(name) && out.join(name).symlink_metadata().is_ok_and(|it| it.is_dir())
     });
@@ -67,8 +77,15 @@ pub fn remove(out: &Path, inputs: &[PathBuf]) -> Result<Vec<String>, Error> {
     };
     if names.iter().any(holds_input) {
         // With no journal they are only left for good.
-        _ = fs::write(journal, names.join("\n") + "\n");
+        _ = fs::write(journal, [&names[..], &recordings].concat().join("\n") + "\n");
         return Ok(names);
+    }
+    for recording in recordings.iter().map(|it| out.join(it)) {
+        remove_if(&recording, |start| start.starts_with(b"RIFF"))?;
+        if let Some(folder) = recording.parent() {
+            remove_unfinished(folder)?;
+            _ = fs::remove_dir(folder);
+        }
     }
     let no_packets = capture::pcapng([]).unwrap_or_default();
     for folder in names.iter().map(|name| out.join(name)) {
@@ -81,19 +98,32 @@ pub fn remove(out: &Path, inputs: &[PathBuf]) -> Result<Vec<String>, Error> {
     remove_if(&journal, |_| true).map(|()| Vec::new())
 }
 
-/// `None` if the file is no report of Mayday's.
-fn reported_folders(path: &Path) -> Option<Vec<String>> {
+/// The scenarios' folders and their recordings. `None` if the file is no report of Mayday's.
+fn reported_paths(path: &Path) -> Option<Vec<String>> {
     let file = File::open(Some(path).filter(|path| path.is_file())?).ok()?;
     let report: Report = serde_json::from_reader(BufReader::new(file)).ok()?;
     match (report.scenarios, report.load) {
         (Some(_), _) if report.capture.is_some() => Some(Vec::new()),
-        (Some(scenarios), _) => Some(scenarios.into_iter().map(|it| it.name).collect()),
+        (Some(scenarios), _) => {
+            let paths = |Scenario { name, recordings, .. }| {
+                let files = recordings.iter().map(|it: &Recording| format!("{name}/{}", it.file));
+                [Vec::from_iter(files), vec![name]].concat()
+            };
+            Some(scenarios.into_iter().flat_map(paths).collect())
+        }
         (None, load) => Some(Vec::from_iter(load?.sample.map(|_| LOAD_FOLDER.into()))),
     }
 }
 
 fn is_plain(name: &str) -> bool {
     matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)])
+}
+
+/// Whether it is `NAME/audio/FILE`, and no link leads that out of the output folder.
+fn is_recording(out: &Path, path: &str) -> bool {
+    let [name, AUDIO_FOLDER, file] = path.split('/').collect::<Vec<_>>()[..] else { return false };
+    let folders = [out.join(name), out.join(name).join(AUDIO_FOLDER)];
+    is_plain(name) && is_plain(file) && !folders.iter().any(|folder| folder.is_symlink())
 }
 
 fn has(start: &[u8], mark: &str) -> bool {

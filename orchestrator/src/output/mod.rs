@@ -8,12 +8,14 @@ pub mod html;
 pub mod junit;
 pub mod ladder;
 mod provenance;
+mod speech;
 pub mod terminal;
 
 pub(crate) use attempt::{Attempt, lock};
 pub(crate) use earlier::LOAD_FOLDER;
 pub use folder::Folder;
 pub use provenance::{Clock, Provenance};
+pub(crate) use speech::NOT_REPORTED;
 
 use crate::Outcome;
 use crate::judge::Coverage;

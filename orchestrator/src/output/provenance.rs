@@ -74,7 +74,8 @@ impl Provenance {
         let psap = ims.next_hop.as_ref().map(|hop| format!("outside, at {hop}"));
         let stations =
             core.sctp_listen.map(|at| format!("{BUILT_IN}, and any that joined at {at}"));
-        let callers = ims.sip_listen.map(|at| format!("{BUILT_IN}, and any SIP client at {at}"));
+        let listen = ims.sip_listen.or(ims.tls.listen);
+        let callers = listen.map(|at| format!("{BUILT_IN}, and any SIP client at {at}"));
         let psap = outside_core.as_ref().map(|_| "that of the outside core".into()).or(psap);
         for (part, outside) in
             [("ue", callers), ("ran", stations), ("core", outside_core), ("psap", psap)]

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anstyle::{AnsiColor, Style};
 
-use super::REPORT_HTML;
 use super::ladder::Ladder;
+use super::{REPORT_HTML, speech};
 use crate::Error;
 use crate::judge::{Coverage, Failure, StepResult, Verdict};
 use crate::run::Outcome;
@@ -21,7 +21,7 @@ const MARGIN: &str = "           ";
 /// How much is printed of a scenario.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
-    /// One line if it passed. If not, its steps, and inside them only those that did not pass.
+    /// One line if it passed, and one for what was passed over. If not, its steps, and inside them only those that did not pass.
     Brief,
     /// Every step, with those inside groups that passed.
     Steps,
@@ -95,6 +95,7 @@ pub fn outcome(outcome: &Outcome, detail: Detail) -> String {
         Detail::Brief if *verdict == Verdict::Pass => {
             let title = if title.is_empty() { String::new() } else { format!(": {title}") };
             line(*verdict, &format!("{name}{DIM}{title} ({}){DIM:#}", outcome.coverage))
+                + &passed_over(outcome)
         }
         Detail::Brief => {
             format!("\n{}{}\n", heading(name, title, clause.as_deref()), account(outcome, detail))
@@ -130,6 +131,11 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
     for reason in &outcome.not_judged {
         text += &line(Verdict::NotJudged, &printable(reason));
     }
+    text += &passed_over(outcome);
+    let has_several = outcome.frames.iter().any(|it| it.frame.ue.is_some_and(|ue| ue.0 > 1));
+    for line in outcome.speech.iter().flat_map(|call| speech::lines(call, has_several)) {
+        text += &format!("{MARGIN}{}\n", printable(&line));
+    }
     let (style, name, verdict) = (style(outcome.verdict), &outcome.name, outcome.verdict);
     let step = outcome.failure.as_ref().and_then(|failure| failure.step.as_ref());
     let place = step.map(|step| format!(" at step {step}")).unwrap_or_default();
@@ -137,6 +143,15 @@ fn account(outcome: &Outcome, detail: Detail) -> String {
     text + &format!(
         "{name}: {style}{verdict}{place}{style:#} in {seconds:.2} s, {network:.2} s of network time, {coverage}\n"
     )
+}
+
+/// A line for what was lawful and no step asked for. Empty if there was nothing.
+fn passed_over(outcome: &Outcome) -> String {
+    let all = outcome.passed_over.iter().map(|it| format!("{} × {}", it.message, it.count));
+    match printable(&Vec::from_iter(all).join(", ")) {
+        none if none.is_empty() => none,
+        all => format!("{MARGIN}{DIM}Lawful, and passed over: {all}{DIM:#}\n"),
+    }
 }
 
 /// Formats the end of a run's output: the totals, the path of the page in `folder` and, if there

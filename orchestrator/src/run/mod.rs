@@ -1,9 +1,11 @@
 //! Runs one scenario: does what the judge asks of a driver, and shows the judge what comes of it.
 
+mod calls;
 mod levels;
 mod observer;
 mod outcome;
 mod outside_ue;
+mod recording;
 mod spans;
 
 use std::sync::Arc;
@@ -11,14 +13,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use mayday_common::{
-    Command, Confirmation, Driver, NetworkError, Pace, Role, Run, Time, TraceContext, UeId,
+    Command, Confirmation, Driver, NetworkError, Pace, Report, Role, Run, Time, TraceContext,
+    UeAction, UeId,
 };
 use mayday_runtime::telemetry::Collector;
 
+pub use self::calls::CallSpeech;
 use self::levels::Levels;
 pub use self::observer::Observer;
 pub use self::outcome::{JudgedFrame, Outcome};
 pub use self::outside_ue::OutsideUe;
+pub(crate) use self::recording::AUDIO_FOLDER;
+pub use self::recording::Recording;
 use self::spans::StepSpans;
 pub use self::spans::name_scenario;
 use crate::judge::{Judge, Next};
@@ -77,13 +83,17 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
     let error = begun.and_then(|()| runner.play(&options.interrupted)).err().map(|error| error.0);
     let Runner { mut judge, observer, spans, now, .. } = runner;
     judge.conclude();
+    let trace_id = spans.finish(&judge, error.as_deref());
+    let judged = Outcome::new(scenario, judge, error);
     Outcome {
         seconds: began.elapsed().as_secs_f64(),
         network_seconds: (now - start).as_secs_f64(),
-        trace_id: spans.finish(&judge, error.as_deref()),
+        trace_id,
         msds: observer.msds,
         warnings: observer.warnings,
-        ..Outcome::new(scenario, judge, error)
+        speech: observer.calls.into_speech(scenario),
+        recordings: Recording::all_of(scenario, &judged.frames),
+        ..judged
     }
 }
 
@@ -108,7 +118,7 @@ impl Runner<'_> {
         self.settle(self.now)?;
         while !interrupted.load(Ordering::Relaxed) {
             match self.judge.advance(self.now) {
-                Next::Done => return self.await_proof(),
+                Next::Done => return self.await_proof().and_then(|()| self.measure_calls()),
                 Next::Act(step, action) => {
                     self.spans.close_finished(&self.judge, Some(step));
                     let cause = self.spans.cause(step);
@@ -130,6 +140,28 @@ impl Runner<'_> {
         let deadline = self.now + PROOF_WAIT;
         while self.judge.awaits_proof() && self.now < deadline {
             self.settle(deadline)?;
+        }
+        Ok(())
+    }
+
+    /// Gets the figures of the calls that are still up. Nothing that comes now is judged.
+    fn measure_calls(&mut self) -> Result<(), NetworkError> {
+        let (ues, cause) = (self.observer.calls.still_up(), self.spans.cause(Scenario::ROOT));
+        if ues.is_empty() {
+            return Ok(());
+        }
+        for ue in ues {
+            let measure = Command::Ue { ue, action: UeAction::MeasureSpeech };
+            self.send(Command::Confirm(Box::new(measure)), &cause)?;
+        }
+        for (_, report) in self.driver.settle(self.now)? {
+            match report {
+                Report::Shown(shown) => self.observer.calls.follow(shown.ue, &shown.indication),
+                Report::Indication { ue, indication } => {
+                    self.observer.calls.follow(ue, &indication)
+                }
+                _ => {}
+            }
         }
         Ok(())
     }

@@ -8,6 +8,7 @@ use mayday_common::{
 };
 use mayday_types::Direction;
 
+use super::calls::Calls;
 use crate::frame::{Dissector, Fields, Frame, Interface};
 
 /// Decodes the nodes' reports into frames for the judge, and collects their warnings and MSDs.
@@ -24,6 +25,7 @@ pub struct Observer {
     cells: HashMap<UeId, CellId>,
     /// The UE that last sent from each address.
     senders: HashMap<IpAddr, UeId>,
+    pub(super) calls: Calls,
 }
 
 impl Observer {
@@ -56,6 +58,7 @@ impl Observer {
             if let Indication::Failed(failure) = &shown.indication {
                 self.warnings.push(format!("{node}: the UE failed in {failure}"));
             }
+            self.calls.follow(shown.ue, &shown.indication);
             let last = last_of_ue.entry(shown.ue).or_insert(0);
             *last = position(&shown, &sightings).max(*last);
             placed.push((*last, Frame::of_indication(shown.time, shown.ue, &shown.indication)));

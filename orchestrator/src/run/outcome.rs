@@ -3,9 +3,12 @@
 use mayday_common::Time;
 use serde::Serialize;
 
+use super::{CallSpeech, Recording};
 use crate::Scenario;
 use crate::frame::{Fields, Frame};
-use crate::judge::{Coverage, Failure, Judge, Moment, PurposeResult, StepResult, Verdict};
+use crate::judge::{
+    Coverage, Failure, Judge, Moment, PassedOver, PurposeResult, StepResult, Verdict,
+};
 use crate::output::Provenance;
 
 /// The result of one scenario, from a run or a capture: its verdicts, and the frames behind them.
@@ -53,6 +56,12 @@ pub struct Outcome {
     pub msds: Vec<Fields>,
     /// What went wrong in the nodes, and the failures that UEs showed.
     pub warnings: Vec<String>,
+    /// What outside equipment lawfully sent or caused, and no step asked for.
+    pub passed_over: Vec<PassedOver>,
+    /// The figures of each call that had media. A capture has none.
+    pub speech: Vec<CallSpeech>,
+    /// What each UE heard, where the codec was G.711. A capture has none.
+    pub recordings: Vec<Recording>,
     /// Every message and indication that was observed, in causal order.
     #[serde(skip)]
     pub frames: Vec<JudgedFrame>,
@@ -82,11 +91,11 @@ impl Outcome {
     }
 
     /// Collects the verdicts and frames from `judge`. With an `error` the verdict is `error`. The
-    /// caller fills in the times, UEs, trace id, MSDs, warnings and provenance.
+    /// caller fills in the times, UEs, trace id, MSDs, warnings, speech, recordings and provenance.
     pub fn new(scenario: &Scenario, judge: Judge<'_>, error: Option<String>) -> Self {
         let (failure, steps, purposes) =
             (judge.failure().cloned(), judge.steps(), judge.purposes());
-        let moments = judge.moments();
+        let (moments, passed_over) = (judge.moments(), judge.passed_over());
         let verdict = if error.is_some() { Verdict::Error } else { judge.overall() };
         let not_judged = if verdict == Verdict::NotJudged { judge.shortfalls() } else { vec![] };
         let coverage = judge.coverage();
@@ -114,6 +123,9 @@ impl Outcome {
             steps,
             msds: Vec::new(),
             warnings: Vec::new(),
+            passed_over,
+            speech: Vec::new(),
+            recordings: Vec::new(),
             frames: frames.collect(),
             moments,
         }

@@ -4,20 +4,23 @@ use std::sync::Arc;
 
 use mayday_common::settings::Level;
 use mayday_common::{Command, Period, PsapAction, UeAction, UeId};
+use mayday_media::TelephoneEvent;
 use mayday_types::Imsi;
 
 use super::Action;
 use super::compile::{Compiler, Scope, duration};
 use super::setting_names::SettingNames;
+use super::template::literal;
 use crate::config::Layer;
 use crate::input::{Mistake, Node};
 
-pub const PLAIN_ACTIONS: [(&str, UeAction); 9] = [
+pub const PLAIN_ACTIONS: [(&str, UeAction); 10] = [
     ("switch-on", UeAction::SwitchOn),
     ("switch-off", UeAction::SwitchOff),
     ("remove-power", UeAction::RemovePower),
     ("test-ecall", UeAction::TestEcall),
     ("speak", UeAction::Speak),
+    ("measure-speech", UeAction::MeasureSpeech),
     ("hang-up", UeAction::HangUp),
     ("emergency-attach", UeAction::EmergencyAttach),
     ("detach", UeAction::Detach),
@@ -26,11 +29,14 @@ pub const PLAIN_ACTIONS: [(&str, UeAction); 9] = [
 /// In `release`, whichever cell has the connection, unless a cell has this name.
 const SERVING: &str = "serving";
 pub const ECALLS: [(&str, bool); 2] = [("manual", false), ("automatic", true)];
-pub const PSAP_ACTIONS: [(&str, PsapAction); 3] = [
+pub const PSAP_ACTIONS: [(&str, PsapAction); 5] = [
     ("request-msd", PsapAction::RequestMsd),
     ("hang-up", PsapAction::HangUp),
     ("call-back", PsapAction::CallBack),
+    ("hold", PsapAction::Hold),
+    ("resume", PsapAction::Resume),
 ];
+const MOST_KEYS: usize = 64;
 
 impl Compiler<'_> {
     pub fn action(
@@ -77,6 +83,17 @@ impl Compiler<'_> {
                         UeAction::Dial { number: number(value)? },
                         format!("dial {}", value.text()?),
                     ),
+                    "type" => {
+                        let text = Some(literal(value)?).filter(|text| !text.is_empty());
+                        let text = text.ok_or_else(|| value.wanted("a text to type"))?;
+                        let title = format!("type \"{}\"", text.trim());
+                        (UeAction::Type { text }, title)
+                    }
+                    "dtmf" => {
+                        let keys = dtmf_keys(value)?;
+                        let title = format!("press {keys}");
+                        (UeAction::Dtmf { keys }, title)
+                    }
                     "ecall" => {
                         let automatic = value.choice("kind of eCall", &ECALLS)?;
                         (UeAction::Ecall { automatic }, format!("{} eCall", words()?))
@@ -179,6 +196,16 @@ fn number(node: &Node) -> Result<String, Mistake> {
     Err(node
         .place
         .mistake(format_args!("`{number}` is not a number to dial: up to 20 digits, `*` and `#`")))
+}
+
+fn dtmf_keys(node: &Node) -> Result<String, Mistake> {
+    let keys = node.text()?.replace([' ', '-'], "").to_ascii_uppercase();
+    if (1..=MOST_KEYS).contains(&keys.len()) && keys.chars().all(TelephoneEvent::is_key) {
+        return Ok(keys);
+    }
+    Err(node.place.mistake(format_args!(
+        "`{keys}` are not keys to press: up to {MOST_KEYS} digits, `*`, `#`, and `A` to `D`"
+    )))
 }
 
 /// TS 23.003 9.1.

@@ -6,16 +6,15 @@ use std::time::Duration;
 
 use mayday_common::{CellId, Period, Settings, UeId};
 use mayday_types::Direction;
-use serde_json::Value as Json;
 
 use super::draft::Draft;
 use super::load::one_line;
 use super::setting_names::SettingNames;
-use super::template::substitute;
-use super::{Expectation, Kind, Matcher, Order, Pattern, Scenario, Step, Variables, gap};
+use super::template::{literal, substitute};
+use super::{Expectation, Kind, Matcher, Order, Pattern, Scenario, Step, gap};
 use crate::config::Layers;
-use crate::frame::{Fields, Interface};
-use crate::input::{Entry, Mistake, Mistakes, Node, Place, Shape, Value, parse_integer};
+use crate::frame::Interface;
+use crate::input::{Entry, Mistake, Mistakes, Node, Place, Value, parse_integer};
 
 /// The longest wait. A network's clock counts nanoseconds in 64 bits.
 const MAX_WAIT: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -25,7 +24,7 @@ pub const COMMON_KEYS: [&str; 8] =
 const EXPECT_KEYS: &[&str] =
     &["direction", "fields", "keep", "within", "after", "count", "at_least", "optional"];
 /// The key that says what a step is, and the other keys that such a step can have.
-pub const KINDS: [(&str, &[&str]); 18] = [
+pub const KINDS: [(&str, &[&str]); 21] = [
     ("include", &["steps", "with", "purposes", "optional"]),
     ("steps", &["optional"]),
     ("either", &["optional"]),
@@ -34,8 +33,11 @@ pub const KINDS: [(&str, &[&str]); 18] = [
     ("indication", EXPECT_KEYS),
     ("forbid", &["for", "direction", "fields"]),
     ("wait", &[]),
+    ("inconclusive", &[]),
     ("do", &[]),
     ("dial", &[]),
+    ("type", &[]),
+    ("dtmf", &[]),
     ("ecall", &[]),
     ("open_pdn", &[]),
     ("close_pdn", &[]),
@@ -124,7 +126,7 @@ impl Compiler<'_> {
             Kind::Off => None,
             Kind::Group(Order::Sequence, _) => inner.next(),
             Kind::Group(..) => inner.reduce(|a, b| a && b),
-            Kind::Expect(_) => Some(true),
+            Kind::Expect(_) | Kind::Inconclusive(_) => Some(true),
             _ => Some(false),
         }
     }
@@ -178,7 +180,7 @@ impl Compiler<'_> {
     }
 
     /// Puts in the settings, and checks that what is left are variables, where they can stand.
-    fn with_settings(&self, keys: &Node) -> Result<Node, Mistake> {
+    pub fn with_settings(&self, keys: &Node) -> Result<Node, Mistake> {
         let entries = keys.entries()?.iter().map(|entry| {
             let mut lookup = |name: &str, place: &Place| match entry.key.as_str() {
                 "title" | "with" => Ok(None),
@@ -196,32 +198,6 @@ impl Compiler<'_> {
         })
     }
 
-    fn holds(
-        &self,
-        condition: Option<&Node>,
-        parameters: &[Entry],
-    ) -> Result<Option<bool>, Mistake> {
-        let Some(condition) = condition else { return Ok(None) };
-        let mut all_hold = true;
-        for Entry { key, place, node } in condition.entries()? {
-            let (values, shape) = if key.contains('.') {
-                let mut one = Fields::default();
-                one.add("value", self.names.value(key, place)?.clone());
-                (one.find("value"), self.names.shape(key).unwrap_or(&Shape::Text))
-            } else {
-                let known = parameters.iter().map(|entry| &entry.key);
-                let given = parameters.iter().find(|entry| entry.key == *key);
-                let given = given.ok_or_else(|| place.unknown("parameter", key, known))?;
-                let given = self.with_settings(&given.node.clone().under(key))?;
-                let texts =
-                    given.items_of(key).iter().map(|item| Json::from(item.text().unwrap_or("")));
-                (texts.collect(), &Shape::Text)
-            };
-            all_hold &= Matcher::parse(node, key, shape)?.holds(&values, &Variables::new());
-        }
-        Ok(Some(all_hold))
-    }
-
     fn leaf(
         &mut self,
         key: &str,
@@ -235,6 +211,13 @@ impl Compiler<'_> {
         };
         Ok(match key {
             "wait" => (Kind::Wait(duration(value)?), format!("Wait {}", Period(duration(value)?))),
+            "inconclusive" => {
+                let reason = one_line(&literal(value)?);
+                if reason.is_empty() {
+                    return Err(value.wanted("the reason why nothing can be concluded"));
+                }
+                (Kind::Inconclusive(reason), "Nothing can be concluded".into())
+            }
             "forbid" => {
                 let pattern = pattern(Pattern::of_messages(value)?, keys, scope)?;
                 let time = keys

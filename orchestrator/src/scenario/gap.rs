@@ -18,7 +18,6 @@ pub const NO_USER_PLANE: &str = "the capture has no user plane";
 pub const PART_OF_FORBIDDEN: &str = "the capture has only a part of it";
 
 pub const OUTSIDE_RX: &str = "an outside core does not show its Rx";
-pub const ECHO: &str = "no speech is taken from an outside PSAP: the UE hears the IMS's echo";
 pub const UNSEEN_ACTION: &str = "the UE does not confirm actions, and no message shows this one";
 pub const PSAP_ACTED_ALONE: &str = "an outside PSAP takes no orders, but did this by itself";
 
@@ -41,11 +40,12 @@ pub const NOT_CARRIED_OUT: &str = "no message shows that it was carried out";
 pub const OUTSIDE_CORE: &str = "an outside core and its PSAP take no orders";
 pub const OUTSIDE_PSAP: &str = "an outside PSAP takes no orders";
 pub const FOLLOWS: &str = "it follows an action that could not be taken";
+pub const INCONCLUSIVE: &str = "the scenario ended as inconclusive";
 
 /// Whether a scenario can pass with a step that is not judged for this reason.
 pub fn is_excused(reason: &str) -> bool {
     let of_capture = [ACTION, WAIT, NO_USER, NO_RRC, NO_NAS, NO_SIGNALLING, NO_RX, NO_SIP, NO_RTP];
-    let of_run = [LEFT_OUT, OUTSIDE_RX, ECHO, UNSEEN_ACTION, PSAP_ACTED_ALONE];
+    let of_run = [LEFT_OUT, OUTSIDE_RX, UNSEEN_ACTION, PSAP_ACTED_ALONE];
     let all = of_capture.iter().chain(&[NO_USER_PLANE, PART_OF_FORBIDDEN]).chain(&of_run);
     all.into_iter().any(|excused| *excused == reason)
 }
@@ -67,7 +67,7 @@ pub fn cure(reason: &str) -> &'static str {
         UNREADABLE => "look at that message in the ladder",
         UNKEPT => "keep the variable in a step that is always taken",
         NOT_CARRIED_OUT => "follow the action with a step that expects its message",
-        OUTSIDE_CORE | OUTSIDE_PSAP | FOLLOWS | ECHO | OUTSIDE_RX | PSAP_ACTED_ALONE => {
+        OUTSIDE_CORE | OUTSIDE_PSAP | FOLLOWS | OUTSIDE_RX | PSAP_ACTED_ALONE => {
             "run against Mayday's own core and PSAP, or leave these steps out with --only"
         }
         _ => "run the scenario with `mayday run`, or leave these steps out with --only",

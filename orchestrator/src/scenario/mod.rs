@@ -3,10 +3,12 @@
 mod action;
 pub mod builtin;
 mod compile;
+mod condition;
 mod draft;
 pub(crate) mod gap;
 mod load;
 mod matcher;
+mod media;
 mod outside;
 mod pattern;
 mod range;
@@ -25,6 +27,7 @@ use mayday_common::{CellId, Command, Settings, UeId};
 
 pub use load::Fitting;
 pub use matcher::{Matcher, Variables};
+pub(crate) use media::speaking_time;
 pub use pattern::{Difference, Field, Pattern};
 pub use schema::schema;
 pub use view::View;
@@ -152,6 +155,9 @@ pub enum Kind {
     Group(Order, Vec<usize>),
     /// Nothing: its `when` or `unless` rules the step out, and it is reported as skipped.
     Off,
+    /// Ends the scenario as not judged, for this reason. At the start of a branch of `either`, it is
+    /// taken when the time of the other branches is over.
+    Inconclusive(String),
 }
 
 /// How the steps of a group are played.

@@ -1,7 +1,6 @@
 //! A scenario as it applies when the core or the PSAP is someone else's.
 
 use mayday_common::{Command, Settings};
-use mayday_types::Direction;
 use serde_json::json;
 
 use super::{Action, Expectation, Kind, Pattern, Scenario, gap};
@@ -37,10 +36,29 @@ impl Scenario {
         self
     }
 
+    /// Whether its calls go to someone else's PSAP, from the start or after a `set`.
+    pub(crate) fn has_outside_psap(&self) -> bool {
+        let later = self.steps.iter().filter_map(|step| match &step.kind {
+            Kind::Act(Action::Command(Command::Reconfigure(settings))) => Some(settings),
+            _ => None,
+        });
+        later
+            .chain([&self.settings])
+            .any(|all| all.ims.next_hop.is_some() || all.has_outside_core())
+    }
+
     /// The steps that are played as written but prove nothing while `ims.next_hop` is set, each
     /// with the reason.
     pub(crate) fn unproven_with_outside_psap(&self) -> Vec<(usize, &'static str)> {
-        let psap = |all: &Settings| (all.ims.psap, all.ims.answer_after.0, all.ims.acknowledge_msd);
+        let psap = |Settings { ims, .. }: &Settings| {
+            (
+                ims.psap,
+                ims.retry_after,
+                ims.answer_after,
+                ims.acknowledge_msd,
+                ims.request_msd_after,
+            )
+        };
         let (mut settings, mut unproven) = (&self.settings, Vec::new());
         for (at, step) in self.steps.iter().enumerate() {
             let reason = match &step.kind {
@@ -49,17 +67,10 @@ impl Scenario {
                     (psap(before) != psap(next)).then_some(gap::OUTSIDE_PSAP)
                 }
                 Kind::Act(Action::Command(Command::Psap(_))) => Some(gap::OUTSIDE_PSAP),
-                Kind::Expect(Expectation { pattern, .. }) => is_heard(pattern).then_some(gap::ECHO),
                 _ => None,
             };
             unproven.extend(reason.filter(|_| settings.ims.next_hop.is_some()).map(|it| (at, it)));
         }
         unproven
     }
-}
-
-/// Whether speech that comes to the UE can meet it.
-fn is_heard(pattern: &Pattern) -> bool {
-    let title = pattern.title();
-    title == "speech-heard" || (title == "RTP" && pattern.direction != Some(Direction::Uplink))
 }

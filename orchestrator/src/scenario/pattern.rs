@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Matcher, Scenario, Variables};
 use crate::frame::catalogue::{self, Known, Name};
-use crate::frame::{Family, Frame, Interface, occurrence, show};
+use crate::frame::{Family, Frame, Interface, MEDIA, occurrence, show};
 use crate::input::{Mistake, Node, Place, Shape};
 
 /// What a frame must be to match an `expect`, `indication`, `forbid` or `allow`.
@@ -140,6 +140,11 @@ impl Pattern {
     /// Whether it describes user-plane packets: SIP, or any other IP.
     pub fn is_of_packets(&self) -> bool {
         self.has(Family::Sip) || self.has(Family::Ip)
+    }
+
+    /// Whether it describes RTP or RTCP.
+    pub(crate) fn is_of_media(&self) -> bool {
+        self.messages.iter().any(|known| MEDIA.contains(&known.title.as_str()))
     }
 
     /// Whether it is the request for an RRC connection, whose cause the core is told.

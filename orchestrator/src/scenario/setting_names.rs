@@ -1,6 +1,6 @@
 //! The settings that steps can name, as `$network.plmn`, and the identities that follow from them.
 
-use mayday_common::settings::UeSettings;
+use mayday_common::settings::{Sound, UeSettings};
 use mayday_common::{CellId, Settings, UeId};
 use mayday_types::Plmn;
 use serde_json::{Value as Json, json};
@@ -25,6 +25,7 @@ impl SettingNames {
         let plmn = settings.network.plmn();
         let mut shown = settings.clone();
         (shown.subscribers.list, shown.subscribers.table) = Default::default();
+        shown.ue = without_sound(&settings.ue).into();
         let mut values = json!(shown);
         drop_secrets(&mut values["subscribers"]);
         values["network"]["plmn"] = json!(plmn);
@@ -97,7 +98,7 @@ impl SettingNames {
 }
 
 fn ue_values(settings: &UeSettings, network: Plmn) -> Json {
-    let (mut values, imei) = (json!(settings), settings.imei.as_transmitted());
+    let (mut values, imei) = (json!(without_sound(settings)), settings.imei.as_transmitted());
     drop_secrets(&mut values);
     values["imei"] = json!(imei);
     values["imsi"] = json!(settings.usim_imsi(network));
@@ -106,6 +107,10 @@ fn ue_values(settings: &UeSettings, network: Plmn) -> Json {
         format!("urn:gsma:imei:{:08}-{:06}-0", imei.type_allocation_code(), imei.serial_number());
     values["imei_urn"] = urn.into();
     values
+}
+
+fn without_sound(settings: &UeSettings) -> UeSettings {
+    UeSettings { sound: Sound::default(), ..settings.clone() }
 }
 
 fn drop_secrets(section: &mut Json) {

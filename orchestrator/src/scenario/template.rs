@@ -74,6 +74,12 @@ impl Display for Template {
     }
 }
 
+/// The text of a value whose names have all been put in, with `$` for each `$$`.
+pub fn literal(node: &Node) -> Result<String, Mistake> {
+    let text = node.text()?;
+    Ok(Template::parse(text).fill(|_| None).unwrap_or_else(|| text.into()))
+}
+
 type Lookup<'a> = dyn FnMut(&str, &Place) -> Result<Option<Node>, Mistake> + 'a;
 
 /// Puts in the names that `lookup` knows, in values and in keys, and leaves the others.

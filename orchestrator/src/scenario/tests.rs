@@ -227,3 +227,54 @@ fn a_range_prefers_the_outer_steps_and_is_refused_when_it_is_ambiguous() {
     assert_eq!(outline(&load_range("2-3").unwrap()), ["2 UE: dial 4", "3/x UE: dial 5"]);
     assert!(load_range("1..x").unwrap_err().contains("`x` names steps in more than one place"));
 }
+
+#[test]
+fn a_condition_on_the_psaps_answer_takes_each_of_its_spellings() {
+    let is_on = |matcher: &str, answer: &str| {
+        let text = format!("steps: [{{ wait: 1s, when: {{ ims.psap: {matcher} }} }}]");
+        load(&text, &[&format!("ims.psap={answer}")])
+            .map(|it| matches!(it.steps[1].kind, Kind::Wait(_)))
+    };
+    for matcher in
+        ["busy", "Busy", "486", "$ims.psap", "{ one_of: [decline, BUSY] }", "{ not: answer }"]
+    {
+        assert_eq!(is_on(matcher, "busy"), Ok(true), "{matcher}");
+    }
+    assert_eq!([is_on("busy", "486,200"), is_on("[busy, 200]", "486,200")], [Ok(false), Ok(true)]);
+    assert!(is_on("bussy", "busy").unwrap_err().contains("`bussy` is not"));
+}
+
+#[test]
+fn a_scenario_cannot_say_where_mayday_may_send() {
+    for text in [
+        "config: { outside.allow: 127.0.0.0/8 }\nsteps: [{ wait: 1s }]",
+        "steps: [{ set: { outside: { allow: ~ } } }]",
+    ] {
+        assert!(load(text, &[]).unwrap_err().contains("a scenario cannot set `outside`"), "{text}");
+    }
+}
+
+#[test]
+fn text_and_keys_are_sent_as_they_are_meant() {
+    let scenario =
+        load("steps: [{ type: '5$$ for $network.mcc ' }, { dtmf: '1-2 a#' }]", &[]).unwrap();
+    let sent = scenario.steps.iter().filter_map(|step| match &step.kind {
+        Kind::Act(Action::Command(Command::Ue { action, .. })) => {
+            Some(serde_json::json!(action).to_string())
+        }
+        _ => None,
+    });
+    assert_eq!(
+        Vec::from_iter(sent),
+        [r#"{"type":{"text":"5$ for 001 "}}"#, r#"{"dtmf":{"keys":"12A#"}}"#]
+    );
+    assert!(load("steps: [{ dtmf: 1x }]", &[]).unwrap_err().contains("are not keys to press"));
+}
+
+#[test]
+fn a_star_in_a_name_stands_for_any_text() {
+    let found = |pattern| Vec::from_iter(builtin::scenarios_matching(pattern));
+    assert_eq!(found("*-no-usim"), ["lte-no-usim", "nr-no-usim"]);
+    assert_eq!(found("n*hand*er*"), ["nr-handover", "nr-handover-failure"]);
+    assert!(found("nr-no-usim*usim").is_empty() && found("speech*").is_empty());
+}

@@ -69,7 +69,7 @@ impl View {
             Interface::Signalling => need(self.signalling, gap::NO_SIGNALLING)?,
             Interface::Broadcast => need(self.rrc, gap::NO_RRC)?,
             _ if has(Family::Sip) => need(self.sip, gap::NO_SIP)?,
-            _ if pattern.title() == "RTP" => need(self.rtp, gap::NO_RTP)?,
+            _ if pattern.is_of_media() => need(self.rtp, gap::NO_RTP)?,
             _ if has(Family::Ip) => need(self.other_packets, gap::NO_USER_PLANE)?,
             _ if self.rrc => {}
             _ if has(Family::Nas) => need(self.signalling, gap::NO_NAS)?,
@@ -99,7 +99,7 @@ impl Scenario {
                 around.flat_map(|outer| self.steps[outer].allow.clone()).collect();
             let step = &mut self.steps[at];
             let narrowed = match &mut step.kind {
-                Kind::Group(..) | Kind::Off => continue,
+                Kind::Group(..) | Kind::Off | Kind::Inconclusive(_) => continue,
                 Kind::Act(_) => Err(gap::ACTION),
                 Kind::Wait(_) => Err(gap::WAIT),
                 Kind::Expect(expectation) => {

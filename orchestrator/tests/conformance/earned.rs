@@ -6,7 +6,7 @@ use mayday::config::Layers;
 use mayday::judge::StepResult;
 use mayday::{Outcome, Scenario, Verdict};
 use mayday_common::{
-    Address, Command, Driver, NetworkError, Report, Role, Run, Status, Time, TraceContext,
+    Address, Command, Driver, NetworkError, Report, Role, Run, Status, Time, TraceContext, UeAction,
 };
 use mayday_sim::Simulation;
 
@@ -18,16 +18,21 @@ const CONNECTED: &str = "{ do: switch-on }, { indication: attached }, { wait: 1s
 const IN_CALL: &str = "{ do: switch-on }, { wait: 1min }, { dial: 112 }, { wait: 1s },";
 const IN_ECALL: &str = "{ do: switch-on }, { wait: 1min }, { ecall: manual }, { wait: 1s },";
 const AFTER_CALL: &str = "{ do: switch-on }, { wait: 1min }, { dial: 112 }, { wait: 1s }, { do: hang-up }, { wait: 1s },";
+const ON_HOLD: &str =
+    "{ do: switch-on }, { wait: 1min }, { dial: 112 }, { wait: 1s }, { psap: hold }, { wait: 1s },";
 const WITH_PDN: &str = "{ do: switch-on }, { wait: 1min }, { open_pdn: more }, { wait: 1s },";
 
 /// Each action, the steps after which it has something to act on, and those after which it has not.
 /// `None`: it always has.
-const ACTIONS: [(&str, &str, Option<&str>); 21] = [
+const ACTIONS: [(&str, &str, Option<&str>); 26] = [
     ("do: switch-on", OFF, Some(IDLE)),
     ("do: switch-off", IDLE, Some(OFF)),
     ("do: remove-power", IDLE, Some(OFF)),
     ("do: test-ecall", IDLE, Some(OFF)),
     ("do: speak", IN_CALL, Some(IDLE)),
+    ("do: measure-speech", IN_CALL, Some(IDLE)),
+    ("type: help", IN_CALL, Some(IDLE)),
+    ("dtmf: 12", IN_CALL, Some(IDLE)),
     ("do: hang-up", IN_CALL, Some(AFTER_CALL)),
     ("do: emergency-attach", IDLE, Some(IN_CALL)),
     ("do: detach", IDLE, Some("{ do: switch-on }, { wait: 1min }, { do: detach }, { wait: 1s },")),
@@ -39,6 +44,8 @@ const ACTIONS: [(&str, &str, Option<&str>); 21] = [
     ("psap: request-msd", IN_ECALL, Some(IDLE)),
     ("psap: hang-up", IN_CALL, Some(AFTER_CALL)),
     ("psap: call-back", AFTER_CALL, Some(IDLE)),
+    ("psap: hold", IN_CALL, Some(IDLE)),
+    ("psap: resume", ON_HOLD, Some(IDLE)),
     ("release: A", CONNECTED, Some(IDLE)),
     ("release: serving", CONNECTED, Some(IDLE)),
     (
@@ -86,7 +93,7 @@ const EXPECTATIONS: [(&str, &str); 14] = [
 fn scenario(rat: &str, steps: &str, settings: &[&str]) -> Result<Scenario, String> {
     let text = format!(
         "cells: {{ A: {{ rat: RAT }}, B: {{ rat: RAT, level: off }} }}\n\
-         config: {{ core.apns: [ims, more], ue.disconnect_after_call: false }}\nallow: [nas, rrc, ip]\nsteps: [{steps}]"
+         config: {{ core.apns: [ims, more], ue.disconnect_after_call: false, ue.text: true }}\nallow: [nas, rrc, ip]\nsteps: [{steps}]"
     );
     let text = text.replace("RELEASE", named(rat, "RRCConnectionRelease", "RRCRelease"));
     let layers = Layers::from_assignments(settings).unwrap();
@@ -110,8 +117,8 @@ fn the_tables_have_every_kind_of_step() {
     let schema = mayday::scenario::schema().to_string();
     let texts = ACTIONS.iter().map(|it| it.0).chain(EXPECTATIONS.iter().map(|it| it.0));
     let mut tried = BTreeSet::from_iter(texts.map(|text| text.split(':').next().unwrap()));
-    // Time passes whatever the nodes do.
-    tried.insert("wait");
+    // Time passes whatever the nodes do, and `inconclusive` never passes.
+    tried.extend(["wait", "inconclusive"]);
     let said = scenario("lte", "{ id: 1 }", &[]).err().unwrap();
     assert_eq!(BTreeSet::from_iter(said.rsplit(": ").next().unwrap().split(", ")), tried);
     for (key, one) in [("do", "switch-on"), ("psap", "request-msd")] {
@@ -154,7 +161,9 @@ impl Driver for Deaf {
         cause: TraceContext,
     ) -> Result<(), NetworkError> {
         let Some(left) = self.1.checked_sub(1) else { return Ok(()) };
-        self.1 = left;
+        // A run sends this by itself at its end, so it must not count.
+        let is_measure = command.name() == UeAction::MeasureSpeech.name();
+        self.1 = left + usize::from(is_measure);
         self.0.command(to, command, cause)
     }
     fn begin(&mut self, run: Run) -> Result<(), NetworkError> {

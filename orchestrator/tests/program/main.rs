@@ -3,9 +3,11 @@
 mod bad_input;
 mod decode;
 mod files;
+mod mock_psap;
 mod outside_psap;
 mod printing;
 mod running;
+mod speech;
 
 use std::fs;
 use std::io::{BufRead, BufReader};

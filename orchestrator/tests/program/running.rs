@@ -214,3 +214,11 @@ steps: [{ do: switch-on }, { dial: 112 }, { expect: INVITE }, { wait: 1s }]";
     assert!(first.len() == 2 && first.is_disjoint(&call_ids("dial.yaml")), "{first:?}");
     assert_eq!(call_ids(&format!("dial.yaml dial.yaml --seed {seed}")), first);
 }
+
+#[test]
+fn a_star_picks_built_in_scenarios_and_must_match_one() {
+    let desk = Desk::with(&[]);
+    assert!(desk.run("run *-no-usim --simulate").out.contains("2 of 2 passed"));
+    let refused = desk.run("run none-* --simulate");
+    assert!(refused.status == Some(2) && refused.err.contains("no built-in scenario matches"));
+}

@@ -1,4 +1,5 @@
 mod earned;
+mod sockets;
 mod wire;
 
 use std::process::Command;

@@ -2,7 +2,7 @@
 
 function laneNames(lanes) {
   const isOnlyUe = lanes.filter(({ node }) => node === "ue").length === 1;
-  const titles = { ue: "UE", cell: "Cell", core: "Core", ims: "IMS" };
+  const titles = { ue: "UE", cell: "Cell", core: "Core", ims: "IMS", psap: "PSAP" };
   return lanes.map(({ node, name = "" }) => `${titles[node]} ${node === "ue" && isOnlyUe ? "" : name}`.trim());
 }
 

@@ -25,7 +25,7 @@ pub fn of(frame: &Frame) -> Vec<Octets> {
     let Some(sighting) = &frame.sighting else { return Vec::new() };
     let whole = match &frame.content.datagram {
         Some((protocol, datagram)) => (*protocol, &datagram.payload),
-        None => (Protocol::of(sighting.layer, sighting.direction), &sighting.bytes.0),
+        None => (Protocol::of_sighting(sighting), &sighting.bytes.0),
     };
     let plain = frame.content.plain_nas.iter().map(|(rat, plain)| (Protocol::Nas(*rat), plain));
     let shown = |(protocol, bytes): (Protocol, &Bytes)| Octets {

@@ -68,6 +68,11 @@ function msdCard(msds) {
   return folded("MSD as the PSAP decoded it", `${vin} at ${latitude ?? "?"}, ${longitude ?? "?"}`, fields);
 }
 
+function passedOverCard({ passed_over }) {
+  const rows = passed_over.map(({ message, count }) => [`${count} ×`, message]);
+  return rows.length > 0 && el("section.card.passed-over", el("h2", "Lawful, and passed over"), table([["", "tight", "number", "faint"], [""]], rows));
+}
+
 function scenarioPage(scenario) {
   const { name, title, clause, verdict, purposes, msds, warnings, steps, rows } = scenario;
   const flow = rows.length > 0 && ladder(scenario);
@@ -87,6 +92,8 @@ function scenarioPage(scenario) {
     failureCard(scenario, null, jump && [" · ", jump]),
     unjudgedCard(scenario),
     purposes.length > 0 && purposeCard(purposes),
+    passedOverCard(scenario),
+    speechCard(scenario),
     msds.length > 0 && msdCard(msds),
     warnings.length > 0 && folded("Warnings", warnings.length, warnings.map((text) => el("div.mono", text))),
     folded("Steps", "each with its verdict", steps.map((step) => stepTree(data.pool[step]))),

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use mayday_media::{SAMPLE_RATE, write_wav};
 use serde::Serialize;
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
@@ -12,8 +14,15 @@ use crate::output::ladder::{Ladder, Lane, Row};
 use crate::run::Outcome;
 
 const STYLE: &str = concat!(include_str!("scenarios.css"), include_str!("ladder.css"));
-const SCRIPT: &str =
-    concat!(include_str!("message.js"), include_str!("ladder.js"), include_str!("scenarios.js"));
+const SCRIPT: &str = concat!(
+    include_str!("message.js"),
+    include_str!("ladder.js"),
+    include_str!("speech.js"),
+    include_str!("scenarios.js")
+);
+/// The most of one recording that a page holds, and of all together. A second takes 21 kB.
+const MOST_SECONDS: usize = 60;
+const MOST_SECONDS_IN_ALL: usize = 240;
 
 /// A long run has many rows, so they are never held as JSON values all at once.
 #[derive(Serialize)]
@@ -43,11 +52,28 @@ struct ShownRow {
 /// The `report.html` of these outcomes. `about` says how they were run, in the page's corner.
 pub fn scenarios(outcomes: &[Outcome], about: &str) -> String {
     let mut pool = Pool::default();
-    let scenarios = outcomes.iter().map(|outcome| scenario(outcome, &mut pool)).collect();
+    let most = most_samples(outcomes);
+    let scenarios = outcomes.iter().map(|outcome| scenario(outcome, most, &mut pool)).collect();
     page(STYLE, SCRIPT, &Data { about, scenarios, pool: pool.into_values() })
 }
 
-fn scenario(outcome: &Outcome, pool: &mut Pool) -> Shown {
+/// How much of a recording the page may hold. What short ones leave goes to the longer ones.
+fn most_samples(outcomes: &[Outcome]) -> usize {
+    let recordings = outcomes.iter().flat_map(|outcome| &outcome.recordings);
+    let mut lengths = Vec::from_iter(recordings.map(|recording| recording.samples.len()));
+    lengths.sort_unstable();
+    let [most, mut left] = [MOST_SECONDS, MOST_SECONDS_IN_ALL].map(|it| it * SAMPLE_RATE as usize);
+    for (at, &length) in lengths.iter().enumerate() {
+        let share = left / (lengths.len() - at);
+        if length > share {
+            return share.min(most);
+        }
+        left -= length;
+    }
+    most
+}
+
+fn scenario(outcome: &Outcome, most_samples: usize, pool: &mut Pool) -> Shown {
     let Ladder { lanes, rows } = Ladder::of(outcome);
     let with_content = |row: Row| ShownRow {
         content: row.frame.map(|at| content(&outcome.frames[at].frame, pool)),
@@ -56,6 +82,12 @@ fn scenario(outcome: &Outcome, pool: &mut Pool) -> Shown {
     let rows = rows.into_iter().map(with_content).collect();
     let mut shown = json!(outcome);
     shown["steps"] = outcome.steps.iter().map(|step| pool.place_of(json!(step))).collect();
+    for (at, recording) in outcome.recordings.iter().enumerate() {
+        let start = &recording.samples[..recording.samples.len().min(most_samples)];
+        let wav = BASE64_STANDARD.encode(write_wav(start).unwrap_or_default());
+        shown["recordings"][at]["wav"] = pool.place_of(wav.into()).into();
+        shown["recordings"][at]["held"] = (start.len() as f64 / f64::from(SAMPLE_RATE)).into();
+    }
     Shown { outcome: shown, lanes, rows }
 }
 

@@ -16,7 +16,7 @@ use crate::run::{JudgedFrame, Outcome};
 
 /// A scenario's message sequence chart, which both the terminal and `report.html` draw.
 pub struct Ladder {
-    /// The columns, from left to right: UEs, cells, core and IMS.
+    /// The columns, from left to right: UEs, cells, core, IMS and an outside PSAP.
     pub lanes: Vec<Lane>,
     /// What happened, from top to bottom.
     pub rows: Vec<Row>,
@@ -32,8 +32,10 @@ pub enum Lane {
     Cell(String),
     /// The core: the MME or AMF, with the gateway.
     Core,
-    /// The IMS, with the PSAP.
+    /// The IMS, with the built-in PSAP.
     Ims,
+    /// An outside PSAP, or the proxy before it.
+    Psap,
 }
 
 /// One line of the ladder: a message, a note on one lane, or a bar across all of them.
@@ -58,7 +60,7 @@ pub struct Row {
     /// The index of its frame in [`Outcome::frames`]. `None` for a row that shows no frame.
     #[serde(skip)]
     pub frame: Option<usize>,
-    /// How many more RTP packets took the same path in this burst.
+    /// How many more RTP or RTCP packets took the same path in this burst.
     #[serde(skip)]
     repeats: usize,
 }
@@ -67,7 +69,7 @@ pub struct Row {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum RowKind {
-    /// A message on a link, or a burst of RTP packets in one direction.
+    /// A message on a link, or a burst of RTP or RTCP packets in one direction.
     Message,
     /// What a UE shows its user.
     Indication,
@@ -185,13 +187,15 @@ impl Builder<'_> {
         }
     }
 
-    /// The row of an earlier RTP packet like this one, with only RTP since.
+    /// The row of an earlier RTP or RTCP packet like this one, with only those since.
     fn same_in_burst(&mut self, row: &Row) -> Option<&mut Row> {
         let frames = &self.outcome.frames;
         let is_rtp = |row: &Row| row.frame.is_some_and(|at| is_speech(&frames[at].frame));
         let burst = self.ladder.rows.iter_mut().rev().take_while(|old| is_rtp(row) && is_rtp(old));
-        let is_same =
-            |old: &Row| (&old.path, &old.step, old.verdict) == (&row.path, &row.step, row.verdict);
+        let is_same = |old: &Row| {
+            (&old.path, &old.title, &old.step, old.verdict)
+                == (&row.path, &row.title, &row.step, row.verdict)
+        };
         burst.into_iter().find(|old| is_same(old))
     }
 
@@ -222,7 +226,7 @@ impl Builder<'_> {
 }
 
 fn is_speech(frame: &Frame) -> bool {
-    matches!(frame.content.datagram, Some((Protocol::Rtp, _)))
+    matches!(frame.content.datagram, Some((Protocol::Rtp | Protocol::Rtcp, _)))
 }
 
 fn path(judged: &JudgedFrame) -> impl Iterator<Item = Lane> {
@@ -235,6 +239,7 @@ fn path(judged: &JudgedFrame) -> impl Iterator<Item = Lane> {
         Interface::User => vec![ue],
         Interface::Signalling => vec![cell, Lane::Core],
         Interface::Rx => vec![Lane::Core, Lane::Ims],
+        Interface::Mm => vec![Lane::Ims, Lane::Psap],
         _ if frame.content.datagram.is_some() => vec![ue, cell, Lane::Core, Lane::Ims],
         _ if family == Some(Family::Ip) => vec![ue, cell, Lane::Core],
         _ if is_for_everyone => vec![cell],

@@ -61,6 +61,7 @@ impl Ladder {
             Lane::Ue(name) | Lane::Cell(name) => name,
             Lane::Core => "core",
             Lane::Ims => "IMS",
+            Lane::Psap => "PSAP",
         };
         format!("{:<LANE_WIDTH$.most$}", printable(name), most = LANE_WIDTH - 1)
     }

@@ -72,6 +72,13 @@ impl OutsideUe {
             let cause = format!("{name} has {} UEs, and an outside UE can be only one", ues.len());
             return Err(Place::argument("--outside-ue").mistake(cause).into());
         }
+        if let Some(Scenario { name, .. }) = scenarios.iter().find(|it| it.needs_speech_figures()) {
+            let cause = format!(
+                "{name} has `measure-speech` or `speech-measured`, and the UE API carries no \
+                 figures of speech; leave those steps out with --only"
+            );
+            return Err(Place::argument("--outside-ue").mistake(cause).into());
+        }
         let (wanted, access) = (local.outside_ue.listen, local.node.access());
         let failed =
             |cause: String| NetworkError(format!("cannot serve the radio at {wanted}: {cause}"));
@@ -118,7 +125,14 @@ impl OutsideUe {
 
     /// Wraps `nodes` for one scenario, so that the commands for its UE go to the outside one.
     pub fn among<'a>(&'a mut self, nodes: &'a mut dyn Driver) -> impl Driver + 'a {
-        Bridged { ue: self, nodes, links: JoinSet::new(), levels: Vec::new(), network: Plmn::TEST }
+        Bridged {
+            ue: self,
+            nodes,
+            links: JoinSet::new(),
+            levels: Vec::new(),
+            network: Plmn::TEST,
+            has_dropped_action: false,
+        }
     }
 }
 
@@ -141,6 +155,7 @@ struct Bridged<'a> {
     /// Those that the scenario starts with.
     levels: Vec<(mayday_common::CellId, i16)>,
     network: Plmn,
+    has_dropped_action: bool,
 }
 
 impl Drop for Bridged<'_> {
@@ -187,7 +202,10 @@ impl Driver for Bridged<'_> {
         let mut state = self.ue.shared.lock();
         state.trace = translate::trace(&cause);
         match command {
-            Command::Ue { action, .. } => state.send(translate::action(action)),
+            Command::Ue { action, .. } => match translate::action(action) {
+                Some(action) => state.send(action),
+                None => self.has_dropped_action = true,
+            },
             Command::SetLevels { levels, .. } => state.send(translate::levels(&levels)),
             Command::AddUe { settings, .. } => {
                 let imei = settings.imei.as_transmitted().to_string();
@@ -209,6 +227,10 @@ impl Driver for Bridged<'_> {
     }
 
     fn settle(&mut self, deadline: Time) -> Result<Vec<(Address, Report)>, NetworkError> {
+        // An action that the UE was never sent has no answer, and the UE may have left by now.
+        if std::mem::take(&mut self.has_dropped_action) {
+            return Ok(Vec::new());
+        }
         loop {
             // Looked at first, so that what it sent before it left is still judged.
             let ending = self.ue.shared.lock().ending.clone();

@@ -5,6 +5,7 @@ use mayday_common::{CellId, Failure, Indication, TraceContext, UeAction};
 use mayday_grpc::envelope::Route;
 use mayday_grpc::ue::{self, to_ue};
 use mayday_grpc::{Envelope, Radio, Trace};
+use mayday_media::TelephoneEvent;
 
 use super::UE;
 
@@ -26,10 +27,11 @@ pub fn levels(levels: &[(CellId, i16)]) -> to_ue::Kind {
     to_ue::Kind::Levels(ue::Levels { dbm })
 }
 
-pub fn action(action: UeAction) -> to_ue::Kind {
+/// `None` for an action that the UE API does not have.
+pub fn action(action: UeAction) -> Option<to_ue::Kind> {
     use ue::action::Kind;
     let plain = |kind: Kind| ue::Action { kind: kind.into(), ..ue::Action::default() };
-    to_ue::Kind::Action(match action {
+    Some(to_ue::Kind::Action(match action {
         UeAction::SwitchOn => plain(Kind::SwitchOn),
         UeAction::SwitchOff => plain(Kind::SwitchOff),
         UeAction::RemovePower => plain(Kind::RemovePower),
@@ -44,15 +46,17 @@ pub fn action(action: UeAction) -> to_ue::Kind {
         UeAction::Connect => plain(Kind::Connect),
         UeAction::OpenPdn { apn } => ue::Action { apn, ..plain(Kind::OpenPdn) },
         UeAction::ClosePdn { apn } => ue::Action { apn, ..plain(Kind::ClosePdn) },
-        UeAction::Type { .. } | UeAction::Dtmf { .. } | UeAction::MeasureSpeech => {
-            plain(Kind::Unspecified)
-        }
-    })
+        UeAction::Type { text } => ue::Action { text, ..plain(Kind::Type) },
+        UeAction::Dtmf { keys } => ue::Action { text: keys, ..plain(Kind::Dtmf) },
+        UeAction::MeasureSpeech => return None,
+    }))
 }
 
 pub fn indication(shown: ue::Indication) -> Result<Indication, &'static str> {
     use ue::indication::Kind;
-    let text = |text: &str| text.chars().filter(|c| !c.is_control()).take(MAX_TEXT).collect();
+    let text = |text: &str| -> String {
+        text.chars().filter(|c| !c.is_control()).take(MAX_TEXT).collect()
+    };
     Ok(match shown.kind() {
         Kind::Unspecified => return Err("it sent an indication of no known kind"),
         Kind::Attached => Indication::Attached,
@@ -62,9 +66,18 @@ pub fn indication(shown: ue::Indication) -> Result<Indication, &'static str> {
         Kind::Interrupted => Indication::Interrupted,
         Kind::CallEnded => Indication::CallEnded,
         Kind::Detached => Indication::Detached,
-        Kind::Failed => {
-            Indication::Failed(Failure { step: text(&shown.step), cause: text(&shown.cause) })
+        Kind::Failed => Indication::Failed(Failure {
+            step: text(&shown.step).into(),
+            cause: text(&shown.cause).into(),
+        }),
+        Kind::TextReceived => Indication::TextReceived { text: text(&shown.text) },
+        Kind::DtmfReceived => {
+            let key = shown.text.parse().ok().filter(|&key| TelephoneEvent::is_key(key));
+            Indication::DtmfReceived { key: key.ok_or("it sent DTMF_RECEIVED with no one key")? }
         }
+        Kind::Held => Indication::Held,
+        Kind::Resumed => Indication::Resumed,
+        Kind::Transferred => Indication::Transferred,
     })
 }
 
@@ -94,4 +107,25 @@ pub fn downlink(Envelope { payload, route, .. }: Envelope) -> Option<to_ue::Kind
         }
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_cross_the_api_in_its_text_field() {
+        let Some(to_ue::Kind::Action(sent)) = action(UeAction::Dtmf { keys: "1#".into() }) else {
+            panic!("the API has DTMF");
+        };
+        assert_eq!((sent.kind(), &*sent.text), (ue::action::Kind::Dtmf, "1#"));
+        let kind = ue::indication::Kind::DtmfReceived.into();
+        let shown = |text: &str| {
+            indication(ue::Indication { kind, text: text.into(), ..Default::default() }).ok()
+        };
+        assert_eq!(
+            ["#", "12", "x"].map(shown),
+            [Some(Indication::DtmfReceived { key: '#' }), None, None]
+        );
+    }
 }

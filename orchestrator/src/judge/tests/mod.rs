@@ -1,3 +1,5 @@
+mod outside;
+
 use std::collections::VecDeque;
 
 use mayday_common::{CellId, UeId};
@@ -47,6 +49,9 @@ struct Judged {
     failure: String,
     /// When each action was taken, in milliseconds.
     actions: Vec<u64>,
+    /// As `183 INVITE × 2, PRACK × 1`.
+    passed_over: String,
+    shortfalls: Vec<String>,
 }
 
 /// Plays the frames as a driver would: all of one instant together, and none past a deadline.
@@ -67,11 +72,15 @@ fn judge(text: &str, frames: impl Into<VecDeque<Frame>>) -> Judged {
     }
     let steps: Vec<_> =
         judge.steps().iter().map(|step| format!("{} {}", step.id, step.verdict)).collect();
+    let passed_over =
+        judge.passed_over().into_iter().map(|it| format!("{} × {}", it.message, it.count));
     Judged {
         steps: steps.join(", "),
         purposes: judge.purposes().iter().map(|purpose| purpose.verdict).collect(),
         failure: judge.failure().map(Failure::to_string).unwrap_or_default(),
         actions,
+        passed_over: Vec::from_iter(passed_over).join(", "),
+        shortfalls: judge.shortfalls(),
     }
 }
 

@@ -1,0 +1,139 @@
+//! What may cross the radio link with no step to take it: what a scenario allows, media that flows
+//! freely, and the lawful SIP of outside equipment.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::Judge;
+use super::lawful::Lawful;
+use super::progress::Offer;
+use crate::frame::{Frame, Interface};
+use crate::scenario::{Pattern, Scenario};
+
+/// After these a call's media is another, so a later step must not take a packet from before them.
+const MEDIA_CHANGES: [&str; 3] = ["held", "resumed", "transferred"];
+
+/// Lawful messages of one kind that no step asked for, as `passed_over` in `report.json` has them.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct PassedOver {
+    /// What they were, such as `183 INVITE`, `re-INVITE` or `copy of 200 INVITE`.
+    pub message: String,
+    /// How many there were.
+    pub count: usize,
+}
+
+/// What is allowed though the scenario does not say so.
+pub(super) struct Tolerance {
+    allows_media: bool,
+    /// `None` while Mayday's own PSAP is held to the steps.
+    lawful: Option<Lawful>,
+    /// The name of each lawful frame, by its position.
+    names: BTreeMap<usize, String>,
+    /// Free media before this position is for no step.
+    media_from: usize,
+}
+
+impl Tolerance {
+    /// Any equipment may have made a capture, so all that is lawful is allowed in one.
+    pub fn new(scenario: &Scenario, is_capture: bool) -> Self {
+        Self {
+            allows_media: is_capture || scenario.has_free_media(),
+            lawful: (is_capture || scenario.has_outside_psap()).then(Lawful::default),
+            names: BTreeMap::new(),
+            media_from: 0,
+        }
+    }
+
+    /// Takes the next frame, which has the position `at`.
+    pub fn follow(&mut self, at: usize, frame: &Frame) {
+        let is_of_ue = matches!(frame.interface, Interface::Radio | Interface::UserPlane);
+        let name = self.lawful.as_mut().filter(|_| is_of_ue).and_then(|it| it.follow(frame));
+        self.names.extend(name.map(|name| (at, name)));
+    }
+
+    /// A step has taken this frame.
+    pub fn note_taken(&mut self, at: usize, frame: &Frame) {
+        if frame.interface == Interface::User && MEDIA_CHANGES.contains(&&*frame.title()) {
+            self.forget_media_before(at);
+        }
+    }
+
+    /// Whether the frame is media that no step may take any more.
+    pub fn is_forgotten(&self, at: usize, frame: &Frame) -> bool {
+        at < self.media_from && frame.is_media()
+    }
+
+    fn forget_media_before(&mut self, at: usize) {
+        if self.allows_media {
+            self.media_from = self.media_from.max(at);
+        }
+    }
+
+    fn allows(&self, at: usize, frame: &Frame) -> bool {
+        (self.allows_media && frame.is_media()) || self.names.contains_key(&at)
+    }
+}
+
+impl Judge<'_> {
+    /// The lawful messages that no step took, up to any failure, in the order that each kind came.
+    pub fn passed_over(&self) -> Vec<PassedOver> {
+        let end = self.failure.as_ref().and_then(|failure| failure.frame).unwrap_or(usize::MAX);
+        let untaken =
+            self.tolerance.names.range(..end).filter(|(at, _)| self.takers[**at].is_none());
+        let mut all: Vec<PassedOver> = Vec::new();
+        for (_, name) in untaken {
+            match all.iter_mut().find(|known| known.message == *name) {
+                Some(known) => known.count += 1,
+                None => all.push(PassedOver { message: name.clone(), count: 1 }),
+            }
+        }
+        all
+    }
+
+    /// What a step has kept of a call's dialog also stands for the dialog that it is transferred to.
+    pub(super) fn is_match(&self, pattern: &Pattern, frame: &Frame) -> bool {
+        let transferred = || self.tolerance.lawful.as_ref()?.after_transfer(frame, &self.variables);
+        pattern.matches(frame, self.scenario, &self.variables)
+            || transferred().is_some_and(|renewed| pattern.matches(frame, self.scenario, &renewed))
+    }
+
+    pub(super) fn is_allowed(&self, offers: &[Offer], at: usize) -> bool {
+        let frame = &self.frames[at];
+        let waiting = offers.iter().flat_map(|offer| self.scenario.ancestry(offer.step));
+        let steps = waiting.chain([Scenario::ROOT]).map(|step| &self.scenario.steps[step]);
+        self.tolerance.allows(at, frame)
+            || steps.flat_map(|step| &step.allow).any(|pattern| self.is_match(pattern, frame))
+            || self.is_past_judging(frame)
+            || self.is_doubtful_request(offers, frame)
+    }
+
+    /// Where a step that takes nothing from the queue can begin to look for a stray frame.
+    pub(super) fn past_allowed(&self) -> usize {
+        let mut queue = self.frames_of(Interface::Radio, self.head.max(self.allowed_until.get()));
+        let allow = &self.scenario.steps[Scenario::ROOT].allow;
+        let other = queue.find(|&(at, frame)| {
+            !self.tolerance.allows(at, frame) && !allow.iter().any(|it| self.is_match(it, frame))
+        });
+        self.allowed_until.set(other.map_or(self.frames.len(), |(at, _)| at));
+        self.allowed_until.get()
+    }
+
+    /// What was allowed before an action or during a wait is not for the steps after it. `offer` is
+    /// that step, and the frames before `end` are past.
+    pub(super) fn drop_allowed(&mut self, offer: &Offer, offers: &[Offer], end: usize) {
+        // An outside PSAP does not wait to be asked, so it may have done this step already.
+        let may_be_early = self.is_for_outside_psap(offer.step);
+        let stays = |at: usize| {
+            at >= end
+                || !self.is_allowed(offers, at)
+                || (may_be_early && self.tolerance.names.contains_key(&at))
+        };
+        let first = self.frames_of(Interface::Radio, self.head).find(|&(at, _)| stays(at));
+        self.head = first.map_or(self.frames.len(), |(at, _)| at);
+        if !may_be_early {
+            self.tolerance.forget_media_before(end);
+        }
+    }
+}
