@@ -1,5 +1,7 @@
 //! A message as the named fields that scenarios match.
 
+mod location;
+
 use std::fmt::Display;
 
 use bytes::Bytes;
@@ -9,7 +11,7 @@ use crate::*;
 
 /// Every name that [`describe`] can give.
 #[rustfmt::skip]
-pub const FIELD_NAMES: &[&str] = &[
+pub const FIELD_NAMES: &[&str] = location::with_location_fields![
     "request_uri", "status", "from", "from_name", "from_tag", "to", "to_tag", "call_id", "cseq",
     "contact", "contact.sos", "contact.instance", "expires", "via.transport", "via.sent_by",
     "via.branch", "via.rport", "via.received", "route", "record_route", "path",
@@ -20,8 +22,7 @@ pub const FIELD_NAMES: &[&str] = &[
     "call_info", "call_info.purpose", "warning", "content_type", "content_disposition",
     "auth.algorithm", "auth.username", "auth.realm", "auth.uri", "auth.nonce", "auth.qop",
     "auth.response", "auth.auts", "body.types", "body.error", "sdp.media", "sdp.codec",
-    "sdp.codecs", "sdp.payload_type", "sdp.port", "sdp.address", "sdp.bandwidth", "location.shape",
-    "location.latitude", "location.longitude", "location.radius_m", "location.disposition",
+    "sdp.codecs", "sdp.payload_type", "sdp.port", "sdp.address", "sdp.bandwidth",
     "msd.version", "msd.message_id", "msd.automatic", "msd.test", "msd.position_trusted",
     "msd.vehicle_type", "msd.vin", "msd.propulsion", "msd.timestamp", "msd.latitude",
     "msd.longitude", "msd.direction", "msd.recent_location_1", "msd.recent_location_2",
@@ -80,7 +81,7 @@ pub fn describe(bytes: &Bytes) -> Result<Description, SipError> {
     let mut description = Description { name: message.name(), fields: Vec::new() };
     description.dialog(&message);
     description.headers(&message);
-    description.bodies(&message.parts());
+    description.bodies(&message, &message.parts());
     Ok(description)
 }
 
@@ -150,11 +151,10 @@ impl Description {
         self.add("content_type", headers.get(Header::ContentType).map(without_parameters));
     }
 
-    fn bodies(&mut self, parts: &Parts<'_>) {
+    fn bodies<'a>(&mut self, message: &Message<'a>, parts: &Parts<'a>) {
         type Reader = fn(&mut Description, Part<'_>) -> Result<(), SipError>;
-        let readers: [(&str, Reader); 5] = [
+        let readers: [(&str, Reader); 4] = [
             (SDP, Self::sdp),
-            (PIDF, Self::location),
             (MSD, Self::msd),
             (CONTROL, Self::control),
             (IMS_XML, Self::alternative),
@@ -164,6 +164,7 @@ impl Description {
         for (content_type, read) in readers {
             flaw = flaw.or(parts.find(content_type).and_then(|part| read(self, part).err()));
         }
+        flaw = flaw.or(self.location(message, parts).err());
         self.add("body.error", flaw);
     }
 
@@ -177,17 +178,6 @@ impl Description {
             self.add("sdp.address", media.address);
             self.add("sdp.bandwidth", media.bandwidth_kbps);
         }
-        Ok(())
-    }
-
-    fn location(&mut self, part: Part<'_>) -> Result<(), SipError> {
-        if let Some(Location { latitude, longitude, radius_m }) = Location::parse(part.body)? {
-            self.add("location.shape", Some(if radius_m.is_some() { "circle" } else { "point" }));
-            self.add("location.latitude", Some(latitude));
-            self.add("location.longitude", Some(longitude));
-            self.add("location.radius_m", radius_m);
-        }
-        self.add("location.disposition", part.disposition);
         Ok(())
     }
 

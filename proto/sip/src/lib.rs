@@ -32,7 +32,9 @@ pub use dialog::Dialog;
 pub use digest::{AKA_V1_MD5, Auth, Base64, Digest, Nonce};
 pub use framer::Framer;
 pub use header::{Header, Headers};
-pub use location::{Location, Pidf};
+pub use location::{
+    CivicAddress, Coordinates, Location, LocationObject, LocationPart, Pidf, Shape, Whereabouts,
+};
 pub use message::{METHODS, Message, Method, Start};
 pub use msd::Msd;
 pub use multipart::{Attachment, ContentId, Disposition, Part, Parts};

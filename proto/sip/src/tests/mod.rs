@@ -1,4 +1,5 @@
 mod bodies;
+mod locations;
 mod messages;
 mod real;
 
