@@ -2,18 +2,17 @@
 
 use std::time::Duration;
 
-use mayday_common::settings::Position;
 use mayday_sip::{
     Alternative, Attachment, CONTROL, Codec, ContentId, Control, Dialog, Disposition, Escaped,
-    Header, HomeDomain, IMS_XML, InstanceId, Location, MSD, MSD_PACKAGE, Message, Method, PIDF,
-    Parts, Pidf, Piece, SDP, Schedule, Sdp, SpeechOffer, TEST_ECALL_URN, TIMEOUT, Via, Writer,
+    Header, HomeDomain, IMS_XML, InstanceId, MSD, MSD_PACKAGE, Message, Method, PIDF, Parts, Piece,
+    SDP, Schedule, Sdp, SpeechOffer, TEST_ECALL_URN, TIMEOUT, Via, Writer,
 };
 use mayday_types::{EmergencyCategory, Plmn, Rat};
 
 use crate::call::{Call, State};
 use crate::link::{ALLOWED, Link, call_id, from_tag};
 use crate::speech::{self, Speech};
-use crate::{End, Host, ImsEvent, ImsTimer, Target};
+use crate::{End, Host, ImsEvent, ImsTimer, Target, location};
 
 const INVITE_CSEQ: u32 = 1;
 /// As timer C of RFC 3261 16.6.
@@ -53,18 +52,11 @@ impl Call {
             if ecall && on_nr { &[Codec::Evs, Codec::AmrWb] } else { &[Codec::AmrWb] };
         let offer = SpeechOffer(speech::origin(call, link), codecs);
         let msd = self.next_msd(link);
+        let entity = (identity, identity.is_none().then_some(ANONYMOUS));
+        let (device, now) = (InstanceId(link.connection.imei), link.host.now().unix_seconds());
         // Only a PSAP is told where the user is.
-        let position = link
-            .host
-            .settings()
-            .position
+        let pidf = location::pidf(link.host.settings(), entity, device, now as u32)
             .filter(|_| !matches!(self.target, Some(Target::Number(_))));
-        let pidf = position.map(|Position { latitude, longitude, radius_m }| Pidf {
-            entity: (identity, identity.is_none().then_some(ANONYMOUS)),
-            device: InstanceId(link.connection.imei),
-            location: Location { latitude, longitude, radius_m },
-            unix_seconds: link.host.now().unix_seconds() as u32,
-        });
 
         let invite = link
             .with_access(self.initial_request(Method::Invite, link))
@@ -75,8 +67,8 @@ impl Call {
                 Header::Accept,
                 (SDP, ", ", IMS_XML, ecall.then_some((", ", PIDF, ", ", CONTROL))),
             )
-            .optional(Header::Geolocation, position.map(|_| id("location").url()))
-            .optional(Header::GeolocationRouting, position.map(|_| "yes"))
+            .optional(Header::Geolocation, pidf.as_ref().map(|_| id("location").url()))
+            .optional(Header::GeolocationRouting, pidf.as_ref().map(|_| "yes"))
             .optional(
                 Header::CallInfo,
                 msd.as_ref().map(|_| (id("msd").url(), ";purpose=", MSD_PACKAGE)),

@@ -6,6 +6,7 @@ mod ecall;
 mod host;
 mod invite;
 mod link;
+mod location;
 mod registration;
 mod speech;
 #[cfg(test)]

@@ -4,6 +4,7 @@ mod admission;
 mod drivers;
 mod earned;
 mod failures;
+mod location;
 mod mobility;
 mod outside;
 mod restrictions;

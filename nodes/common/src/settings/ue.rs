@@ -4,7 +4,7 @@ use mayday_types::{EmergencyCategory, EmergencyNumber, Imei, Imsi, Key, PdnType,
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Mistakes, Sound, Speaking, SpeechCodec, Subscriber};
+use super::{CivicSettings, LocationSettings, Mistakes, Sound, Speaking, SpeechCodec, Subscriber};
 use crate::Period;
 
 /// A UE, its USIM and its vehicle.
@@ -72,6 +72,10 @@ pub struct UeSettings {
     pub session_expires: Option<Period>,
     /// Where it is. With a position, its INVITE carries a PIDF-LO.
     pub position: Option<Position>,
+    /// Any shape of RFC 5491, which its PIDF-LO has in place of `position`. An MSD does not use it.
+    pub location: Option<Box<LocationSettings>>,
+    /// A civic address for its PIDF-LO, alone or beside `location` or `position`.
+    pub civic: Option<Box<CivicSettings>>,
     /// The USIM is for eCall only: the UE stays off the network until it has a call to place.
     pub ecall_only: bool,
     /// T3444 and T3445: how long an eCall-only UE stays attached after a call.
@@ -117,6 +121,8 @@ impl Default for UeSettings {
             rtcp: None,
             session_expires: None,
             position: None,
+            location: None,
+            civic: None,
             ecall_only: false,
             ecall_inactivity: Period::seconds(12 * 3600),
             vehicle: Vehicle::default(),
@@ -172,6 +178,8 @@ impl UeSettings {
             let radius = radius_m.is_none_or(|metres| metres > 0.0 && metres.is_finite());
             found.require(radius, "ue.position.radius_m", "metres, above zero");
         }
+        self.location.iter().for_each(|location| location.check(found));
+        self.civic.iter().for_each(|civic| civic.check(found));
         let Vehicle { msd_version, vin, direction, .. } = &self.vehicle;
         found.require(
             matches!(msd_version, 2 | 3),
