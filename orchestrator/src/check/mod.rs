@@ -249,7 +249,7 @@ impl Capture {
             outcome.title = format!("{} [{}]", outcome.title, outcome.ues.join(", "));
         }
         outcome.network_seconds = span.unwrap_or_default().as_secs_f64();
-        outcome.warnings.clone_from(&self.warnings);
+        outcome.warnings = [self.warnings.clone(), outcome.location_warnings()].concat();
         Ok(outcome)
     }
 

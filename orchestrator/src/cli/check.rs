@@ -53,6 +53,7 @@ pub fn check(args: &CheckArgs) -> Result<Exit, Error> {
             print(&terminal::heading(&outcome.name, &outcome.title, outcome.clause.as_deref()))?;
         }
         print(&terminal::outcome(outcome, detail))?;
+        terminal::print_location_warnings(outcome);
     }
     let report = ScenarioReport::new(&provenance, Some(&source), &outcomes);
     let page =

@@ -195,6 +195,7 @@ impl Series<'_> {
     fn show(&mut self, outcome: &Outcome, mut spans: Vec<ResourceSpans>) -> Result<(), Error> {
         name_scenario(&mut spans);
         print(&terminal::outcome(outcome, self.detail))?;
+        terminal::print_location_warnings(outcome);
         self.attempt.write_evidence(&outcome.name, outcome.capture(), &spans);
         if let Some((export, trace_id)) = self.export.as_ref().zip(outcome.trace_id.as_ref()) {
             export.send(spans);

@@ -53,6 +53,13 @@ pub fn print_warning(text: &str) {
     complain("warning", AnsiColor::Yellow.on_default(), text);
 }
 
+/// Prints the warnings about a scenario's locations, which a pass would otherwise hide.
+pub(crate) fn print_location_warnings(outcome: &Outcome) {
+    for warning in outcome.location_warnings() {
+        print_warning(&format!("{}: {warning}", outcome.name));
+    }
+}
+
 fn complain(label: &str, style: Style, text: &str) {
     for line in text.lines() {
         // There is nowhere left to report a failure to.

@@ -77,14 +77,16 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
     let error = begun.and_then(|()| runner.play(&options.interrupted)).err().map(|error| error.0);
     let Runner { mut judge, observer, spans, now, .. } = runner;
     judge.conclude();
-    Outcome {
+    let mut outcome = Outcome {
         seconds: began.elapsed().as_secs_f64(),
         network_seconds: (now - start).as_secs_f64(),
         trace_id: spans.finish(&judge, error.as_deref()),
         msds: observer.msds,
         warnings: observer.warnings,
         ..Outcome::new(scenario, judge, error)
-    }
+    };
+    outcome.warnings.extend(outcome.location_warnings());
+    outcome
 }
 
 struct Runner<'a> {

@@ -1,5 +1,7 @@
 //! What one scenario came to. It is the scenario's entry in `report.json`.
 
+use std::collections::BTreeSet;
+
 use mayday_common::Time;
 use serde::Serialize;
 
@@ -51,7 +53,7 @@ pub struct Outcome {
     pub steps: Vec<StepResult>,
     /// The fields of each eCall minimum set of data (MSD), as the PSAP decoded it.
     pub msds: Vec<Fields>,
-    /// What went wrong in the nodes, and the failures that UEs showed.
+    /// What went wrong in the nodes, the failures that UEs showed, and locations that are missing.
     pub warnings: Vec<String>,
     /// Every message and indication that was observed, in causal order.
     #[serde(skip)]
@@ -122,6 +124,18 @@ impl Outcome {
     /// The full id of the step that failed, as `5-14/7`.
     pub fn failed_step(&self) -> Option<&str> {
         self.failure.as_ref()?.step.as_deref()
+    }
+
+    /// A warning for each Content-ID that a Geolocation header names and its message lacks.
+    pub(crate) fn location_warnings(&self) -> Vec<String> {
+        let messages = self.frames.iter().flat_map(|judged| &judged.frame.content.parts);
+        let warnings = messages.filter_map(|message| {
+            let cid = message.fields.0.get("location.dangling_cid")?.as_str()?;
+            let (name, cid) = (&message.name, cid.escape_debug());
+            Some(format!("the Geolocation of {name} names cid:{cid}, which no body part has"))
+        });
+        // A message is seen on each link that it crosses, and again when it is repeated.
+        Vec::from_iter(warnings.collect::<BTreeSet<_>>())
     }
 
     /// Calls `visit` for every step and group, with its full id.

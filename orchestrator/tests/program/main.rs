@@ -3,6 +3,7 @@
 mod bad_input;
 mod decode;
 mod files;
+mod location;
 mod outside_psap;
 mod printing;
 mod running;
