@@ -27,7 +27,7 @@ pub enum Kind {
     Link,
     /// All SCTP associations of a node, with its GTP-U socket.
     Sctp,
-    /// The IMS's SIP sockets, with their TCP connections.
+    /// The IMS's SIP sockets, with their connections and media ports.
     Sip,
 }
 

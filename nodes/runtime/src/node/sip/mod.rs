@@ -1,16 +1,22 @@
-//! The IMS's SIP sockets: the transport layer of RFC 3261 18, and nothing above it.
+//! The IMS's sockets: the transport layer of RFC 3261 18 and the ports for media, and nothing
+//! above them.
 //!
 //! They follow the settings in force, and reach the shards over a link. No message is read here
 //! beyond its length, so no address in one can be resolved or sent to.
 
+mod connections;
+mod inlet;
+mod media;
+mod next_hops;
 mod sockets;
+mod stream;
 mod switchboard;
-mod tcp;
+mod tls;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use mayday_common::settings::{NextHop, SipListen};
+use mayday_common::settings::{Advertised, NextHop, PortRange, SipListen, TlsSettings};
 use mayday_common::{Role, Settings};
 
 use self::sockets::Sockets;
@@ -20,10 +26,24 @@ use crate::lock;
 
 const REOPEN_INTERVAL: Duration = Duration::from_secs(5);
 
-type Wanted = (Option<SipListen>, Option<NextHop>);
+/// The settings that the sockets are made from. They are opened anew when one of these changes.
+#[derive(PartialEq)]
+struct Wanted {
+    listen: Option<SipListen>,
+    next_hop: Option<NextHop>,
+    advertise: Option<Advertised>,
+    media_ports: PortRange,
+    tls: TlsSettings,
+}
 
-fn wanted(settings: &Settings) -> Wanted {
-    (settings.ims.sip_listen, settings.ims.next_hop.clone())
+fn wanted(Settings { ims, .. }: &Settings) -> Wanted {
+    Wanted {
+        listen: ims.sip_listen,
+        next_hop: ims.next_hop.clone(),
+        advertise: ims.advertise,
+        media_ports: ims.media_ports,
+        tls: ims.tls.clone(),
+    }
 }
 
 /// Fails if the node's own settings cannot be served. If those of a run cannot, that run fails.
@@ -33,7 +53,7 @@ pub async fn start(hub: &Arc<Hub>) -> Result<Option<Handle>, String> {
         return Ok(None);
     }
     let (own, at_start) = (Arc::clone(hub), wanted(&hub.own_settings));
-    let bound = Mutex::new(Some((bind(&at_start).await?, at_start)));
+    let bound = Mutex::new(Some((Sockets::bind(&at_start).await?, at_start)));
     Ok(Some(transport::spawn(hub, Kind::Sip, move || {
         follow(Arc::clone(&own), lock(&bound).take())
     })))
@@ -46,7 +66,7 @@ async fn follow(hub: Arc<Hub>, mut bound: Option<(Option<Sockets>, Wanted)>) {
         let now = wanted(&settings.borrow_and_update());
         let sockets = match bound.take().filter(|(_, of)| *of == now) {
             Some((sockets, _)) => sockets,
-            None => bind(&now).await.unwrap_or_else(|cause| {
+            None => Sockets::bind(&now).await.unwrap_or_else(|cause| {
                 hub.fail_run(&cause);
                 None
             }),
@@ -55,9 +75,9 @@ async fn follow(hub: Arc<Hub>, mut bound: Option<(Option<Sockets>, Wanted)>) {
         let replaced = async { _ = settings.wait_for(|next| wanted(next) != now).await };
         match sockets {
             Some(sockets) => tokio::select! {
-                            () = switchboard::run(&hub, sockets) => {}
-            () = replaced => {}
-                        },
+                () = switchboard::run(&hub, sockets, now.media_ports) => {}
+                () = replaced => {}
+            },
             None => {
                 drop(replaced);
                 // Sockets that could not be opened are tried again.
@@ -65,12 +85,4 @@ async fn follow(hub: Arc<Hub>, mut bound: Option<(Option<Sockets>, Wanted)>) {
             }
         }
     }
-}
-
-async fn bind((listen, next_hop): &Wanted) -> Result<Option<Sockets>, String> {
-    let sockets = Sockets::bind(*listen, next_hop.as_ref()).await?;
-    sockets
-        .iter()
-        .for_each(|it| tracing::info!(address = %it.address, "serving SIP over UDP and TCP"));
-    Ok(sockets)
 }
