@@ -11,6 +11,8 @@ mod next_hops;
 mod sockets;
 mod stream;
 mod switchboard;
+#[cfg(test)]
+mod tests;
 mod tls;
 
 use std::sync::{Arc, Mutex};
