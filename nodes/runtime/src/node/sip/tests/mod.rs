@@ -158,8 +158,9 @@ fn own_host() -> IpAddr {
     [127, fastrand::u8(1..255), fastrand::u8(..), fastrand::u8(1..255)].into()
 }
 
+/// It is not bound to find it: a child that another test is starting could inherit the socket.
 fn free_address() -> SocketAddr {
-    std::net::TcpListener::bind((own_host(), 0)).unwrap().local_addr().unwrap()
+    (own_host(), fastrand::u16(15_100..16_000)).into()
 }
 
 async fn udp_peer() -> (UdpSocket, SocketAddr) {

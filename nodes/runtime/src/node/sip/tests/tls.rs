@@ -1,4 +1,7 @@
 //! TLS, with OpenSSL as the CA and as the peer.
+//!
+//! Run these with `--ignored`, apart from the others. A child has all of this process's sockets
+//! while it starts, so a test that binds a port again may find it busy.
 
 use std::io::{Read, Write};
 use std::process::{Child, Command, Stdio};
