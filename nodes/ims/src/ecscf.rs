@@ -8,11 +8,13 @@ use mayday_types::EmergencyCategory::{self, AutomaticEcall, General, ManualEcall
 pub const RECORD_ROUTE: &str = "<sip:orig@ecscf.other.com;lr>";
 const SERVICE_PREFIX: &str = "urn:service:";
 
-/// What the PSAP is called for.
+/// What a call is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Service {
     Emergency(EmergencyCategory),
     TestEcall,
+    /// A call to a UE that has only an ordinary registration.
+    Ordinary,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,12 +31,18 @@ impl Service {
     }
 
     /// As the Service-URN AVP has it (TS 29.214 5.3.23).
-    pub fn name(self) -> &'static str {
+    pub fn name(self) -> Option<&'static str> {
         let urn = match self {
             Self::Emergency(category) => category.urn(),
             Self::TestEcall => TEST_ECALL_URN,
+            Self::Ordinary => return None,
         };
-        &urn[SERVICE_PREFIX.len()..]
+        urn.strip_prefix(SERVICE_PREFIX)
+    }
+
+    /// A proxy on the way may have put its next hop in the Request-URI, so To counts too.
+    pub fn of_invite(invite: &Message<'_>, request_uri: &str) -> Option<Self> {
+        Self::of(request_uri).or_else(|| Self::of(invite.to().uri))
     }
 
     /// RFC 5031 4.2: a subtype that is not known falls back to the nearest one that is.
@@ -53,8 +61,7 @@ impl Service {
 }
 
 pub fn route(invite: &Message<'_>, request_uri: &str, settings: &Settings) -> Routing {
-    // A proxy on the way may have put its next hop in the Request-URI.
-    if let Some(service) = Service::of(request_uri).or_else(|| Service::of(invite.to().uri)) {
+    if let Some(service) = Service::of_invite(invite, request_uri) {
         return Routing::Psap(service);
     }
     let Some(number) = Address::of_uri(request_uri).user() else {

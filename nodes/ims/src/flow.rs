@@ -5,16 +5,14 @@ use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
-use mayday_common::{Address, Counter, Peer, Procedure, Role, Route};
-use mayday_packet::{PacketError, Rtp, udp_packet};
-use mayday_sip::{Hop, Message, Method, Notice, Piece, Via, Writer};
+use mayday_common::{Address, Counter, Layer, Peer, Procedure, Role, Route};
+use mayday_packet::udp_packet;
+use mayday_sip::{Endpoints, Message, Notice, Piece, Writer};
+use mayday_types::{Direction, SipTransport};
 
 use crate::Cx;
 
-/// RFC 863. An outside caller's speech is not taken, and must not land on another program's port.
-const DISCARD_PORT: u16 = 9;
-
-/// Where a message came from, or the configured next hop. Nothing is sent anywhere else.
+/// The way to one peer: through a core's gateway to an emulated UE, or over the sockets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Flow {
     /// The core instance whose gateway has the UE. For an outside peer, the number of the sockets.
@@ -28,7 +26,18 @@ pub struct Flow {
 struct Socket {
     ip: IpAddr,
     port: u16,
-    tcp: bool,
+    transport: SipTransport,
+    dial: Dial,
+}
+
+/// Whether a request may open a connection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Dial {
+    /// The peer has connected to us.
+    Never,
+    Freely,
+    /// And if that fails, the request goes over UDP.
+    OrUdp,
 }
 
 /// What has one registration: an emulated UE's address, or an outside peer's address and port.
@@ -40,19 +49,54 @@ impl Flow {
         Self { core, peer, socket: None }
     }
 
-    pub fn outside(core: u16, Hop { peer, local, tcp }: Hop) -> Self {
-        Self { core, peer, socket: Some(Socket { ip: local.ip(), port: local.port(), tcp }) }
+    /// Where a message on the sockets has come from.
+    pub fn outside(Endpoints { peer, local, transport }: Endpoints) -> Self {
+        let socket = Socket { ip: local.ip(), port: local.port(), transport, dial: Dial::Never };
+        Self { core: plan::SIP_SOCKETS.instance, peer, socket: Some(socket) }
+    }
+
+    /// To a next hop, or to a server that `outside.allow` permits.
+    pub fn to_server(ends: Endpoints) -> Self {
+        Self::outside(ends).with(ends.transport, Dial::Freely)
+    }
+
+    fn with(self, transport: SipTransport, dial: Dial) -> Self {
+        Self { socket: self.socket.map(|socket| Socket { transport, dial, ..socket }), ..self }
+    }
+
+    /// The same peer over TCP, for a request that is too large for UDP.
+    pub fn over_tcp(self) -> Self {
+        self.with(SipTransport::Tcp, Dial::OrUdp)
+    }
+
+    /// The flow that [`Self::over_tcp`] was made from, if this was.
+    pub fn fallback(self) -> Option<Self> {
+        let is_upgrade = self.socket?.dial == Dial::OrUdp;
+        is_upgrade.then(|| self.with(SipTransport::Udp, Dial::Freely))
+    }
+
+    /// Where the responses go to a request that has come this way.
+    pub fn replying_to(self, request: &Message<'_>) -> Self {
+        if self.is_reliable() {
+            self
+        } else {
+            Self { peer: request.reply_address(self.peer), ..self }
+        }
     }
 
     pub fn is_outside(self) -> bool {
         self.socket.is_some()
     }
 
-    pub fn is_reliable(self) -> bool {
-        self.socket.is_some_and(|socket| socket.tcp)
+    pub fn transport(self) -> SipTransport {
+        self.socket.map_or(SipTransport::Udp, |socket| socket.transport)
     }
 
-    /// Only an emulated UE has bearers and speech.
+    pub fn is_reliable(self) -> bool {
+        self.transport().is_reliable()
+    }
+
+    /// Only an emulated UE has bearers.
     pub fn ue_address(self) -> Option<IpAddr> {
         self.socket.is_none().then(|| self.peer.ip())
     }
@@ -63,54 +107,78 @@ impl Flow {
 
     /// Where the peer sends SIP to.
     pub fn local(self, cx: &Cx<'_>) -> SocketAddr {
+        let (v4, v6) = plan::ims_addresses(cx.address().instance);
         match self.socket {
             Some(socket) => (socket.ip, socket.port).into(),
-            None => self.media(SIP_PORT, cx),
+            None if self.peer.is_ipv4() => (v4, SIP_PORT).into(),
+            None => (v6, SIP_PORT).into(),
         }
     }
 
     /// The same, as the host, port and transport of a URI.
     pub fn authority(self, cx: &Cx<'_>) -> impl Piece + Copy + use<> {
-        (self.local(cx), self.is_reliable().then_some(";transport=tcp"))
-    }
-
-    /// Where the peer sends the RTP that is meant for `port`.
-    pub fn media(self, port: u16, cx: &Cx<'_>) -> SocketAddr {
-        if let Some(socket) = self.socket {
-            return (socket.ip, DISCARD_PORT).into();
-        }
-        let (v4, v6) = plan::ims_addresses(cx.address().instance);
-        if self.peer.is_ipv4() { (v4, port).into() } else { (v6, port).into() }
-    }
-
-    pub fn via(self, call: u64, cseq: u32, method: Method, cx: &Cx<'_>) -> Via {
-        Via { tcp: self.is_reliable(), ..Via::new(self.local(cx), call, cseq, method) }
+        (self.local(cx), self.is_reliable().then_some((";transport=", self.transport().name())))
     }
 
     pub fn send(self, message: &[u8], cx: &mut Cx<'_>) {
-        match self.socket {
-            Some(Socket { tcp, .. }) => {
-                let hop = Hop { peer: self.peer, local: self.local(cx), tcp };
-                cx.send(self.carrier(), Route::Socket, Notice::Message.encode(hop, message));
+        let Some(Socket { transport, dial, .. }) = self.socket else {
+            return self.send_datagram(self.local(cx), self.peer, message, cx);
+        };
+        let may_dial = dial != Dial::Never && !message.starts_with(b"SIP/2.0 ");
+        let notice = if may_dial { Notice::Request } else { Notice::Message };
+        notify(
+            notice,
+            Endpoints { peer: self.peer, local: self.local(cx), transport },
+            message,
+            cx,
+        );
+    }
+
+    /// Sends a response that has no headers of its own, with no transaction.
+    pub fn respond(self, request: &Message<'_>, status: u16, tag: u64, cx: &mut Cx<'_>) {
+        self.reply(request, &Writer::response(request, self.peer, status, tag).finish(), cx);
+    }
+
+    /// Sends a response with no transaction.
+    pub fn reply(self, request: &Message<'_>, response: &[u8], cx: &mut Cx<'_>) {
+        self.replying_to(request).send(response, cx);
+    }
+
+    /// Sends media, or an emulated UE's SIP, by the same way as this flow.
+    pub fn send_datagram(
+        self,
+        local: SocketAddr,
+        peer: SocketAddr,
+        payload: &[u8],
+        cx: &mut Cx<'_>,
+    ) {
+        if self.is_outside() {
+            return notify(
+                Notice::Media,
+                Endpoints { peer, local, transport: SipTransport::Udp },
+                payload,
+                cx,
+            );
+        }
+        match udp_packet(local, peer, payload) {
+            Ok(packet) => cx.send(self.gateway(), Route::Packet, packet),
+            Err(error) => {
+                cx.count(Counter::PacketsDropped);
+                cx.warn(error);
             }
-            None => self.forward(udp_packet(self.local(cx), self.peer, message), cx),
         }
     }
 
-    /// Sends a response that has no headers of its own.
-    pub fn respond(self, request: &Message<'_>, status: u16, tag: u64, cx: &mut Cx<'_>) {
-        self.send(&Writer::response(request, self.peer, status, tag).finish(), cx);
+    fn gateway(self) -> Address {
+        Address { role: Role::Core, instance: self.core }
     }
 
-    /// Speech only ever goes into a tunnel.
-    pub fn send_rtp(self, rtp: &Rtp, from_port: u16, cx: &mut Cx<'_>) {
-        self.forward(rtp.to_packet(self.media(from_port, cx), self.peer), cx);
-    }
-
-    fn carrier(self) -> Address {
-        match self.core == plan::SIP_SOCKETS.instance {
-            true => plan::SIP_SOCKETS,
-            false => Address { role: Role::Core, instance: self.core },
+    /// Shows a message that has come this way in the capture, if it is on a socket and is traced.
+    pub fn sight(self, message: &Bytes, cx: &mut Cx<'_>) {
+        if self.is_outside() && cx.is_traced() {
+            let layer =
+                Layer::Mm { local: self.local(cx), peer: self.peer, transport: self.transport() };
+            cx.sight(layer, Direction::Downlink, None, message);
         }
     }
 
@@ -123,7 +191,7 @@ impl Flow {
         cause: impl Display,
         cx: &mut Cx<'_>,
     ) {
-        let peer = if self.is_outside() { Peer::Socket(self.peer) } else { self.carrier().into() };
+        let peer = if self.is_outside() { Peer::Socket(self.peer) } else { self.gateway().into() };
         let ue = fmt::from_fn(|f| {
             if let Ok(request) = Message::parse(request) {
                 write!(f, "{} at ", request.from().uri)?;
@@ -132,14 +200,14 @@ impl Flow {
         });
         cx.failed(procedure, peer, ue, cause);
     }
+}
 
-    fn forward(self, packet: Result<Bytes, PacketError>, cx: &mut Cx<'_>) {
-        match packet {
-            Ok(packet) => cx.send(self.carrier(), Route::Packet, packet),
-            Err(error) => {
-                cx.count(Counter::PacketsDropped);
-                cx.warn(error);
-            }
-        }
+/// Gives the sockets a notice. What they are to send is shown in the capture, if it is traced.
+pub fn notify(notice: Notice, ends: Endpoints, payload: &[u8], cx: &mut Cx<'_>) {
+    if cx.is_traced() && matches!(notice, Notice::Message | Notice::Request | Notice::Media) {
+        let Endpoints { peer, local, transport } = ends;
+        let bytes = Bytes::copy_from_slice(payload);
+        cx.sight(Layer::Mm { local, peer, transport }, Direction::Uplink, None, &bytes);
     }
+    cx.send(plan::SIP_SOCKETS, Route::Socket, notice.pack(ends, payload));
 }

@@ -1,38 +1,46 @@
-//! The IMS: a P-CSCF, a registrar, an E-CSCF and a PSAP in one node.
+//! The IMS: a P-CSCF with its media relay, a registrar, an E-CSCF and a PSAP in one node.
 //!
-//! It sends only to where a message came from, or to the configured next hop, and never to an
-//! address that a message names.
+//! It sends to where a message came from, and to the configured next hops. An address that a message
+//! names is used only if `outside.allow` has it.
 
 mod ecscf;
 mod flow;
+mod next_hops;
+mod party;
 mod pcscf;
 mod psap;
 mod registrar;
+mod relay;
 mod rx;
 #[cfg(test)]
 mod tests;
 
 use std::fmt::{self, Display, Formatter};
+use std::net::IpAddr;
 
 use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
-use mayday_common::{Address, Command, Counter, Input, Node, Role, Route, Seat};
+use mayday_common::{
+    Address, Command, Confirmation, Counter, Input, Node, PsapAction, Role, Route, Seat,
+};
 use mayday_packet::Packet;
 use mayday_sip::Notice;
 
 use flow::{BindingKey, Flow};
+use party::Party;
 use pcscf::{CallKey, Pcscf};
+use psap::Psap;
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
 /// A timer of the IMS, with the call or registration that it belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timer {
-    /// A SIP message is due to be sent again, or to be given up (RFC 3261 timers A, B and E to H).
+    /// Something is due in the built-in PSAP's end of a call, such as its answer or a copy of that.
     Retransmission(CallKey),
-    /// Something is due in one of the transactions of a call to the next hop.
+    /// Something is due in one of the P-CSCF's transactions for a call.
     Relay(CallKey),
-    /// The PSAP has let a call ring for long enough, or a UE its call-back for too long.
+    /// The IMS does not start this one: [`Self::Retransmission`] covers ringing too.
     Ringing(CallKey),
     /// A call has lasted so long that its UE must be gone.
     Lifetime(CallKey),
@@ -45,7 +53,7 @@ pub enum Timer {
 impl Display for Timer {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Retransmission(_) => "SIP retransmission timer",
+            Self::Retransmission(_) => "PSAP timer",
             Self::Relay(_) => "SIP transaction timer",
             Self::Ringing(_) => "Ringing timer",
             Self::Lifetime(_) => "Call lifetime",
@@ -58,13 +66,14 @@ impl Display for Timer {
 /// One IMS instance: a P-CSCF, a registrar, an E-CSCF and the built-in PSAP.
 pub struct Ims {
     pcscf: Pcscf,
+    psap: Psap,
     draining: bool,
 }
 
 impl Ims {
     /// An IMS with no calls and no registrations.
     pub fn new(seat: &Seat) -> Self {
-        Self { pcscf: Pcscf::new(seat), draining: false }
+        Self { pcscf: Pcscf::new(seat), psap: Psap::default(), draining: false }
     }
 
     fn on_packet(&mut self, core: u16, bytes: &Bytes, cx: &mut Cx<'_>) {
@@ -75,8 +84,8 @@ impl Ims {
             {
                 let flow = Flow::of_ue(core, datagram.source);
                 match datagram.destination.port() {
-                    SIP_PORT => self.pcscf.on_sip(flow, &datagram.payload, cx),
-                    port => self.pcscf.on_rtp(flow, port, &datagram.payload, cx),
+                    SIP_PORT => self.pcscf.on_sip(Party::Remote(flow), &datagram.payload, cx),
+                    port => self.pcscf.on_ue_media(flow.peer, port, &datagram.payload, cx),
                 }
             }
             Ok(_) => cx.count(Counter::PacketsDropped),
@@ -85,23 +94,78 @@ impl Ims {
     }
 
     fn on_socket(&mut self, sockets: Address, bytes: Bytes, cx: &mut Cx<'_>) {
-        let Some((notice, hop, message)) = Notice::decode(bytes.clone()) else {
+        let Some((notice, ends, payload)) = Notice::unpack(bytes.clone()) else {
             return cx.undecodable("envelope", "it is not from the SIP sockets");
         };
-        let flow = Flow::outside(sockets.instance, hop);
+        let flow = Flow::outside(ends);
         match notice {
-            Notice::Offer if !self.pcscf.awaits(flow, &message) => {
+            Notice::Offer if !self.pcscf.awaits(flow, &payload, cx) => {
                 cx.send(sockets, Route::Socket, bytes)
             }
-            Notice::Message | Notice::Offer => self.pcscf.on_sip(flow, &message, cx),
-            Notice::NextHop => self.pcscf.set_next_hop(flow),
+            Notice::Message | Notice::Offer => self.pcscf.on_sip(Party::Remote(flow), &payload, cx),
+            Notice::NextHop => {
+                self.pcscf.learn_next_hop(payload.first().map_or(0, |&at| at.into()), ends)
+            }
             Notice::Unreachable => {
-                self.pcscf.on_next_hop_unreachable(cx);
                 // It goes on to the next shard, behind the offers that this one has declined.
                 cx.send(sockets, Route::Socket, bytes);
+                self.pcscf.on_unreachable(ends, &payload, cx);
             }
-            _ => {}
+            Notice::MediaOpened => self.pcscf.on_media_opened(ends, &payload, cx),
+            Notice::Media => self.pcscf.on_outside_media(ends, &payload, cx),
+            Notice::Request | Notice::OpenMedia | Notice::CloseMedia => {
+                cx.undecodable("envelope", "the notice is one for the SIP sockets")
+            }
         }
+    }
+
+    /// Carries what the P-CSCF and the built-in PSAP have for each other, until neither has more.
+    fn exchange(&mut self, cx: &mut Cx<'_>) {
+        loop {
+            if let Some(passed) = self.pcscf.take_for_psap() {
+                self.psap.receive(passed, cx);
+            } else if let Some(sent) = self.psap.take_for_proxy() {
+                self.pcscf.on_inside(sent, cx);
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// What the built-in PSAP's call taker is told to do, for every caller or for the one at
+    /// `addresses`. The work for each goes into its UE's trace.
+    fn act(&mut self, action: PsapAction, addresses: Option<&[IpAddr]>, cx: &mut Cx<'_>) {
+        let is_meant = |flow: Flow| {
+            addresses.is_none_or(|all| flow.ue_address().is_some_and(|own| all.contains(&own)))
+        };
+        let mut answer = None;
+        if action == PsapAction::CallBack {
+            for (imsi, address, cause, is_busy) in self.pcscf.reachable(is_meant, cx) {
+                if is_busy {
+                    answer = answer.max(Some(Confirmation::Refused("the UE is in a call".into())));
+                    continue;
+                }
+                cx.resume(cause.as_deref());
+                cx.name("CallBack");
+                self.psap.call_back(imsi, address, cx);
+                self.exchange(cx);
+                answer = Some(Confirmation::Done);
+            }
+        } else {
+            for (key, cause) in self.pcscf.calls_of_psap(is_meant) {
+                cx.resume(cause.as_deref());
+                cx.name(Command::Psap(action).name());
+                answer = answer.max(self.psap.act(key, action, cx));
+                self.exchange(cx);
+            }
+        }
+        let lack = match (action, addresses) {
+            (PsapAction::CallBack, None) => "no UE has an emergency registration",
+            (PsapAction::CallBack, Some(_)) => "the UE has no emergency registration",
+            (_, None) => "the PSAP has no call",
+            (_, Some(_)) => "the PSAP has no call from that UE",
+        };
+        cx.confirm(answer.unwrap_or_else(|| Confirmation::Absent(lack.into())));
     }
 }
 
@@ -125,22 +189,31 @@ impl Node for Ims {
             | Input::PeerDown(sockets @ plan::SIP_SOCKETS) => {
                 self.pcscf.forget_core(sockets.instance, cx)
             }
-            Input::Command(Command::Psap(action)) => self.pcscf.act(action, None, cx),
+            Input::Command(Command::Psap(action)) => self.act(action, None, cx),
             Input::Command(Command::PsapFor { action, addresses }) => {
-                self.pcscf.act(action, Some(&addresses), cx)
+                self.act(action, Some(&addresses), cx)
             }
             // A UE that already has this P-CSCF's address has no other, so its call is still taken.
             Input::Command(Command::Drain) => self.draining = true,
             _ => {}
         }
+        self.exchange(cx);
     }
 
     fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
-        self.pcscf.expire(timer, cx);
+        match timer {
+            Timer::Retransmission(key) => self.psap.expire(key, cx),
+            _ => self.pcscf.expire(timer, cx),
+        }
+        self.exchange(cx);
     }
 
     fn contexts(&self) -> Vec<(&'static str, usize)> {
-        vec![("calls", self.pcscf.calls()), ("registrations", self.pcscf.registrations())]
+        // Each call of the built-in PSAP is one of the P-CSCF's too.
+        vec![
+            ("calls", self.pcscf.calls().max(self.psap.calls())),
+            ("registrations", self.pcscf.registrations()),
+        ]
     }
 
     fn is_ready(&self) -> bool {

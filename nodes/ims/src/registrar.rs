@@ -41,7 +41,7 @@ pub struct Binding {
     pub imsi: Imsi,
     pub contact: Box<str>,
     pub cause: TraceContext,
-    emergency: bool,
+    pub emergency: bool,
     /// Of the last REGISTER, so that a copy of it gets the same response.
     key: CallKey,
     cseq: u32,
@@ -66,13 +66,16 @@ impl Registrar {
         self.bindings.len()
     }
 
-    /// Where the UEs with an emergency registration are.
-    pub fn emergency_places(&self) -> Vec<BindingKey> {
-        self.places
+    pub fn emergency_bindings(&self) -> impl Iterator<Item = &Binding> {
+        let places = self.places.iter().filter(|((_, emergency), _)| *emergency);
+        places.filter_map(|(_, &place)| self.registered(place))
+    }
+
+    /// A subscriber's emergency registration, or with none the ordinary one.
+    pub fn of_subscriber(&self, imsi: Imsi) -> Option<&Binding> {
+        [true, false]
             .iter()
-            .filter(|((_, emergency), _)| *emergency)
-            .map(|(_, &place)| place)
-            .collect()
+            .find_map(|&emergency| self.registered(*self.places.get(&(imsi, emergency))?))
     }
 
     pub fn registered(&self, place: BindingKey) -> Option<&Binding> {
@@ -87,14 +90,15 @@ impl Registrar {
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
     ) {
-        let place = flow.place();
+        let place = flow.replying_to(request).place();
         let last = self
             .bindings
             .get(&place)
             .filter(|binding| binding.key == key)
             .map(|binding| binding.cseq);
         if last < Some(request.cseq)
-            && let Err((status, cause)) = self.advance(flow, key, request, rx, cx)
+            && let Err((status, cause)) =
+                self.advance(flow.replying_to(request), key, request, rx, cx)
         {
             cx.warn(format_args!("IMS registration refused: {cause}"));
             flow.note_failure(
@@ -109,7 +113,7 @@ impl Registrar {
         if let Some(binding) =
             self.bindings.get(&place).filter(|binding| binding.cseq == request.cseq)
         {
-            flow.send(&binding.response(request, cx), cx);
+            flow.reply(request, &binding.response(request, flow, cx), cx);
         }
     }
 
@@ -263,9 +267,9 @@ impl Binding {
         watched.then(|| CallKey(self.key.0.rotate_left(32) ^ u64::from(self.cseq)))
     }
 
-    fn response(&self, request: &Message<'_>, cx: &Cx<'_>) -> Vec<u8> {
+    fn response(&self, request: &Message<'_>, source: Flow, cx: &Cx<'_>) -> Vec<u8> {
         let home = cx.settings.network.plmn();
-        let begin = |status| Writer::response(request, self.flow.peer, status, self.key.0);
+        let begin = |status| Writer::response(request, source.peer, status, self.key.0);
         let response = match &self.challenge {
             Some(aka) => {
                 let realm = ("Digest realm=\"", HomeDomain(home));

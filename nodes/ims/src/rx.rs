@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::ecscf::Service;
 use crate::flow::Flow;
 use crate::pcscf::CallKey;
-use crate::psap::Speech;
+use crate::relay::Speech;
 use crate::{Cx, Timer};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -44,21 +44,19 @@ impl RxClient {
         self.waiting.contains_key(&session)
     }
 
-    /// `port` is where the UE's speech goes.
     pub fn request_bearer(
         &mut self,
         session: CallKey,
         flow: Flow,
         service: Service,
         speech: Speech,
-        port: u16,
         cx: &mut Cx<'_>,
     ) {
         let request = RxMessage::AaRequest {
             ue_address: flow.peer.ip(),
-            service_urn: Some(service.name().into()),
-            ue_port: speech.port,
-            remote: flow.media(port, cx),
+            service_urn: service.name().map(String::from),
+            ue_port: speech.ue_port,
+            remote: (flow.local(cx).ip(), speech.relay_port).into(),
             bandwidth_kbps: speech.bandwidth_kbps.unwrap_or(DEFAULT_KBPS),
         };
         self.request(flow.core, session, request, cx);

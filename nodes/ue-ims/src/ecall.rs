@@ -3,11 +3,11 @@
 use mayday_common::settings::Fault;
 use mayday_sip::{
     Attachment, CONTROL, CONTROL_PURPOSE, ContentId, Control, Disposition, Header, MSD,
-    MSD_PACKAGE, Message, Method, Msd, Piece, Refusal, Schedule,
+    MSD_PACKAGE, Message, Method, Msd, Piece, Refusal, ServerId, Writer,
 };
-use mayday_types::EmergencyCategory::{AutomaticEcall, ManualEcall};
+use mayday_types::EmergencyCategory::AutomaticEcall;
 
-use crate::call::{Call, State};
+use crate::call::Call;
 use crate::link::Link;
 use crate::{Host, Target};
 
@@ -16,10 +16,7 @@ const PASSENGER_CAR: u8 = 1;
 
 impl Call {
     pub fn is_ecall(&self) -> bool {
-        matches!(
-            self.target,
-            Some(Target::Emergency(ManualEcall | AutomaticEcall) | Target::TestEcall)
-        )
+        self.target.as_ref().is_some_and(Target::is_ecall)
     }
 
     pub fn next_msd(&mut self, link: &Link<'_, impl Host>) -> Option<Vec<u8>> {
@@ -48,15 +45,14 @@ impl Call {
         msd.encode().ok()
     }
 
-    pub fn on_info(&mut self, info: &Message<'_>, link: &mut Link<'_, impl Host>) {
-        if !self.is_ecall() || !info.lists(Header::InfoPackage, MSD_PACKAGE) {
-            return link.respond(info, 469, self.id);
-        }
-        link.respond(info, 200, self.id);
-        if self.state != State::Confirmed || self.remote_cseq >= Some(info.cseq) {
+    pub fn on_info(&mut self, id: ServerId, info: &Message<'_>, link: &mut Link<'_, impl Host>) {
+        // RFC 6086 4.2.2: an INFO with no package and no body only asks whether the call is there.
+        let is_probe = info.body.is_empty() && info.headers.get(Header::InfoPackage).is_none();
+        let is_known = self.is_ecall() && info.lists(Header::InfoPackage, MSD_PACKAGE);
+        self.leg.session.respond(id, if is_known || is_probe { 200 } else { 469 }, link);
+        if !is_known || !self.leg.session.is_confirmed() {
             return;
         }
-        self.remote_cseq = Some(info.cseq);
         let Some(part) = info.parts().find(CONTROL) else { return };
         let control = match Control::parse(part.body) {
             Ok(control) => control,
@@ -83,13 +79,14 @@ impl Call {
         body: impl Piece,
         link: &mut Link<'_, impl Host>,
     ) {
-        let Some(info) = self.next_request(Method::Info, link) else { return };
-        let id = ContentId { kind, call: self.id, cseq: self.cseq };
-        let info = info
-            .header(Header::InfoPackage, MSD_PACKAGE)
-            .header(Header::CallInfo, (id.url(), ";purpose=", purpose))
-            .header(Header::ContentDisposition, "Info-Package")
-            .finish_multipart(Attachment(content_type, Disposition::ByReference(id), body));
-        self.transaction = Some(link.transact(&info, Method::Info, Schedule::OTHER));
+        let call = self.leg.id;
+        let finish = |info: Writer, cseq| {
+            let id = ContentId { kind, call, cseq };
+            info.header(Header::InfoPackage, MSD_PACKAGE)
+                .header(Header::CallInfo, (id.url(), ";purpose=", purpose))
+                .header(Header::ContentDisposition, "Info-Package")
+                .finish_multipart(Attachment(content_type, Disposition::ByReference(id), body))
+        };
+        self.leg.session.request(Method::Info, finish, link);
     }
 }

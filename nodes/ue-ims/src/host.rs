@@ -34,6 +34,10 @@ pub trait Host {
     fn undecodable(&mut self, what: &str, error: impl std::fmt::Display);
     /// Tells the UE how its registration or call has progressed.
     fn tell(&mut self, event: ImsEvent);
+    /// Whether calls go to someone else's PSAP, for which the UE prefers G.711.
+    fn has_outside_psap(&self) -> bool {
+        false
+    }
 }
 
 /// The UE's serving cell, as the P-Access-Network-Info header describes it.
@@ -94,6 +98,14 @@ pub enum Target {
     Number(String),
 }
 
+impl Target {
+    /// Whether the call carries an MSD.
+    pub fn is_ecall(&self) -> bool {
+        use EmergencyCategory::{AutomaticEcall, ManualEcall};
+        matches!(self, Self::Emergency(ManualEcall | AutomaticEcall) | Self::TestEcall)
+    }
+}
+
 /// What the far end has confirmed of a call, beyond its answer.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -102,6 +114,8 @@ pub struct CallRecord {
     pub msd_acknowledged: bool,
     /// The final response to the BYE, whichever end sent that.
     pub bye_status: Option<u16>,
+    /// How long the refusal of the call has asked the UE to wait before it calls again.
+    pub retry_after: Option<Duration>,
 }
 
 /// What the IMS client tells its UE about the registration and the call.
@@ -113,7 +127,7 @@ pub enum ImsEvent {
     Called,
     /// The dialog is confirmed. The client then speaks one burst by itself.
     Answered,
-    /// As many packets came back as the burst had.
+    /// The burst has been spoken, and the far end's voice heard in `ue.speech_packets` packets.
     SpeechHeard,
     /// The call was released, by either end.
     Ended,
@@ -126,4 +140,14 @@ pub enum ImsEvent {
         /// Whether dialling again might succeed.
         retry: bool,
     },
+    /// The far end has put the call on hold.
+    Held,
+    /// The far end has taken the call off hold.
+    Resumed,
+    /// The party that the far end referred the call to has answered. The client speaks a burst.
+    Transferred,
+    /// Real-time text has come. This is its line so far, or all since the user last typed.
+    Text(String),
+    /// The far end has pressed this key.
+    Dtmf(char),
 }

@@ -1,162 +1,66 @@
-//! Placing a call (TS 24.229 5.1.6.8 and 5.1.6.11), up to its final response.
+//! Placing a call (TS 24.229 5.1.6.8 and 5.1.6.11), and what a refusal of it means.
 
 use std::time::Duration;
 
 use mayday_sip::{
-    Alternative, Attachment, CONTROL, Codec, ContentId, Control, Dialog, Disposition, Escaped,
-    Header, HomeDomain, IMS_XML, InstanceId, MSD, MSD_PACKAGE, Message, Method, PIDF, Parts, Piece,
-    SDP, Schedule, Sdp, SpeechOffer, TEST_ECALL_URN, TIMEOUT, Via, Writer,
+    Alternative, Attachment, CONTROL, ContentId, Control, Disposition, Escaped, Header, HomeDomain,
+    IMS_XML, InstanceId, MSD, MSD_PACKAGE, Message, PIDF, Parts, Piece, SDP, TEST_ECALL_URN, Wire,
+    Writer,
 };
-use mayday_types::{EmergencyCategory, Plmn, Rat};
+use mayday_types::{EmergencyCategory, Plmn};
 
-use crate::call::{Call, State};
-use crate::link::{ALLOWED, Link, call_id, from_tag};
-use crate::speech::{self, Speech};
-use crate::{End, Host, ImsEvent, ImsTimer, Target, location};
+use crate::call::{Call, Leg, with_text};
+use crate::link::{Link, call_id, from_tag};
+use crate::{End, Host, ImsEvent, Target, location};
 
-const INVITE_CSEQ: u32 = 1;
-/// As timer C of RFC 3261 16.6.
-const LONGEST_RINGING: Duration = Duration::from_secs(3 * 60 + 1);
 const ANONYMOUS: &str = "anonymous@anonymous.invalid";
+
+/// What an INVITE says of its call, whichever party it goes to.
+pub struct Purpose {
+    pub msd: Option<Vec<u8>>,
+    pub is_ecall: bool,
+    /// Only a PSAP is told where the user is.
+    pub has_location: bool,
+}
 
 impl Call {
     pub fn place(target: Target, link: &mut Link<'_, impl Host>) -> Box<Self> {
-        let mut call = Self::new(link.host.random(), Some(target), State::Calling);
-        call.cseq = INVITE_CSEQ;
-        let invite = call.invite(link);
-        call.transaction = Some(link.transact(&invite, Method::Invite, Schedule::INVITE));
+        let mut call = Self::new(Some(target), link);
+        let interval = link.host.settings().session_expires;
+        interval.into_iter().for_each(|interval| call.leg.session.want_timers(interval.0));
+        call.invite(link);
         call
     }
 
-    /// What the INVITE and its CANCEL have in common.
-    fn initial_request(&self, method: Method, link: &Link<'_, impl Host>) -> Writer {
-        let identity = link.identity();
-        let uri = RequestUri(self.target.as_ref(), identity.map(|identity| identity.1));
-        let via = Via::new(link.local(), self.id, INVITE_CSEQ, Method::Invite);
-        let request =
-            Writer::request(method, uri, INVITE_CSEQ, via).header(Header::Route, link.route());
-        let tag = from_tag(self.id);
-        let request = match identity {
-            Some(identity) => request.header(Header::From, ("<sip:", identity, tag)),
-            None => request.header(Header::From, ("\"Anonymous\" <sip:", ANONYMOUS, tag)),
-        };
-        request.header(Header::To, ("<", uri, ">")).header(Header::CallId, call_id(self.id))
+    pub fn invite(&mut self, link: &mut Link<'_, impl Host>) {
+        // Each INVITE of one call has the first MSD.
+        self.msds_sent = 0;
+        let purpose = self.purpose(link);
+        let uri = RequestUri(self.target.as_ref(), link.identity().map(|identity| identity.1));
+        self.leg.invite(uri, purpose, |invite| invite, link);
     }
 
-    fn invite(&mut self, link: &Link<'_, impl Host>) -> Vec<u8> {
-        let (call, identity, ecall) = (self.id, link.identity(), self.is_ecall());
-        let id = |kind| ContentId { kind, call, cseq: INVITE_CSEQ };
-        let on_nr = link.host.access().is_some_and(|access| access.rat == Rat::Nr);
-        // TS 34.229-5 A.23 asks for EVS. A.6, and C.22 and C.47 of part 1, are content with AMR-WB.
-        let codecs: &[_] =
-            if ecall && on_nr { &[Codec::Evs, Codec::AmrWb] } else { &[Codec::AmrWb] };
-        let offer = SpeechOffer(speech::origin(call, link), codecs);
-        let msd = self.next_msd(link);
-        let entity = (identity, identity.is_none().then_some(ANONYMOUS));
-        let (device, now) = (InstanceId(link.connection.imei), link.host.now().unix_seconds());
-        // Only a PSAP is told where the user is.
-        let pidf = location::pidf(link.host.settings(), entity, device, now as u32)
-            .filter(|_| !matches!(self.target, Some(Target::Number(_))));
-
-        let invite = link
-            .with_access(self.initial_request(Method::Invite, link))
-            .header(Header::Contact, link.contact(""))
-            .optional(Header::PPreferredIdentity, identity.map(|identity| ("<sip:", identity, ">")))
-            .header(Header::Allow, ALLOWED)
-            .header(
-                Header::Accept,
-                (SDP, ", ", IMS_XML, ecall.then_some((", ", PIDF, ", ", CONTROL))),
-            )
-            .optional(Header::Geolocation, pidf.as_ref().map(|_| id("location").url()))
-            .optional(Header::GeolocationRouting, pidf.as_ref().map(|_| "yes"))
-            .optional(
-                Header::CallInfo,
-                msd.as_ref().map(|_| (id("msd").url(), ";purpose=", MSD_PACKAGE)),
-            )
-            .optional(Header::RecvInfo, ecall.then_some(MSD_PACKAGE));
-        if pidf.is_none() && msd.is_none() {
-            return invite.finish_with(SDP, offer);
-        }
-        invite.finish_multipart((
-            Attachment(SDP, Disposition::Session, offer),
-            pidf.map(|pidf| Attachment(PIDF, Disposition::Optional(id("location")), pidf)),
-            msd.as_deref().map(|msd| Attachment(MSD, Disposition::Optional(id("msd")), msd)),
-        ))
-    }
-
-    pub fn cancel(&mut self, link: &mut Link<'_, impl Host>) {
-        let cancel = self.initial_request(Method::Cancel, link).finish();
-        self.transaction = Some(link.transact(&cancel, Method::Cancel, Schedule::OTHER));
-        // RFC 3261 9.1: the 487 may never come.
-        link.host.start(ImsTimer::Ringing, TIMEOUT);
-    }
-
-    pub fn on_invite_response(
-        &mut self,
-        response: &Message<'_>,
-        status: u16,
-        link: &mut Link<'_, impl Host>,
-    ) -> End {
-        match (status, self.state) {
-            (..200, State::Calling) => {
-                self.state = State::Proceeding;
-                self.settle(link);
-                link.host.start(ImsTimer::Ringing, LONGEST_RINGING);
-                if self.hung_up {
-                    self.cancel(link);
-                }
-            }
-            (200..300, State::Calling | State::Proceeding) => {
-                return self.on_answer(response, link);
-            }
-            (200..300, _) => self.acknowledge(link),
-            (300.., State::Calling | State::Proceeding) => {
-                return self.on_refusal(response, status);
-            }
-            _ => {}
-        }
-        None
+    pub fn purpose(&mut self, link: &Link<'_, impl Host>) -> Purpose {
+        let has_location = !matches!(self.target, Some(Target::Number(_)));
+        Purpose { msd: self.next_msd(link), is_ecall: self.is_ecall(), has_location }
     }
 
     /// With no acknowledgement of its MSD, an eCall goes on as a voice call (RFC 8147 6).
-    fn on_answer(&mut self, response: &Message<'_>, link: &mut Link<'_, impl Host>) -> End {
-        link.host.stop(ImsTimer::Ringing);
-        let routes: Vec<_> = response.headers.list(Header::RecordRoute).collect();
-        self.dialog = Some(Dialog::of_caller(response, routes.into_iter().rev()));
-        self.acknowledge(link);
-        let parts = response.parts();
-        self.record.msd_acknowledged = self.msds_sent > 0 && acknowledges_msd(&parts);
-        let answer = parts.find(SDP).and_then(|part| Sdp::parse(part.body).ok());
-        let pcscf = link.connection.pcscf;
-        self.speech =
-            answer.and_then(|answer| Some(Speech::agree(self.id, answer.stream()?, pcscf)?.0));
-        if self.speech.is_none() && !self.hung_up {
-            return self.abandon(
-                "call set-up",
-                "the answer takes no speech codec of the offer",
-                link,
-            );
-        }
-        self.confirm(link);
-        None
+    pub fn note_acknowledgement(&mut self, answer: &Message<'_>) {
+        self.record.msd_acknowledged |= self.msds_sent > 0 && acknowledges_msd(&answer.parts());
     }
 
-    fn acknowledge(&self, link: &mut Link<'_, impl Host>) {
-        if let Some(dialog) = &self.dialog {
-            let via = Via::new(link.local(), self.id, INVITE_CSEQ, Method::Ack);
-            link.send(&dialog.request(Method::Ack, INVITE_CSEQ, via).finish());
-        }
-    }
-
-    fn on_refusal(&self, response: &Message<'_>, status: u16) -> End {
+    pub fn on_refusal(&mut self, response: &Message<'_>, status: u16) -> End {
         let parts = response.parts();
         let alternative = parts.find(IMS_XML).and_then(|part| Alternative::parse(part.body).ok());
         let emergency = alternative.is_some_and(|body| body.kind.as_deref() == Some("emergency"));
         let received = acknowledges_msd(&parts);
+        let wait = response.number(Header::RetryAfter).map(u64::from).map(Duration::from_secs);
+        self.record.retry_after = wait;
         let (note, retry) = match status {
             // Placing it again at once could go on for ever.
             380 if matches!(self.target, Some(Target::Emergency(_))) => ("", true),
-            380 if emergency && !self.hung_up => {
+            380 if emergency && !self.has_hung_up() => {
                 let urn = response.contact().map_or("", |contact| contact.uri);
                 let mut categories = (0..7).map(|bit| EmergencyCategory::from_bits(1 << bit));
                 let category = categories.find(|category| category.urn().eq_ignore_ascii_case(urn));
@@ -165,9 +69,61 @@ impl Call {
             // RFC 8147 6: help is on its way, and another call would only add to the PSAP's load.
             486 | 600 | 603 if received => (", but the PSAP has the MSD", false),
             486 | 600 | 603 if self.is_ecall() => (", and the MSD is not acknowledged", true),
-            _ => ("", matches!(status, 408 | 480 | 486 | 500..600)),
+            _ => ("", matches!(status, 408 | 480 | 486 | 500..600) || wait.is_some()),
         };
-        self.failed("call set-up", format!("refused with {status}{note}"), retry)
+        let warning = response.headers.get(Header::Warning).and_then(|it| it.split('"').nth(1));
+        self.failed(
+            "call set-up",
+            format!("refused with {}{note}", with_text(status, warning)),
+            retry,
+        )
+    }
+}
+
+impl Leg {
+    /// Sends the INVITE to `uri`, with the fields that `add` adds.
+    pub fn invite(
+        &mut self,
+        uri: impl Piece + Copy,
+        Purpose { msd, is_ecall, has_location }: Purpose,
+        add: impl FnOnce(Writer) -> Writer,
+        link: &mut Link<'_, impl Host>,
+    ) {
+        let invite = self.session.begin_invite(uri, link).header(Header::Route, link.route());
+        let (call, cseq, identity) = (self.id, self.session.cseq(), link.identity());
+        let id = |kind| ContentId { kind, call, cseq };
+        let entity = (identity, identity.is_none().then_some(ANONYMOUS));
+        let (device, now) = (InstanceId(link.connection.imei), link.now().as_secs() as u32);
+        let pidf =
+            location::pidf(link.host.settings(), entity, device, now).filter(|_| has_location);
+        let invite = match identity {
+            Some(identity) => invite.header(Header::From, ("<sip:", identity, from_tag(call))),
+            None => invite.header(Header::From, ("\"Anonymous\" <sip:", ANONYMOUS, from_tag(call))),
+        };
+        let invite = add(invite)
+            .header(Header::To, ("<", uri, ">"))
+            .header(Header::CallId, call_id(call))
+            .optional(Header::PPreferredIdentity, identity.map(|identity| ("<sip:", identity, ">")))
+            .header(
+                Header::Accept,
+                (SDP, ", ", IMS_XML, is_ecall.then_some((", ", PIDF, ", ", CONTROL))),
+            )
+            .optional(Header::Geolocation, pidf.as_ref().map(|_| id("location").url()))
+            .optional(Header::GeolocationRouting, pidf.as_ref().map(|_| "yes"))
+            .optional(
+                Header::CallInfo,
+                msd.as_ref().map(|_| (id("msd").url(), ";purpose=", MSD_PACKAGE)),
+            )
+            .optional(Header::RecvInfo, is_ecall.then_some(MSD_PACKAGE));
+        let invite = match (pidf, msd) {
+            (None, None) => invite.finish_with(SDP, self.session.description()),
+            (pidf, msd) => invite.finish_multipart((
+                Attachment(SDP, Disposition::Session, self.session.description()),
+                pidf.map(|pidf| Attachment(PIDF, Disposition::Optional(id("location")), pidf)),
+                msd.as_deref().map(|msd| Attachment(MSD, Disposition::Optional(id("msd")), msd)),
+            )),
+        };
+        self.session.call(invite, link);
     }
 }
 

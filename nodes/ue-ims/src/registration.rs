@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use mayday_common::{Failure, Time};
 use mayday_sip::{
-    AKA_V1_MD5, Auth, Base64, Digest, Header, Hex, HomeDomain, Message, Method, Nonce, Piece,
-    PrivateIdentity, Schedule, Via, Writer,
+    AKA_V1_MD5, Auth, Base64, ClientId, Digest, Header, Hex, HomeDomain, Message, Method, Nonce,
+    Piece, PrivateIdentity, Transactions, UserAgent, Via, Writer,
 };
 use mayday_types::{Imsi, Plmn};
 
-use crate::link::{Link, Transaction, call_id, from_tag, own_id, with_sec_agree};
-use crate::{Authentication, Host, ImsEvent, Target};
+use crate::link::{Link, call_id, from_tag, with_sec_agree};
+use crate::{Authentication, Host, ImsEvent, ImsTimer, Target};
 
 const REQUESTED_SECONDS: u32 = 600_000;
 /// The first REGISTER, two that refuse a challenge (TS 24.229 5.1.1.5.12), and one that answers.
@@ -31,7 +31,8 @@ pub struct Registering {
     /// The call that waits.
     target: Target,
     request: Request,
-    transaction: Transaction,
+    /// When the timer is set to fire.
+    timer: Option<Duration>,
 }
 
 /// What the latest REGISTER was made from.
@@ -41,6 +42,7 @@ struct Request {
     id: u64,
     cseq: u32,
     security_server: Option<Box<str>>,
+    transactions: Transactions<()>,
 }
 
 /// The call that waited, and the registration or the event that says why there is none.
@@ -53,10 +55,19 @@ impl Registering {
         link: &mut Link<'_, impl Host>,
     ) -> Box<Self> {
         let identity = PrivateIdentity(imsi, home);
-        let mut request =
-            Request { identity, id: link.host.random(), cseq: 0, security_server: None };
-        let transaction = request.send(HomeDomain(home), "nonce=\"\", response=\"\"", link);
-        Box::new(Self { target, request, transaction })
+        let (id, transactions) = (link.host.random(), Transactions::new(0));
+        let mut request = Request { identity, id, cseq: 0, security_server: None, transactions };
+        request.send(HomeDomain(home), "nonce=\"\", response=\"\"", link);
+        Box::new(Self { target, request, timer: None })
+    }
+
+    /// To be called after anything has happened to the registration.
+    pub fn set_timer(&mut self, link: &mut Link<'_, impl Host>) {
+        link.schedule(
+            ImsTimer::Retransmission,
+            self.request.transactions.deadline(),
+            &mut self.timer,
+        );
     }
 
     pub fn on_response(
@@ -65,9 +76,7 @@ impl Registering {
         status: u16,
         link: &mut Link<'_, impl Host>,
     ) -> Option<Outcome> {
-        if own_id(response) != Some(self.request.id) || response.cseq != self.request.cseq {
-            return None;
-        }
+        self.request.transactions.on_response(ClientId::of(response)?, response, link)?;
         match status {
             ..200 => None,
             200..300 => {
@@ -79,20 +88,16 @@ impl Registering {
                 Some((self.target.clone(), Ok(registration)))
             }
             401 if self.request.cseq < MAX_REQUESTS => match self.request.answer(response, link) {
-                Some(transaction) => {
-                    self.transaction = transaction;
-                    None
-                }
+                Some(()) => None,
                 None => self.fail("the challenge is not one of AKAv1-MD5".into(), false),
             },
             _ => self.fail(format!("refused with {status}"), (500..600).contains(&status)),
         }
     }
 
-    pub fn retransmit(&mut self, link: &mut Link<'_, impl Host>) -> Option<Outcome> {
-        if self.transaction.retransmit(link) {
-            return None;
-        }
+    pub fn expire(&mut self, link: &mut Link<'_, impl Host>) -> Option<Outcome> {
+        self.timer = None;
+        self.request.transactions.expire(link)?;
         self.fail("no answer to REGISTER".into(), true)
     }
 
@@ -103,11 +108,7 @@ impl Registering {
 }
 
 impl Request {
-    fn answer(
-        &mut self,
-        response: &Message<'_>,
-        link: &mut Link<'_, impl Host>,
-    ) -> Option<Transaction> {
+    fn answer(&mut self, response: &Message<'_>, link: &mut Link<'_, impl Host>) -> Option<()> {
         let challenge = Auth::of(response)?;
         challenge.get("algorithm").filter(|name| name.eq_ignore_ascii_case(AKA_V1_MD5))?;
         let (realm, nonce) = (challenge.get("realm")?, challenge.get("nonce")?);
@@ -145,15 +146,11 @@ impl Request {
             challenge.get("opaque").map(|opaque| (", opaque=\"", opaque, "\"")),
             auts.map(|auts| (", auts=\"", auts, "\"")),
         );
-        Some(self.send(realm, parameters, link))
+        self.send(realm, parameters, link);
+        Some(())
     }
 
-    fn send(
-        &mut self,
-        realm: impl Piece,
-        proof: impl Piece,
-        link: &mut Link<'_, impl Host>,
-    ) -> Transaction {
+    fn send(&mut self, realm: impl Piece, proof: impl Piece, link: &mut Link<'_, impl Host>) {
         self.cseq += 1;
         let Self { identity, id, cseq, .. } = *self;
         let uri = ("sip:", HomeDomain(identity.1));
@@ -178,7 +175,7 @@ impl Request {
             .header(Header::CallId, call_id(id))
             .header(
                 Header::Contact,
-                link.contact(if link.connection.emergency { ";sos" } else { "" }),
+                link.contact_with(if link.connection.emergency { ";sos" } else { "" }),
             )
             .header(Header::Expires, REQUESTED_SECONDS)
             .header(Header::Supported, "path")
@@ -186,6 +183,7 @@ impl Request {
             .header(Header::SecurityClient, security)
             .optional(Header::SecurityVerify, self.security_server.as_deref());
         let register = link.with_cell(with_sec_agree(register)).finish();
-        link.transact(&register, Method::Register, Schedule::OTHER)
+        let id = ClientId { branch: via.branch, method: Method::Register };
+        self.transactions.request(id, register, (), link);
     }
 }

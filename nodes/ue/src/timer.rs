@@ -89,8 +89,6 @@ pub(crate) enum TimerKind {
     BearerRelease,
     /// The IMS client's [`ImsTimer::Retransmission`].
     SipRetransmission,
-    /// The IMS client's [`ImsTimer::Ringing`].
-    SipRinging,
     /// The IMS client's [`ImsTimer::Speech`].
     Speech,
 
@@ -100,7 +98,7 @@ pub(crate) enum TimerKind {
 
 impl TimerKind {
     /// Each with its name in EPS and in 5GS, in the order of the variants.
-    pub const ALL: [(Self, [&str; 2]); 24] = [
+    pub const ALL: [(Self, [&str; 2]); 23] = [
         (Self::T300, ["T300"; 2]),
         (Self::T301, ["T301"; 2]),
         (Self::T302, ["T302"; 2]),
@@ -122,7 +120,6 @@ impl TimerKind {
         (Self::CallSetup, ["Call set-up timer"; 2]),
         (Self::BearerRelease, ["Bearer release timer"; 2]),
         (Self::SipRetransmission, ["SIP retransmission timer"; 2]),
-        (Self::SipRinging, ["SIP ringing timer"; 2]),
         (Self::Speech, ["Speech timer"; 2]),
         (Self::Load, ["Load timer"; 2]),
     ];
@@ -141,8 +138,7 @@ impl TimerKind {
 impl From<ImsTimer> for TimerKind {
     fn from(timer: ImsTimer) -> Self {
         match timer {
-            ImsTimer::Retransmission => Self::SipRetransmission,
-            ImsTimer::Ringing => Self::SipRinging,
+            ImsTimer::Retransmission | ImsTimer::Ringing => Self::SipRetransmission,
             ImsTimer::Speech => Self::Speech,
         }
     }

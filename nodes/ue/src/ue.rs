@@ -168,7 +168,7 @@ impl Phone<'_, '_> {
                 self.mobility_timer_expired(kind)
             }
             T3482 | Address => self.session_timer_expired(kind),
-            Redial | CallSetup | BearerRelease | SipRetransmission | SipRinging | Speech => {
+            Redial | CallSetup | BearerRelease | SipRetransmission | Speech => {
                 self.call_timer_expired(kind)
             }
             Load => {}

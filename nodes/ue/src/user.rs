@@ -180,9 +180,11 @@ impl Phone<'_, '_> {
                 refused("the UE has emergency bearers already")
             }
             UeAction::EmergencyAttach => self.place(None),
-            UeAction::Speak => done_if(self.speak(), "the UE is in no answered call"),
-            UeAction::Type { .. } | UeAction::Dtmf { .. } | UeAction::MeasureSpeech => {
-                refused("the call has no such stream")
+            UeAction::Speak
+            | UeAction::Type { .. }
+            | UeAction::Dtmf { .. }
+            | UeAction::MeasureSpeech => {
+                self.act_in_call(&action).map_or_else(refused, |()| Confirmation::Done)
             }
             UeAction::HangUp => done_if(self.hang_up(), "the UE is in no call"),
             UeAction::Detach => {

@@ -29,11 +29,15 @@ pub const FIELD_NAMES: &[&str] = location::with_location_fields![
     "msd.occupants", "msd.additional_oid", "msd.additional_data", "msd.content_id",
     "msd.disposition", "control.ref", "control.received", "control.action", "control.datatype",
     "control.success", "control.reason", "control.disposition", "alternative.type",
-    "alternative.reason", "alternative.action",
+    "alternative.reason", "alternative.action", "unsupported", "rseq", "rack", "session_expires",
+    "min_se", "retry_after", "reason", "refer_to", "referred_by", "replaces", "event",
+    "subscription_state", "sdp.direction", "sdp.text",
 ];
 
 /// Lists of addresses, which are shown as their URIs.
-const ADDRESSES: [(&str, Header); 8] = [
+const ADDRESSES: [(&str, Header); 10] = [
+    ("refer_to", Header::ReferTo),
+    ("referred_by", Header::ReferredBy),
     ("route", Header::Route),
     ("record_route", Header::RecordRoute),
     ("path", Header::Path),
@@ -45,7 +49,17 @@ const ADDRESSES: [(&str, Header); 8] = [
 ];
 
 /// Headers that are shown as they are written.
-const VERBATIM: [(&str, Header); 15] = [
+const VERBATIM: [(&str, Header); 25] = [
+    ("unsupported", Header::Unsupported),
+    ("rseq", Header::RSeq),
+    ("rack", Header::RAck),
+    ("session_expires", Header::SessionExpires),
+    ("min_se", Header::MinSe),
+    ("retry_after", Header::RetryAfter),
+    ("reason", Header::Reason),
+    ("replaces", Header::Replaces),
+    ("event", Header::Event),
+    ("subscription_state", Header::SubscriptionState),
     ("p_access_network_info", Header::PAccessNetworkInfo),
     ("geolocation_routing", Header::GeolocationRouting),
     ("recv_info", Header::RecvInfo),
@@ -169,7 +183,11 @@ impl Description {
     }
 
     fn sdp(&mut self, part: Part<'_>) -> Result<(), SipError> {
-        if let Some(media) = Sdp::parse(part.body)?.stream() {
+        let sdp = Sdp::parse(part.body)?;
+        let text = sdp.streams().iter().find(|media| media.kind == "text" && media.port != 0);
+        self.list("sdp.text", text.into_iter().flat_map(Media::formats).map(|it| it.name()));
+        if let Some(media) = sdp.stream() {
+            self.add("sdp.direction", Some(media.direction.name()));
             self.add("sdp.media", Some(media.kind));
             self.add("sdp.codec", media.codec().map(|format| format.name()));
             self.list("sdp.codecs", media.formats().map(|format| format.name()));

@@ -3,10 +3,10 @@
 use std::net::SocketAddr;
 
 use crate::header::field_length;
-use crate::{Header, Message, Method, Piece, Via, Writer};
+use crate::{Header, Message, Method, Piece, SDP, Via, Writer};
 
 /// A message's first line, and its header fields as they were written.
-fn split(bytes: &[u8]) -> (&[u8], impl Iterator<Item = &[u8]>) {
+pub(crate) fn split(bytes: &[u8]) -> (&[u8], impl Iterator<Item = &[u8]>) {
     let bytes = bytes.trim_ascii_start();
     let end = memchr::memchr(b'\n', bytes).map_or(bytes.len(), |at| at + 1);
     let (line, mut rest) = bytes.split_at(end);
@@ -32,6 +32,19 @@ impl Writer {
         Self::new((split(bytes).0, "\r\n")).header(Header::Via, via).vias(&request.headers, source)
     }
 
+    /// Begins the copy of a request for the Request-URI `uri`, with `via` on top. Its own Via
+    /// fields follow if their `source` is given; with none, the next hop does not learn of them.
+    pub fn retarget(
+        request: &Message<'_>,
+        uri: &str,
+        via: Via,
+        source: Option<SocketAddr>,
+    ) -> Self {
+        let copy =
+            Self::new((request.method_name, " ", uri, " SIP/2.0\r\n")).header(Header::Via, via);
+        source.into_iter().fold(copy, |copy, source| copy.vias(&request.headers, source))
+    }
+
     /// Begins the copy of a response, without its top Via.
     pub fn forward_response(response: &Message<'_>, bytes: &[u8]) -> Self {
         let vias = response.headers.list(Header::Via).skip(1);
@@ -39,11 +52,18 @@ impl Writer {
     }
 
     /// Ends a copy with the other fields but those `left_out`, and the body, all as they came.
-    pub fn finish_copy(
+    pub fn finish_copy(self, message: &Message<'_>, bytes: &[u8], left_out: &[Header]) -> Vec<u8> {
+        self.finish_copy_with_sdp(message, bytes, left_out, None)
+    }
+
+    /// As [`Self::finish_copy`], with `sdp` in place of the message's session description. Every
+    /// other octet of the body stays.
+    pub fn finish_copy_with_sdp(
         mut self,
         message: &Message<'_>,
         bytes: &[u8],
         left_out: &[Header],
+        sdp: Option<&[u8]>,
     ) -> Vec<u8> {
         for field in split(bytes).1 {
             let name = field.split(|&byte| byte == b':').next().unwrap_or_default();
@@ -54,8 +74,19 @@ impl Writer {
                 (field, "\r\n").put(&mut self.0);
             }
         }
-        let mut out = self.header(Header::ContentLength, message.body.len() as u64).0;
-        ("\r\n", message.body).put(&mut out);
+        let whole = message.body;
+        let body = match sdp.and_then(|new| Some((new, message.parts().find(SDP)?.body))) {
+            Some((new, old)) => {
+                // A part is a slice of the body, unless it is empty.
+                let start =
+                    old.as_ptr().addr().wrapping_sub(whole.as_ptr().addr()).min(whole.len());
+                [&whole[..start], new, whole.get(start + old.len()..).unwrap_or_default()]
+            }
+            None => [whole, &[], &[]],
+        };
+        let length = body.iter().map(|piece| piece.len() as u64).sum::<u64>();
+        let mut out = self.header(Header::ContentLength, length).0;
+        ("\r\n", body[0], body[1], body[2]).put(&mut out);
         out
     }
 

@@ -74,6 +74,19 @@ headers! {
     RecvInfo "Recv-Info",
     Priority "Priority",
     Warning "Warning",
+    Unsupported "Unsupported",
+    RSeq "RSeq",
+    RAck "RAck",
+    SessionExpires "Session-Expires" "x",
+    MinSe "Min-SE",
+    RetryAfter "Retry-After",
+    Reason "Reason",
+    ReferTo "Refer-To" "r",
+    ReferredBy "Referred-By" "b",
+    ReferSub "Refer-Sub",
+    Replaces "Replaces",
+    Event "Event" "o",
+    SubscriptionState "Subscription-State",
 }
 
 /// The known header fields of a message or a body part, in order. A folded value keeps its line

@@ -2,6 +2,10 @@
 //!
 //! A [`Message`] borrows the bytes that it was read from, and takes a header apart only when it is
 //! asked for. A [`Writer`] puts a message straight into one buffer.
+//!
+//! Above those are the layers that every SIP element of Mayday shares, all with no I/O:
+//! [`Transactions`], a [`Dialog`], offer and answer in a [`Negotiation`], and the [`Session`] that
+//! makes one end of a call of the three.
 
 mod alternative;
 mod control;
@@ -18,9 +22,12 @@ mod multipart;
 mod piece;
 mod schedule;
 mod sdp;
+mod session;
 mod socket;
 #[cfg(test)]
 mod tests;
+mod transaction;
+mod uri;
 mod value;
 mod writer;
 mod xml;
@@ -28,7 +35,7 @@ mod xml;
 pub use alternative::Alternative;
 pub use control::{Acknowledgement, Control, MsdRequest, Refusal};
 pub use describe::{Description, FIELD_NAMES, describe};
-pub use dialog::Dialog;
+pub use dialog::{Dialog, Tag};
 pub use digest::{AKA_V1_MD5, Auth, Base64, Digest, Nonce};
 pub use framer::Framer;
 pub use header::{Header, Headers};
@@ -38,12 +45,20 @@ pub use location::{
 pub use message::{METHODS, Message, Method, Start};
 pub use msd::Msd;
 pub use multipart::{Attachment, ContentId, Disposition, Part, Parts};
-pub use piece::{Decimal, Escaped, Hex, HomeDomain, InstanceId, Piece, PrivateIdentity};
+pub use piece::{
+    Decimal, Escaped, Hex, HomeDomain, InstanceId, Piece, PrivateIdentity, QuotedText,
+};
 pub use schedule::{Schedule, T1, T2, TIMEOUT};
-pub use sdp::{Codec, Format, Media, Origin, Sdp, SpeechOffer};
+pub use sdp::{
+    Agreed, Codec, Format, Media, MediaDirection, Negotiation, Origin, Payload, Profile, Sdp,
+    SpeechOffer, Stream, Unacceptable,
+};
+pub use session::{Ending, Session, SessionEvent, UserAgent, unsupported};
 pub use socket::{Endpoints, Hop, Notice};
+pub use transaction::{Arrival, ClientId, ServerId, Timeout, Transactions, Wire};
+pub use uri::SipUri;
 pub use value::{Address, parameter};
-pub use writer::{Via, Writer};
+pub use writer::{Via, Writer, reason};
 
 /// The most octets in a message, body included.
 pub const MAX_MESSAGE_SIZE: usize = 64 * 1024;

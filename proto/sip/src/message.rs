@@ -1,9 +1,12 @@
 //! Reading a message.
 
+use std::net::SocketAddr;
+
 use memchr::memchr;
 
 use crate::header::{Rest, is_token};
-use crate::{Address, Header, Headers, MAX_MESSAGE_SIZE, SipError, value};
+use crate::uri::host_and_port;
+use crate::{Address, Header, Headers, MAX_MESSAGE_SIZE, SDP, Sdp, SipError, value};
 
 macro_rules! methods {
     ($($variant:ident $name:literal,)+) => {
@@ -75,7 +78,7 @@ pub struct Message<'a> {
     pub start: Start<'a>,
     /// The method in CSeq: a request's own, or that of the request which a response answers.
     pub method: Method,
-    method_name: &'a str,
+    pub(crate) method_name: &'a str,
     /// The sequence number in CSeq, which orders the requests that one end sends in a dialog.
     pub cseq: u32,
     /// The value of Call-ID, which all messages of one call or one registration share.
@@ -94,6 +97,11 @@ impl<'a> Message<'a> {
         if bytes.len() > MAX_MESSAGE_SIZE {
             return Err(SipError::TOO_LARGE);
         }
+        Self::parse_own(bytes)
+    }
+
+    /// As [`Self::parse`] with no limit on the size, for a copy to which a proxy here has added.
+    pub fn parse_own(bytes: &'a [u8]) -> Result<Self, SipError> {
         let (line, rest) = first_line(bytes)?;
         let (start, request_method) = parse_start(line)?;
         let mut headers = Headers::default();
@@ -153,6 +161,29 @@ impl<'a> Message<'a> {
     pub fn expires(&self) -> Option<u32> {
         let own = self.contact().and_then(|contact| contact.parameter("expires"));
         own.or(self.headers.get(Header::Expires))?.parse().ok()
+    }
+
+    /// The whole number that a field such as RSeq, Retry-After or Session-Expires begins with.
+    pub fn number(&self, header: Header) -> Option<u32> {
+        self.headers.get(header)?.split(|it: char| !it.is_ascii_digit()).next()?.parse().ok()
+    }
+
+    /// Where the responses to a request go that has come over UDP from `source`: to its port if the
+    /// top Via asks for that (RFC 3581 4), and else to the port in the Via (RFC 3261 18.2.2).
+    pub fn reply_address(&self, source: SocketAddr) -> SocketAddr {
+        let via = self.headers.list(Header::Via).next().unwrap_or_default();
+        if value::parameter(via, "rport").is_some() {
+            return source;
+        }
+        let hop =
+            value::without_parameters(via).rsplit('/').next().unwrap_or_default().trim_ascii();
+        let sent_by = hop.split_once(char::is_whitespace).and_then(|(_, it)| host_and_port(it));
+        sent_by.map_or(source, |(_, port)| SocketAddr::new(source.ip(), port.unwrap_or(5060)))
+    }
+
+    /// The session description in the body, if there is one.
+    pub fn sdp(&self) -> Option<Result<Sdp<'a>, SipError>> {
+        Some(Sdp::parse(self.parts().find(SDP)?.body))
     }
 
     /// Whether a list such as Recv-Info has this token.

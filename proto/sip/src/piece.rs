@@ -136,6 +136,21 @@ impl Piece for Escaped<'_> {
     }
 }
 
+/// Any text as a quoted string, which it cannot break out of.
+#[derive(Debug, Clone, Copy)]
+pub struct QuotedText<'a>(pub &'a str);
+
+impl Piece for QuotedText<'_> {
+    fn put(&self, out: &mut Vec<u8>) {
+        let plain = |byte: u8| match byte {
+            b'"' => b'\'',
+            b'\\' | ..b' ' => b' ',
+            _ => byte,
+        };
+        out.extend([b'"'].into_iter().chain(self.0.bytes().map(plain)).chain([b'"']));
+    }
+}
+
 /// The home network domain of TS 23.003 13.2.
 #[derive(Debug, Clone, Copy)]
 pub struct HomeDomain(pub Plmn);

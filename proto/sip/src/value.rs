@@ -100,6 +100,11 @@ impl<'a> Address<'a> {
         item(self.parameters, b';', name)
     }
 
+    /// All parameters of the header as they are written, each after its `;`.
+    pub fn parameters(&self) -> &'a str {
+        self.parameters
+    }
+
     /// The `tag` parameter of From or To, which identifies one end of a dialog.
     pub fn tag(&self) -> Option<&'a str> {
         self.parameter("tag")

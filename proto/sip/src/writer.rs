@@ -2,9 +2,11 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use mayday_types::SipTransport;
+
 use crate::message::{first_line, parse_start};
 use crate::multipart::{CLOSING, MULTIPART_TYPE};
-use crate::{Header, Headers, Hex, Message, Method, Piece, SipError, Start, value};
+use crate::{Header, Headers, Hex, Message, Method, Piece, QuotedText, SipError, Start, value};
 
 /// Holds every message of a plain call, and is still among the allocator's quick sizes.
 const ROOM: usize = 1000;
@@ -30,6 +32,16 @@ impl Via {
         Self { local, branch: (call ^ transaction).wrapping_mul(0x9e37_79b9_7f4a_7c15), tcp: false }
     }
 
+    /// Changes the transport in the top Via of a request that was written here (RFC 3261 18.1.1).
+    pub fn set_transport(request: &mut [u8], transport: SipTransport) {
+        const START: &[u8] = b"\r\nVia: SIP/2.0/";
+        let at = memchr::memmem::find(request, START).map(|at| at + START.len());
+        if let Some(name) = at.and_then(|at| request.get_mut(at..at + 3)) {
+            name.copy_from_slice(transport.name().as_bytes());
+            name.make_ascii_uppercase();
+        }
+    }
+
     /// The number in the top Via's branch, if that has the form that is written here.
     pub fn branch_of(message: &Message<'_>) -> Option<u64> {
         u64::from_str_radix(message.branch()?.strip_prefix(MAGIC_COOKIE)?, 16).ok()
@@ -53,6 +65,10 @@ impl Writer {
         let mut out = Vec::with_capacity(ROOM);
         line.put(&mut out);
         Self(out)
+    }
+
+    pub(crate) fn status_line(status: u16) -> Self {
+        Self::new(("SIP/2.0 ", status, " ", reason(status), "\r\n"))
     }
 
     fn request_line(method: Method, uri: impl Piece) -> Self {
@@ -88,9 +104,8 @@ impl Writer {
         let status = if matches!(error, SipError::OverLimit { .. }) { 513 } else { 400 };
         let untagged =
             headers.get(Header::To).is_some_and(|to| crate::Address::parse(to).tag().is_none());
-        let warning = ("399 mayday \"", &*error.to_string(), "\"");
         let response = Self::echo(&headers, source, status, untagged.then_some(bytes.len() as u64));
-        Some(response.header(Header::Warning, warning).finish())
+        Some(response.warning(&error.to_string()).finish())
     }
 
     /// A request's Via fields, the first with where it really came from.
@@ -114,8 +129,7 @@ impl Writer {
     }
 
     fn echo(request: &Headers<'_>, source: SocketAddr, status: u16, tag: Option<u64>) -> Self {
-        let writer =
-            Self::new(("SIP/2.0 ", status, " ", reason(status), "\r\n")).vias(request, source);
+        let writer = Self::status_line(status).vias(request, source);
         let to = request.get(Header::To).map(|to| (to, tag.map(|tag| (";tag=", Hex(tag, 8)))));
         writer
             .optional(Header::From, request.get(Header::From))
@@ -145,6 +159,16 @@ impl Writer {
             Some(value) => self.header(header, value),
             None => self,
         }
+    }
+
+    /// Appends a Warning that says why a request is refused. Any `text` stays inside its quotes.
+    pub fn warning(self, text: &str) -> Self {
+        self.header(Header::Warning, ("399 mayday ", QuotedText(text)))
+    }
+
+    /// Appends Unsupported with these option tags, as a 420 needs (RFC 3261 8.2.2.3).
+    pub fn unsupported(self, options: &[&str]) -> Self {
+        self.header(Header::Unsupported, &*options.join(", "))
     }
 
     /// Repeats every field of this name that `message` has.
@@ -197,11 +221,16 @@ fn sent_by(via: &str) -> Option<IpAddr> {
     with_port.or_else(|| host.trim_matches(['[', ']']).parse().ok())
 }
 
-fn reason(status: u16) -> &'static str {
+/// The reason phrase of a status, from RFC 3261 21 or the RFC that has added it.
+pub fn reason(status: u16) -> &'static str {
     match status {
         100 => "Trying",
         180 => "Ringing",
+        182 => "Queued",
+        183 => "Session Progress",
         200 => "OK",
+        202 => "Accepted",
+        302 => "Moved Temporarily",
         380 => "Alternative Service",
         400 => "Bad Request",
         401 => "Unauthorized",
@@ -209,6 +238,9 @@ fn reason(status: u16) -> &'static str {
         404 => "Not Found",
         405 => "Method Not Allowed",
         408 => "Request Timeout",
+        415 => "Unsupported Media Type",
+        420 => "Bad Extension",
+        422 => "Session Interval Too Small",
         469 => "Bad Info Package",
         480 => "Temporarily Unavailable",
         481 => "Call/Transaction Does Not Exist",
@@ -217,11 +249,17 @@ fn reason(status: u16) -> &'static str {
         486 => "Busy Here",
         487 => "Request Terminated",
         488 => "Not Acceptable Here",
+        491 => "Request Pending",
         494 => "Security Agreement Required",
+        500 => "Server Internal Error",
+        501 => "Not Implemented",
+        502 => "Bad Gateway",
         503 => "Service Unavailable",
+        504 => "Server Time-out",
         513 => "Message Too Large",
         600 => "Busy Everywhere",
         603 => "Decline",
+        606 => "Not Acceptable",
         _ => "Unknown",
     }
 }

@@ -1,86 +1,94 @@
-//! The P-CSCF: it finds the call that each message, timer and command is for.
+//! The P-CSCF: it finds the call that each message, packet and timer is for.
 
 mod admission;
 mod call;
-mod callback;
 mod ended;
-mod operator;
 mod policy;
-mod proxy;
-mod relay;
-mod setup;
+mod sockets;
 
 use std::collections::hash_map::Entry;
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::net::IpAddr;
-use std::time::Duration;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
-use mayday_common::plan::LONGEST_CALL;
-use mayday_common::{Counter, Procedure, Seat, Time};
-use mayday_packet::Rtp;
-use mayday_sip::{CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Writer};
+use mayday_common::{Counter, Seat, Time, TraceContext, plan};
+use mayday_sip::{
+    Address, CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Via, Writer, unsupported,
+};
+use mayday_types::Imsi;
 use rustc_hash::FxHashMap;
 
 use crate::flow::Flow;
+use crate::party::{Inside, Io, Outlets, Party, Refusal, Side};
 use crate::registrar::Registrar;
-use crate::rx::RxClient;
 use crate::{Cx, Timer};
-use call::{Call, CallStatus, State};
+use call::Call;
 use ended::Ended;
-use relay::{DialogKey, Relay};
 
-const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, INFO, OPTIONS, REGISTER";
-/// Nothing tells when an outside caller is gone, and its call takes one of a few places.
-const LONGEST_OUTSIDE_CALL: Duration = Duration::from_secs(2 * 3600);
+const ALLOWED: &str = "INVITE, ACK, CANCEL, BYE, INFO, OPTIONS, REGISTER, PRACK, UPDATE";
+/// What a request that the P-CSCF answers itself may require.
+const EXTENSIONS: [&str; 4] = ["sec-agree", "path", "100rel", "timer"];
 const REMEMBERED_INVITES: usize = 4096;
 
-/// A hash of a caller's address and a Call-ID, so no caller can touch another's call.
-/// It is also the PSAP's tag and the number of the Rx session.
+/// A hash of a call's Call-ID and its caller's tag, or of a registration's address and Call-ID.
+/// It is also the built-in PSAP's tag and the number of the Rx session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct CallKey(pub(crate) u64);
 
 impl CallKey {
-    fn new(flow: Flow, call_id: &[u8]) -> Self {
-        let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one((flow.peer.ip(), call_id));
-        Self(if flow.is_outside() { !hash } else { hash })
+    fn hash(what: impl Hash) -> Self {
+        Self(BuildHasherDefault::<DefaultHasher>::new().hash_one(what))
+    }
+
+    pub(crate) fn of_call(call_id: &str, caller: Address<'_>) -> Self {
+        Self::hash((call_id, caller.tag()))
+    }
+
+    /// The keys that a message's call can have, each with the side that has then sent the message.
+    pub(crate) fn candidates<'a>(
+        message: &'a Message<'_>,
+    ) -> impl Iterator<Item = (Self, Side)> + 'a {
+        let from = if matches!(message.start, Start::Request { .. }) {
+            Side::Caller
+        } else {
+            Side::Callee
+        };
+        let by_to = std::iter::once_with(move || {
+            Some((message.to(), !from)).filter(|it| it.0.tag().is_some())
+        });
+        let ends = [(message.from(), from)].into_iter().chain(by_to.flatten());
+        ends.map(|(caller, side)| (Self::of_call(message.call_id, caller), side))
     }
 }
 
 pub struct Pcscf {
     calls: FxHashMap<CallKey, Box<Call>>,
-    /// The calls to the next hop.
-    relays: FxHashMap<CallKey, Box<Relay>>,
-    by_dialog: FxHashMap<DialogKey, CallKey>,
-    /// The sockets tell it, once they are open.
-    next_hop: Option<Flow>,
     ended: Ended,
-    /// An emulated UE's address has one call. This is how speech finds it.
+    /// An emulated UE's address has one call, and so has each media port of the sockets.
     by_address: FxHashMap<IpAddr, CallKey>,
+    by_port: FxHashMap<u16, CallKey>,
     /// Hashes of the latest INVITEs and when each came, so that a late copy cannot bring an ended call back.
     /// It does the job of timers I and L in a fixed space, with nothing kept for any UE.
     invites: Box<[(u64, Time)]>,
     registrar: Registrar,
-    rx: RxClient,
+    out: Outlets,
 }
 
 impl Pcscf {
     pub fn new(seat: &Seat) -> Self {
         Self {
             calls: FxHashMap::default(),
-            relays: FxHashMap::default(),
-            by_dialog: FxHashMap::default(),
-            next_hop: None,
             ended: Ended::default(),
             by_address: FxHashMap::default(),
+            by_port: FxHashMap::default(),
             invites: vec![Default::default(); REMEMBERED_INVITES].into(),
             registrar: Registrar::new(seat),
-            rx: RxClient::default(),
+            out: Outlets::default(),
         }
     }
 
     pub fn calls(&self) -> usize {
-        self.calls.len() + self.relays.len()
+        self.calls.len()
     }
 
     pub fn registrations(&self) -> usize {
@@ -88,130 +96,195 @@ impl Pcscf {
     }
 
     pub fn unfinished(&self) -> usize {
-        self.calls() + self.rx.waiting()
+        self.calls() + self.out.rx.waiting()
+    }
+
+    pub fn take_for_psap(&mut self) -> Option<Inside> {
+        self.out.to_psap.pop_front()
     }
 
     /// Takes one whole message, however it has arrived.
-    pub fn on_sip(&mut self, flow: Flow, bytes: &Bytes, cx: &mut Cx<'_>) {
+    pub fn on_sip(&mut self, source: Party, bytes: &Bytes, cx: &mut Cx<'_>) {
         // RFC 5626 3.5.1: a keep-alive.
         if bytes.trim_ascii().is_empty() {
             return;
         }
-        let parsed = Message::parse(bytes);
+        let parsed =
+            if source.flow().is_some() { Message::parse(bytes) } else { Message::parse_own(bytes) };
         let message = match &parsed {
             Ok(message) => message,
             Err(error) => {
                 cx.undecodable("SIP", error);
-                if let Some(refusal) = Writer::refusal(bytes, flow.peer, error) {
-                    flow.send(&refusal, cx);
-                }
-                return;
+                let refusal = source.flow().zip(Writer::refusal(bytes, source.address(), error));
+                return refusal.iter().for_each(|(flow, refusal)| flow.send(refusal, cx));
             }
         };
-        if cx.is_traced() {
+        let found = self.find(source, message, cx);
+        // What comes from outside has no trace, so it joins that of its call.
+        if let Some((flow, (key, _))) = source.outside().zip(found) {
+            cx.resume(self.calls[&key].cause.as_deref());
+            flow.sight(bytes, cx);
+        }
+        if cx.is_traced() && source.flow().is_some() {
             cx.name(message.name());
         }
-        let key = CallKey::new(flow, message.call_id.as_bytes());
-        if self.next_hop.is_some() && self.relay(flow, key, (message, bytes), cx) {
-            return;
+        let Some((key, side)) = found else {
+            return self.on_message_of_no_call(source, (message, bytes), cx);
+        };
+        if let (Start::Response { status: status @ 200.. }, Method::Bye) =
+            (message.start, message.method)
+        {
+            self.ended.remember(message, status, cx.now);
         }
-        match (message.start, message.method) {
-            (Start::Response { status }, _) => {
-                self.with_call(key, cx, |call, rx, cx| call.on_response(message, status, rx, cx));
+        self.with_call(key, cx, |call, io| call.receive(side, source, (message, bytes), io));
+    }
+
+    fn find(
+        &mut self,
+        source: Party,
+        message: &Message<'_>,
+        cx: &mut Cx<'_>,
+    ) -> Option<(CallKey, Side)> {
+        let is_initial =
+            matches!(message.start, Start::Request { .. }) && message.to().tag().is_none();
+        if is_initial && !matches!(message.method, Method::Invite | Method::Cancel | Method::Ack) {
+            return None;
+        }
+        let io = Io { out: &mut self.out, cx };
+        CallKey::candidates(message).find(|(key, side)| {
+            let is_retry = |call: &Call| {
+                is_initial && message.method == Method::Invite && call.is_retried_by(message)
+            };
+            self.calls
+                .get(key)
+                .is_some_and(|call| call.is_from(*side, source, &io) && !is_retry(call))
+        })
+    }
+
+    fn on_message_of_no_call(
+        &mut self,
+        source: Party,
+        (message, bytes): (&Message<'_>, &Bytes),
+        cx: &mut Cx<'_>,
+    ) {
+        let is_in_dialog = message.to().tag().is_some();
+        if let (Start::Request { uri }, Method::Invite, false) =
+            (message.start, message.method, is_in_dialog)
+        {
+            return self.on_invite(source, (message, bytes), uri, cx);
+        }
+        let key =
+            CallKey::hash((source.address().ip(), source.outside().is_some(), message.call_id));
+        let begin = |status| Writer::response(message, source.address(), status, key.0);
+        let unknown = unsupported(message, Header::Require, &EXTENSIONS);
+        let response = match (message.start, message.method, source.flow()) {
+            (Start::Response { status: 300.. }, Method::Invite, Some(flow)) => {
+                return acknowledge(message, flow, cx);
             }
-            (_, Method::Register) => {
-                self.registrar.on_register(flow, key, (message, bytes), &mut self.rx, cx)
+            (Start::Response { .. }, ..) | (_, Method::Ack, _) => return,
+            (_, Method::Register | Method::Options, _) if !unknown.is_empty() => {
+                begin(420).unsupported(&unknown)
             }
-            (
-                Start::Request { uri },
-                Method::Invite | Method::Ack | Method::Bye | Method::Cancel | Method::Info,
-            ) => {
-                if self.with_call(key, cx, |call, rx, cx| call.on_request(flow, message, rx, cx)) {
-                    if message.method == Method::Bye && flow.is_outside() {
-                        self.ended.remember(message, 200, cx.now);
-                    }
-                    return;
-                }
-                match message.method {
-                    Method::Ack => {}
-                    Method::Invite if message.to().tag().is_none() => {
-                        self.on_invite(flow, key, message, uri, bytes, cx)
-                    }
-                    Method::Bye => {
-                        let status = self.ended.status(message, cx.now).unwrap_or(481);
-                        flow.respond(message, status, key.0, cx);
-                    }
-                    _ => flow.respond(message, 481, key.0, cx),
-                }
+            (_, Method::Register, Some(flow)) => {
+                return self.registrar.on_register(
+                    flow,
+                    key,
+                    (message, bytes),
+                    &mut self.out.rx,
+                    cx,
+                );
             }
-            (_, method) => {
-                let status = if method == Method::Options { 200 } else { 405 };
-                let accepted = (SDP, ", multipart/mixed, ", PIDF, ", ", MSD, ", ", CONTROL);
-                let response = Writer::response(message, flow.peer, status, key.0)
-                    .header(Header::Allow, ALLOWED)
-                    .header(Header::Accept, accepted);
-                flow.send(&response.finish(), cx);
+            (_, Method::Bye, _) => begin(self.ended.status(message, cx.now).unwrap_or(481)),
+            (_, Method::Cancel | Method::Info | Method::Prack | Method::Update, _) => begin(481),
+            _ if is_in_dialog => begin(481),
+            (_, method, _) => begin(if method == Method::Options { 200 } else { 405 })
+                .header(Header::Allow, ALLOWED)
+                .header(
+                    Header::Accept,
+                    (SDP, ", multipart/mixed, ", PIDF, ", ", MSD, ", ", CONTROL),
+                ),
+        };
+        self.reply(source, message, response.finish(), cx);
+    }
+
+    /// Sends a response with no transaction (RFC 3261 8.2.7).
+    fn reply(&mut self, source: Party, request: &Message<'_>, response: Vec<u8>, cx: &mut Cx<'_>) {
+        match source {
+            Party::Remote(flow) => flow.reply(request, &response, cx),
+            Party::Psap(address) => {
+                self.out.to_psap.push_back(Inside::Sip(address, response.into()))
             }
         }
     }
 
-    pub fn on_rtp(&mut self, flow: Flow, port: u16, bytes: &Bytes, cx: &mut Cx<'_>) {
-        let line =
-            self.by_address.get(&flow.peer.ip()).and_then(|key| match self.calls.get_mut(key) {
-                Some(call) => {
-                    (call.answered && call.line.rtp_port() == port).then_some(&mut call.line)
-                }
-                None => {
-                    let relay = self.relays.get_mut(key)?;
-                    (relay.rtp_port == Some(port)).then_some(&mut relay.echo)
-                }
-            });
-        let Some(line) = line else {
-            return cx.count(Counter::PacketsDropped);
-        };
-        cx.name("Rtp");
-        match Rtp::decode(bytes) {
-            Ok(heard) => flow.send_rtp(&line.reply(heard), port, cx),
-            Err(error) => cx.undecodable("RTP", error),
+    /// Takes media that an emulated UE has sent to this port of the relay.
+    pub fn on_ue_media(&mut self, source: SocketAddr, port: u16, packet: &Bytes, cx: &mut Cx<'_>) {
+        cx.name(if port & 1 == 0 { "Rtp" } else { "Rtcp" });
+        let key = self.by_address.get(&source.ip()).copied();
+        self.relay(key, (port, Some(source)), |party| party.ue().is_some(), packet, cx);
+    }
+
+    /// Takes what the built-in PSAP has sent.
+    pub fn on_inside(&mut self, sent: Inside, cx: &mut Cx<'_>) {
+        match sent {
+            Inside::Sip(address, message) => self.on_sip(Party::Psap(address), &message, cx),
+            Inside::Media(key, port, packet) => {
+                self.relay(Some(key), (port, None), |party| party.flow().is_none(), &packet, cx)
+            }
+        }
+    }
+
+    fn relay(
+        &mut self,
+        key: Option<CallKey>,
+        way: (u16, Option<SocketAddr>),
+        is_sender: impl Fn(Party) -> bool,
+        packet: &Bytes,
+        cx: &mut Cx<'_>,
+    ) {
+        match key.and_then(|key| self.calls.get_mut(&key)).filter(|call| call.carries_media()) {
+            Some(call) => call.relay.forward(
+                call.parties,
+                way,
+                is_sender,
+                packet,
+                &mut Io { out: &mut self.out, cx },
+            ),
+            None => cx.count(Counter::PacketsDropped),
         }
     }
 
     pub fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
         match timer {
-            Timer::Retransmission(key) => {
-                _ = self.with_call(key, cx, |call, _, cx| call.retransmit(cx))
-            }
-            Timer::Ringing(key) => _ = self.with_call(key, cx, Call::stop_ringing),
-            Timer::Relay(key) => _ = self.with_relay(key, cx, |relay, _, cx| relay.tick(cx)),
+            Timer::Relay(key) => _ = self.with_call(key, cx, Call::expire),
             Timer::Lifetime(key) => {
-                self.with_call(key, cx, |call, _, cx| call.abandon(cx));
-                self.abandon_relay(key, cx);
+                _ = self.with_call(key, cx, |call, io| call.release(&Refusal::plain(480), io))
             }
-            Timer::Rx(key) => {
-                if !self.rx.retransmit(key, cx) {
-                    self.on_rx_result(key, None, cx);
-                }
-            }
-            Timer::Registration(place) => self.registrar.expire(place, &mut self.rx, cx),
+            Timer::Rx(key) if !self.out.rx.retransmit(key, cx) => self.on_rx_result(key, None, cx),
+            Timer::Registration(place) => self.registrar.expire(place, &mut self.out.rx, cx),
+            _ => {}
         }
     }
 
+    /// A core, or with their number the sockets, has gone or has started afresh.
     pub fn forget_core(&mut self, core: u16, cx: &mut Cx<'_>) {
-        let behind = self.calls.values().filter(|call| call.flow.core == core);
+        let is_behind = |party: Party| party.flow().is_some_and(|flow| flow.core == core);
+        let behind = self.calls.values().filter(|call| call.parties.into_iter().any(is_behind));
+        let are_sockets = core == plan::SIP_SOCKETS.instance;
         for key in behind.map(|call| call.key).collect::<Vec<_>>() {
-            self.forget(key, cx);
+            self.with_call(key, cx, |call, io| {
+                match are_sockets {
+                    true => call.relay.forget_ports(),
+                    false => call.forget_bearer(),
+                }
+                call.lose_all(is_behind, io);
+            });
         }
-        let sockets_closed = self.next_hop.take_if(|hop| hop.core == core).is_some();
-        let behind =
-            self.relays.values().filter(|relay| sockets_closed || relay.caller.core == core);
-        for key in behind.map(|relay| relay.key).collect::<Vec<_>>() {
-            match sockets_closed {
-                true => self.end_relay(key, cx),
-                false => self.abandon_relay(key, cx),
-            }
+        if are_sockets {
+            (self.out.hops, self.by_port) = Default::default();
         }
         self.registrar.forget_core(core, cx);
-        self.rx.forget_core(core, cx);
+        self.out.rx.forget_core(core, cx);
     }
 
     /// Whether there is such a call.
@@ -219,61 +292,68 @@ impl Pcscf {
         &mut self,
         key: CallKey,
         cx: &mut Cx<'_>,
-        work: impl FnOnce(&mut Call, &mut RxClient, &mut Cx<'_>) -> CallStatus,
+        work: impl FnOnce(&mut Call, &mut Io<'_, '_>),
     ) -> bool {
         let Some(call) = self.calls.get_mut(&key) else {
             return false;
         };
-        if work(call, &mut self.rx, cx) == CallStatus::Ended {
-            self.end(key, cx);
+        work(call, &mut Io { out: &mut self.out, cx });
+        let address = call.ue().map(|(_, flow)| flow.peer.ip());
+        let is_in_force = call.is_answered() && !call.is_over();
+        let replaced = call.replaces.take_if(|_| is_in_force);
+        if call.is_over() {
+            cx.stop(Timer::Lifetime(key));
+            call.relay.close(|port| _ = self.by_port.remove(&port), cx);
+            // By now the address may have another call.
+            if let Some(Entry::Occupied(entry)) = address.map(|at| self.by_address.entry(at))
+                && *entry.get() == key
+            {
+                entry.remove();
+            }
+        }
+        if !call.set_timer(cx) {
+            self.calls.remove(&key);
+        }
+        if let Some((earlier, address)) = replaced.zip(address) {
+            self.by_address.insert(address, key);
+            self.calls.get_mut(&earlier).into_iter().for_each(|earlier| earlier.is_replaced = true);
         }
         true
     }
 
-    fn add(&mut self, call: Box<Call>, cx: &mut Cx<'_>) {
-        self.enter(call.key, call.flow, cx);
-        self.calls.insert(call.key, call);
+    /// The calls that the built-in PSAP has with a peer that `is_meant`, each with its trace.
+    pub fn calls_of_psap(&self, is_meant: impl Fn(Flow) -> bool) -> Vec<(CallKey, TraceContext)> {
+        let is_it = |call: &&Box<Call>| {
+            call.parties.iter().any(|party| party.flow().is_none())
+                && call.parties.iter().any(|party| party.flow().is_some_and(&is_meant))
+        };
+        self.calls.values().filter(is_it).map(|call| (call.key, call.cause.clone())).collect()
     }
 
-    /// What a call has for its caller, whichever PSAP it is to.
-    fn enter(&mut self, key: CallKey, caller: Flow, cx: &mut Cx<'_>) {
-        let longest = if caller.is_outside() { LONGEST_OUTSIDE_CALL } else { LONGEST_CALL };
-        cx.start(Timer::Lifetime(key), longest);
-        if let Some(address) = caller.ue_address() {
-            self.by_address.insert(address, key);
-        }
+    /// The peers with an emergency registration that `is_meant`. Each comes with the address by
+    /// which it knows the IMS, its trace, and whether it is in a call.
+    pub fn reachable(
+        &self,
+        is_meant: impl Fn(Flow) -> bool,
+        cx: &Cx<'_>,
+    ) -> Vec<(Imsi, SocketAddr, TraceContext, bool)> {
+        let flows = self.calls.values().flat_map(|call| call.parties).filter_map(Party::flow);
+        let busy: rustc_hash::FxHashSet<_> = flows.map(Flow::place).collect();
+        let bindings = self.registrar.emergency_bindings().filter(|binding| is_meant(binding.flow));
+        bindings
+            .map(|it| {
+                (it.imsi, it.flow.local(cx), it.cause.clone(), busy.contains(&it.flow.place()))
+            })
+            .collect()
     }
+}
 
-    fn leave(&mut self, key: CallKey, caller: Flow, cx: &mut Cx<'_>) {
-        cx.stop(Timer::Lifetime(key));
-        // By now the address may have another call.
-        if let Some(Entry::Occupied(entry)) =
-            caller.ue_address().map(|at| self.by_address.entry(at))
-            && *entry.get() == key
-        {
-            entry.remove();
-        }
-    }
-
-    fn end(&mut self, key: CallKey, cx: &mut Cx<'_>) {
-        if let Some(mut call) = self.forget(key, cx) {
-            call.terminate_session(&mut self.rx, cx);
-        }
-    }
-
-    fn forget(&mut self, key: CallKey, cx: &mut Cx<'_>) -> Option<Box<Call>> {
-        let call = self.calls.remove(&key)?;
-        self.leave(key, call.flow, cx);
-        for timer in [Timer::Retransmission, Timer::Ringing] {
-            cx.stop(timer(key));
-        }
-        if !call.answered {
-            cx.count(Counter::CallsFailed);
-            // A refusal was noted when it was sent.
-            if !matches!(call.state, State::Refused) {
-                call.flow.note_failure(Procedure::Invite, &[], "the call ended unanswered", cx);
-            }
-        }
-        Some(call)
+/// Timer D with no state: a copy of a refusal has all that its ACK needs.
+fn acknowledge(refusal: &Message<'_>, flow: Flow, cx: &mut Cx<'_>) {
+    if let Some(branch) = Via::branch_of(refusal) {
+        let via = Via { local: flow.local(cx), branch, tcp: false };
+        let mut ack = Writer::failure_ack(refusal, refusal.to().uri, via).finish();
+        Via::set_transport(&mut ack, flow.transport());
+        flow.send(&ack, cx);
     }
 }

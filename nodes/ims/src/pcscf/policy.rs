@@ -18,22 +18,25 @@ impl Pcscf {
         let key = CallKey(message.session);
         match message.message {
             RxMessage::AaAnswer { result } => {
-                if self.rx.take_answer(&message, cx) {
+                if self.out.rx.take_answer(&message, cx) {
                     self.on_rx_result(key, Some(result), cx);
                 } else if result == DIAMETER_SUCCESS && !self.has_session(key) {
                     // A late copy of the request has opened the session again.
-                    self.rx.terminate(core, key, cx);
+                    self.out.rx.terminate(core, key, cx);
                 }
             }
-            RxMessage::SessionTerminationAnswer { .. } => _ = self.rx.take_answer(&message, cx),
+            RxMessage::SessionTerminationAnswer { .. } => _ = self.out.rx.take_answer(&message, cx),
             RxMessage::AbortSessionRequest {} => {
                 let known = self.has_session(key);
                 let result = if known { DIAMETER_SUCCESS } else { DIAMETER_UNKNOWN_SESSION_ID };
                 rx::answer(core, message, RxMessage::AbortSessionAnswer { result }, cx);
-                self.end(key, cx);
-                self.abandon_relay(key, cx);
+                self.with_call(key, cx, |call, io| match call.is_replaced {
+                    // Its bearer has gone to the call that it was transferred to.
+                    true => call.release_bearer(io),
+                    false => call.lose_all(|party| party.ue().is_some(), io),
+                });
                 if let Some(place) = self.registrar.watched(key) {
-                    self.registrar.remove(place, &mut self.rx, cx);
+                    self.registrar.remove(place, &mut self.out.rx, cx);
                 }
             }
             _ => cx.undecodable("Rx", format_args!("{} is not for a P-CSCF", message.name())),
@@ -42,8 +45,7 @@ impl Pcscf {
 
     /// With no result, the core has not answered in time.
     pub(super) fn on_rx_result(&mut self, key: CallKey, result: Option<u32>, cx: &mut Cx<'_>) {
-        let of_call = self.with_call(key, cx, |call, rx, cx| call.on_bearer(result, rx, cx))
-            || self.with_relay(key, cx, |relay, _, cx| relay.on_bearer(result, cx));
+        let of_call = self.with_call(key, cx, |call, io| call.on_bearer(result, io));
         // The connection went before the core could be asked to watch it.
         if !of_call
             && result == Some(IP_CAN_SESSION_NOT_AVAILABLE)
@@ -54,9 +56,8 @@ impl Pcscf {
     }
 
     fn has_session(&self, key: CallKey) -> bool {
-        self.calls.contains_key(&key)
-            || self.relays.contains_key(&key)
+        self.calls.get(&key).is_some_and(|call| call.has_session())
             || self.registrar.watched(key).is_some()
-            || self.rx.is_waiting(key)
+            || self.out.rx.is_waiting(key)
     }
 }

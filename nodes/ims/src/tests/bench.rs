@@ -88,6 +88,10 @@ impl Host for Phone {
     fn tell(&mut self, event: ImsEvent) {
         self.events.push(event);
     }
+
+    fn has_outside_psap(&self) -> bool {
+        self.settings.ims.next_hop.is_some()
+    }
 }
 
 pub fn payload(packet: &Bytes) -> Bytes {
@@ -116,6 +120,14 @@ pub struct Bench {
     pub sessions: HashSet<u64>,
     /// What the IMS has given to its sockets.
     pub departed: Vec<(Hop, Bytes)>,
+    pub media: Vec<(Hop, Bytes)>,
+    /// The RTP ports that are open, and the end of their range.
+    pub ports: HashSet<u16>,
+    pub last_port: u16,
+    /// Whether outside peers say back the media that they get.
+    pub echoes: bool,
+    from_sockets: Vec<Bytes>,
+    pub warnings: Vec<String>,
     pub bearer_result: u32,
     /// The names of messages that never arrive.
     pub blocked: Vec<&'static str>,
@@ -175,6 +187,12 @@ impl Bench {
             msds: Vec::new(),
             sessions: HashSet::new(),
             departed: Vec::new(),
+            media: Vec::new(),
+            ports: HashSet::new(),
+            last_port: 60_000,
+            echoes: true,
+            from_sockets: Vec::new(),
+            warnings: Vec::new(),
             bearer_result: DIAMETER_SUCCESS,
             blocked: Vec::new(),
             trouble: (0.0, 0.0),
@@ -269,17 +287,47 @@ impl Bench {
     fn take(&mut self, output: Output) {
         for Outgoing { to, envelope, .. } in output.messages {
             if to == SOCKETS {
-                let (notice, hop, message) = Notice::decode(envelope.bytes).unwrap();
-                self.departed.extend((notice != Notice::Unreachable).then_some((hop, message)));
+                self.be_the_sockets(envelope.bytes);
                 continue;
             }
             assert_eq!(to, CORE);
             self.post(false, envelope.route, envelope.bytes);
         }
         for (_, report) in output.reports {
-            if let Report::Msd { fields } = report {
-                self.msds.push(fields);
+            match report {
+                Report::Msd { fields } => self.msds.push(fields),
+                Report::Warning { text, .. } => self.warnings.push(text),
+                _ => {}
             }
+        }
+        for bytes in std::mem::take(&mut self.from_sockets) {
+            let envelope = Envelope { route: Route::Socket, bytes };
+            self.input(Input::Message { from: SOCKETS, envelope });
+        }
+    }
+
+    fn be_the_sockets(&mut self, bytes: Bytes) {
+        let (notice, mut hop, payload) = Notice::decode(bytes).unwrap();
+        match notice {
+            Notice::Message | Notice::Request => self.departed.push((hop, payload)),
+            Notice::Media => {
+                assert!(self.ports.contains(&(hop.local.port() & !1)));
+                self.media.push((hop, payload.clone()));
+                if self.echoes {
+                    self.from_sockets.push(Notice::Media.encode(hop, &payload));
+                }
+            }
+            Notice::OpenMedia => {
+                let free =
+                    (20_000..self.last_port).step_by(2).find(|port| !self.ports.contains(port));
+                self.ports.extend(free);
+                hop.local.set_port(free.unwrap_or(0));
+                let why = if free.is_some() { "" } else { "no port is free" };
+                self.from_sockets
+                    .push(Notice::MediaOpened.encode(hop, &[&payload, why.as_bytes()].concat()));
+            }
+            Notice::CloseMedia => _ = self.ports.remove(&hop.local.port()),
+            _ => {}
         }
     }
 
@@ -291,6 +339,7 @@ impl Bench {
             {
                 describe(&udp.payload).map_or("malformed".into(), |sip| sip.name)
             }
+            Ok(Packet::Udp(udp)) if mayday_media::Rtcp::is_rtcp(&udp.payload) => "Rtcp".into(),
             _ => "Rtp".to_owned(),
         };
         let (envelope, random) = (Envelope { route, bytes }, &mut self.phone.random);
@@ -360,7 +409,7 @@ impl Bench {
     pub fn flow(&mut self) -> String {
         let sent = &self.log[std::mem::replace(&mut self.read, self.log.len())..];
         let names: Vec<_> =
-            sent.iter().map(|sent| &*sent.name).filter(|&name| name != "Rtp").collect();
+            sent.iter().map(|sent| &*sent.name).filter(|name| !name.starts_with("Rt")).collect();
         names.join(", ")
     }
 
@@ -405,7 +454,7 @@ impl Bench {
 
     #[track_caller]
     pub fn assert_nothing_left(&self) {
-        assert_eq!(self.departed, []);
+        assert_eq!((&self.departed[..], self.ports.len()), (&[][..], 0));
         let status = self.ims.status();
         assert_eq!((self.contexts(), status.timers, status.unfinished), ((0, 0), 0, 0));
         assert_eq!(

@@ -90,7 +90,7 @@ fn an_ecall_has_its_msd_acknowledged_and_gives_another_when_asked() {
     assert_eq!(bench.flow(), "INFO, 200 INFO, INFO, 200 INFO");
     bench.expect("INFO", &[("msd.message_id", "2"), ("content_disposition", "Info-Package")]);
     bench.expect("200 INFO", &[("content_type", "")]);
-    assert_eq!(bench.msds.len(), 2);
+    assert_eq!((bench.wait(33.0), bench.msds.len()), (vec![], 2));
     assert!(bench.msds[0].contains(&("vin".into(), "MAYDAYTESTCAR0001".into())));
     assert_eq!(bench.client_timers(), 0);
 }
@@ -147,10 +147,14 @@ fn a_late_psap_rings_until_it_answers_or_the_caller_cancels() {
     let mut settings = Settings::default();
     settings.ims.answer_after = Period::seconds(40);
     let mut bench = Bench::anonymous(settings);
-    assert_eq!((bench.dial(ECALL), bench.wait(39.0)), (vec![], vec![]));
+    assert_eq!((bench.dial(ECALL), bench.wait(8.7)), (vec![], vec![]));
     assert_eq!(bench.flow(), "INVITE, 100 INVITE, 180 INVITE");
+    assert_eq!((bench.wait(30.0), bench.flow()), (vec![], "AaRequest, AaAnswer".into()));
     assert_eq!(bench.hang_up(), [Ended]);
-    assert_eq!(bench.flow(), "CANCEL, 200 CANCEL, 487 INVITE, ACK");
+    assert_eq!(
+        bench.flow(),
+        "CANCEL, 200 CANCEL, 487 INVITE, SessionTerminationRequest, ACK, SessionTerminationAnswer"
+    );
     bench.assert_nothing_left();
     bench.dial(SOS);
     assert_eq!(bench.wait(40.0), [Answered, SpeechHeard]);

@@ -3,9 +3,13 @@
 mod bench;
 mod callers;
 mod calls;
+mod changes;
+mod media;
 mod next_hop;
 mod outside;
+mod psap;
 mod registration;
+mod routing;
 mod strangers;
 mod trouble;
 

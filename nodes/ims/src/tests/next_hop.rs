@@ -1,62 +1,32 @@
 //! Calls to an outside PSAP.
 
-use bytes::Bytes;
-use mayday_sip::{Dialog, Header, Hop, Message, Method, Notice, SDP, Via, Writer};
+use mayday_sip::{Header, Hop, Message, Method, Notice, SDP, Writer};
 
 use super::bench::payload;
 use super::callers::{field, hop, request};
+use super::psap::*;
 use super::*;
 
-const ANSWER: &str =
-    "v=0\r\nc=IN IP4 203.0.113.9\r\nm=audio 7000 RTP/AVP 97\r\na=rtpmap:97 AMR-WB/16000/1\r\n";
-const TAG: u64 = 0xb;
-
-fn with_psap(tcp: bool, bench: fn(Settings) -> Bench) -> (Bench, Hop) {
-    let mut settings = located();
-    settings.ims.next_hop = Some("127.0.0.1:5080".parse().unwrap());
-    let (mut bench, psap) = (bench(settings), hop(5080, tcp));
-    bench.notify(Notice::NextHop, psap, &[]);
-    (bench, psap)
-}
-
-fn response(request: &[u8], status: u16) -> Vec<u8> {
-    let request = Message::parse(request).unwrap();
-    let response = Writer::response(&request, hop(0, false).local, status, TAG)
-        .copy(Header::RecordRoute, &request)
-        .header(Header::Contact, "<sip:psap@203.0.113.9>");
-    match (request.method, status) {
-        (Method::Invite, 200) => response.finish_with(SDP, ANSWER),
-        _ => response.finish(),
-    }
-}
-
-fn from_psap(invite: &[u8], method: Method, cseq: u32) -> Vec<u8> {
-    let via = Via::new("203.0.113.9:5060".parse().unwrap(), 1, cseq, method);
-    Dialog::of_callee(&Message::parse(invite).unwrap(), TAG).request(method, cseq, via).finish()
-}
-
-fn body(message: &[u8]) -> &[u8] {
-    Message::parse(message).unwrap().body
-}
-
-/// Gives the INVITE as the PSAP got it.
-fn answered(bench: &mut Bench, psap: Hop, target: Target) -> Bytes {
-    bench.dial(target);
+#[test]
+fn an_ecall_reaches_the_psap_with_no_address_of_the_ue_and_its_other_parts_unchanged() {
+    let (mut bench, [psap]) = with_hops(located(), ["127.0.0.1:5080"], true, Bench::subscriber);
+    bench.dial(ECALL);
     let [invite] = bench.sent_to(psap, ["INVITE"]);
     bench.arrive(psap, response(&invite, 200));
     assert_eq!(bench.wait(0.2), [Answered, SpeechHeard]);
-    let [ack] = bench.sent_to(psap, ["ACK"]);
-    assert_eq!(field(&ack, Header::Route), "");
-    invite
-}
-
-#[test]
-fn an_ecall_reaches_the_psap_with_its_body_unchanged_and_gets_its_bearer() {
-    let (mut bench, psap) = with_psap(true, Bench::subscriber);
-    let invite = answered(&mut bench, psap, ECALL);
     assert!(bench.flow().ends_with("AaRequest, AaAnswer, 200 INVITE, ACK"));
-    assert_eq!(body(&invite), body(&payload(bench.last("INVITE"))));
-    assert_eq!(body(&payload(bench.last("200 INVITE"))), ANSWER.as_bytes());
+    let [ack] = bench.sent_to(psap, ["ACK"]);
+    assert!(![&invite, &ack].iter().any(|it| text(it).contains("10.48.0.1")), "{}", text(&invite));
+    assert_eq!(field(&ack, Header::Route), "");
+    let own = payload(bench.last("INVITE"));
+    let [sent, passed] =
+        [&own, &invite].map(|it| Message::parse(it).unwrap().parts().all().to_vec());
+    assert_eq!((sent.len(), &sent[1..], passed[0].content_type), (3, &passed[1..], SDP));
+    assert!(
+        text(passed[0].body)
+            .contains("c=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 20000 RTP/AVP 8 0 97 98 ")
+    );
+    bench.expect("200 INVITE", &[("sdp.address", "192.0.2.2"), ("sdp.codec", "PCMA")]);
     for (header, value) in [
         (Header::RecordRoute, "<sip:127.0.0.1:5060;transport=tcp;lr>, <sip:192.0.2.2:5060;lr>"),
         (Header::PAssertedIdentity, "<sip:001010000000001@ims.mnc001.mcc001.3gppnetwork.org>"),
@@ -70,9 +40,9 @@ fn an_ecall_reaches_the_psap_with_its_body_unchanged_and_gets_its_bearer() {
 
     // From another port, as a PSAP that opens a connection of its own does.
     let second = hop(40_000, true);
-    bench.arrive(second, from_psap(&invite, Method::Bye, 1));
+    bench.arrive(second, from_psap(&invite, Method::Bye, 1).finish());
     assert_eq!(bench.wait(0.2), [Ended]);
-    bench.arrive(second, from_psap(&invite, Method::Bye, 1));
+    bench.arrive(second, from_psap(&invite, Method::Bye, 1).finish());
     let [ok, _] = bench.sent_to(second, ["200 BYE"; 2]);
     assert!(field(&ok, Header::Via).starts_with("SIP/2.0/UDP 203.0.113.9"));
     bench.abort_sessions();
@@ -97,10 +67,10 @@ fn copies_are_absorbed_and_nothing_goes_where_a_message_says() {
 
     // More than a call keeps at one time.
     for cseq in 1..40 {
-        bench.arrive(psap, from_psap(&invite, Method::Info, cseq));
+        bench.arrive(psap, from_psap(&invite, Method::Info, cseq).finish());
         let [info] = bench.sent_to(caller, ["INFO"]);
         bench.arrive(caller, response(&info, 200));
-        bench.arrive(psap, from_psap(&invite, Method::Info, cseq));
+        bench.arrive(psap, from_psap(&invite, Method::Info, cseq).finish());
         bench.sent_to(psap, ["200 INFO"; 2]);
     }
     bench.wait(100.0);
@@ -131,7 +101,10 @@ fn a_refusal_is_acknowledged_and_passed_back() {
 fn a_silent_psap_gives_408_and_an_unreachable_one_503() {
     let (mut bench, psap) = with_psap(false, Bench::anonymous);
     bench.dial(SOS);
-    assert_eq!(failure(bench.wait(32.0)).0, "call set-up: refused with 408");
+    assert_eq!(
+        failure(bench.wait(32.0)).0,
+        "call set-up: refused with 408 (127.0.0.1:5080 does not answer INVITE)"
+    );
     bench.sent_to(psap, ["INVITE"; 7]);
     bench.assert_nothing_left();
 
@@ -139,8 +112,11 @@ fn a_silent_psap_gives_408_and_an_unreachable_one_503() {
     bench.dial(SOS);
     bench.wait(10.0);
     bench.sent_to(psap, ["INVITE"]);
-    bench.notify(Notice::Unreachable, psap, &[]);
-    assert_eq!(failure(bench.wait(0.2)).0, "call set-up: refused with 503");
+    bench.notify(Notice::Unreachable, psap, b"no route");
+    assert_eq!(
+        failure(bench.wait(0.2)).0,
+        "call set-up: refused with 503 (127.0.0.1:5080 cannot be reached: no route)"
+    );
     bench.assert_nothing_left();
 }
 
@@ -163,7 +139,7 @@ fn a_cancel_waits_for_a_provisional_response() {
 #[test]
 fn the_psap_gets_a_bye_for_a_ue_that_is_gone() {
     let (mut bench, psap) = with_psap(false, Bench::anonymous);
-    let invite = answered(&mut bench, psap, SOS);
+    let invite = answered(&mut bench, psap);
     bench.client.abort(&mut bench.phone);
     bench.abort_sessions();
     let [bye] = bench.sent_to(psap, ["BYE"]);
@@ -180,8 +156,9 @@ fn the_psap_gets_a_bye_for_a_ue_that_is_gone() {
 fn a_request_that_can_go_no_further_is_refused() {
     let ((mut bench, psap), caller) = (with_psap(false, Bench::anonymous), hop(5070, true));
     bench.arrive(caller, request("INVITE", 1, 1, "").replace("Forwards: 9", "Forwards: 0"));
-    bench.arrive(caller, request("INVITE", 2, 1, "").replace("one,", &"x".repeat(65_100)));
+    bench.arrive(caller, request("INVITE", 2, 1, "").replace("one,", &"x".repeat(65_150)));
     bench.sent_to(caller, ["483 INVITE", "513 INVITE"]);
+    bench.wait(33.0);
     bench.assert_nothing_left();
 
     bench.arrive(caller, request("INVITE", 3, 1, ""));
@@ -193,7 +170,7 @@ fn a_request_that_can_go_no_further_is_refused() {
 
 #[test]
 fn a_380_to_an_emergency_call_is_a_failure_and_no_new_call() {
-    let (mut bench, psap) = with_psap(false, Bench::anonymous);
+    let (mut bench, psap) = with_psap(true, Bench::anonymous);
     bench.dial(ECALL);
     let [invite] = bench.sent_to(psap, ["INVITE"]);
     let refusal = Writer::response(&Message::parse(&invite).unwrap(), psap.local, 380, TAG);

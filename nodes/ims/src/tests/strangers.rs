@@ -10,7 +10,7 @@ const OFFER: &str = "v=0\r\nc=IN IP4 203.0.113.5\r\nm=audio 6000 RTP/AVP 0\r\n";
 
 fn request(method: &str, uri: &str, to: &str, content_type: &str, body: &str) -> Vec<u8> {
     format!(
-        "{method} {uri} SIP/2.0\r\nv: SIP/2.0/UDP 203.0.113.5\r\nf: <sip:a@203.0.113.5>;tag=1\r\n\
+        "{method} {uri} SIP/2.0\r\nv: SIP/2.0/UDP 203.0.113.5;rport\r\nf: <sip:a@203.0.113.5>;tag=1\r\n\
          t: {to}\r\ni: 1\r\nCSeq: 1 {method}\r\nm: <sip:a@203.0.113.5>\r\nc: {content_type}\r\n\r\n{body}"
     )
     .into()
@@ -18,6 +18,11 @@ fn request(method: &str, uri: &str, to: &str, content_type: &str, body: &str) ->
 
 fn invite(uri: &str) -> Vec<u8> {
     request("INVITE", uri, uri, "application/sdp", OFFER)
+}
+
+/// The To of the last 200.
+fn to(bench: &Bench) -> String {
+    super::callers::field(&bench::payload(bench.last("200 INVITE")), mayday_sip::Header::To)
 }
 
 #[test]
@@ -48,11 +53,11 @@ fn services_are_routed_by_the_nearest_known_urn() {
 fn everything_goes_back_to_where_the_request_came_from() {
     let mut bench = Bench::anonymous(Settings::default());
     bench.inject(STRANGER, &invite("urn:service:sos"));
-    let reinvite =
-        request("INVITE", "sip:psap", "<urn:service:sos>;tag=2", "application/sdp", OFFER);
-    assert_eq!(bench.inject(STRANGER, &reinvite), "200 INVITE");
-    bench.wait(40.0);
-    assert_eq!(bench.count("BYE"), 1);
+    let reinvite = request("INVITE", "sip:psap", &to(&bench), "application/sdp", OFFER);
+    let reinvite = String::from_utf8_lossy(&reinvite).replace("CSeq: 1", "CSeq: 2");
+    assert_eq!(bench.inject(STRANGER, reinvite.as_bytes()), "200 INVITE");
+    bench.wait(70.0);
+    assert_eq!(bench.count("BYE"), 11);
     for sent in &bench.log {
         if let (false, Ok(Packet::Udp(datagram))) =
             (sent.uplink, Packet::decode(&sent.envelope.bytes))
@@ -120,7 +125,8 @@ fn a_copy_of_an_invite_brings_no_call_back_until_its_transaction_is_over() {
     let mut bench = Bench::anonymous(Settings::default());
     let call = invite("urn:service:sos");
     bench.inject(STRANGER, &call);
-    bench.inject(STRANGER, &request("BYE", "sip:psap", "<urn:service:sos>;tag=2", "a/b", ""));
+    let bye = request("BYE", "sip:psap", &to(&bench), "a/b", "");
+    bench.inject(STRANGER, &bye);
     bench.wait(1.0);
     assert_eq!(bench.inject(STRANGER, &call), "482 INVITE");
     bench.wait(40.0);

@@ -64,14 +64,13 @@ fn an_unanswered_invite_or_bye_is_given_up_after_32_seconds() {
 }
 
 #[test]
-fn a_bye_whose_200_is_lost_ends_with_the_481() {
+fn a_copy_of_a_bye_whose_200_is_lost_gets_it_again() {
     let mut bench = Bench::anonymous(Settings::default());
     bench.blocked = vec!["200 BYE"];
     bench.dial(SOS);
-    assert_eq!(
-        (bench.hang_up(), bench.wait(0.5), bench.count("481 BYE")),
-        (vec![], vec![Ended], 1)
-    );
+    assert_eq!(bench.hang_up(), []);
+    bench.blocked.clear();
+    assert_eq!((bench.wait(0.5), bench.client.call_record().bye_status), (vec![Ended], Some(200)));
     bench.assert_nothing_left();
 }
 

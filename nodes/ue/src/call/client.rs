@@ -4,8 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::Time;
 use mayday_common::settings::UeSettings;
+use mayday_common::{Indication, Time};
 use mayday_packet::Datagram;
 use mayday_security::AkaFailure;
 use mayday_types::Direction;
@@ -78,8 +78,9 @@ impl<'a, 'cx> Phone<'a, 'cx> {
         let Some(mut client) = self.ue.calls.client.take() else { return };
         let mut host = ImsHost { pdn: client.pdn, phone: self, events: SmallVec::new() };
         work(&mut client.ims, &mut host);
-        let events = host.events;
+        let (events, quality) = (host.events, client.ims.take_final_quality());
         self.ue.calls.client = Some(client);
+        quality.into_iter().for_each(|it| self.indicate(Indication::SpeechMeasured(it)));
         events.into_iter().for_each(|event| self.ims_event(event));
     }
 
@@ -150,5 +151,9 @@ impl Host for ImsHost<'_, '_, '_> {
 
     fn tell(&mut self, event: ImsEvent) {
         self.events.push(event);
+    }
+
+    fn has_outside_psap(&self) -> bool {
+        self.phone.cx.settings.ims.next_hop.is_some()
     }
 }

@@ -9,7 +9,7 @@ mod retry;
 
 use std::time::Duration;
 
-use mayday_common::{CellId, Confirmation, Failure, Indication};
+use mayday_common::{CellId, Confirmation, Failure, Indication, UeAction};
 use mayday_types::{EmergencyCategory, Rat};
 use mayday_ue_ims::{CallRecord, ImsEvent, ImsTimer, Target};
 
@@ -130,7 +130,6 @@ impl Phone<'_, '_> {
             TimerKind::CallSetup => return self.call_timed_out(),
             TimerKind::BearerRelease => return self.finish_call(),
             TimerKind::SipRetransmission => ImsTimer::Retransmission,
-            TimerKind::SipRinging => ImsTimer::Ringing,
             TimerKind::Speech => ImsTimer::Speech,
             // The redial timer only holds the UE back while it runs.
             _ => return,
@@ -239,10 +238,7 @@ impl Phone<'_, '_> {
 
     /// TS 23.167 annex H: where eCall over IMS is not offered, the call is an ordinary emergency one.
     fn as_the_cell_allows(&self, target: Target) -> Target {
-        let ecall = matches!(
-            target,
-            Target::Emergency(EmergencyCategory::ManualEcall | EmergencyCategory::AutomaticEcall)
-        );
+        let ecall = target.is_ecall() && target != Target::TestEcall;
         let offered = self.serving().is_some_and(|cell| cell.sib1.ecall_over_ims_support);
         if ecall && !offered { Target::Emergency(EmergencyCategory::General) } else { target }
     }
@@ -286,8 +282,17 @@ impl Phone<'_, '_> {
                 self.ue.calls.current = None;
                 self.place(Some(Target::Emergency(category)));
             }
+            ImsEvent::Held => self.indicate(Indication::Held),
+            ImsEvent::Resumed => self.indicate(Indication::Resumed),
+            ImsEvent::Transferred => self.indicate(Indication::Transferred),
+            ImsEvent::Text(text) => self.indicate(Indication::TextReceived { text }),
+            ImsEvent::Dtmf(key) => self.indicate(Indication::DtmfReceived { key }),
             ImsEvent::Failed { failure, retry: true } => {
+                let wait = self.ue.calls.record().retry_after;
                 self.start_over(failure);
+                if let Some(wait) = wait {
+                    return self.wait_as_asked(wait);
+                }
                 if self.ue.calls.current.as_ref().is_some_and(|call| call.failed_attempts > 1) {
                     self.renew_emergency_connection();
                 }
@@ -296,10 +301,24 @@ impl Phone<'_, '_> {
         }
     }
 
-    /// Sends a burst of speech. Whether there was an answered call to speak in.
-    pub(crate) fn speak(&mut self) -> bool {
-        self.with_client(|client, host| client.speak(host));
-        self.call_state() == Some(CallState::Answered)
+    /// Does what the user asks of an answered call: to speak, to type, to press keys or to measure.
+    pub(crate) fn act_in_call(&mut self, action: &UeAction) -> Result<(), &'static str> {
+        let (mut result, mut quality) = (Err("the UE is in no answered call"), None);
+        if self.call_state() == Some(CallState::Answered) {
+            self.with_client(|client, host| match action {
+                UeAction::Type { text } => result = client.type_text(text, host),
+                UeAction::Dtmf { keys } => result = client.press_keys(keys, host),
+                UeAction::MeasureSpeech => {
+                    (result, quality) = (Ok(()), client.speech_quality(host))
+                }
+                _ => {
+                    result = if client.is_on_hold() { Err("the call is on hold") } else { Ok(()) };
+                    client.speak(host);
+                }
+            });
+        }
+        quality.into_iter().for_each(|it| self.indicate(Indication::SpeechMeasured(Box::new(it))));
+        result
     }
 
     /// Ends the call. Whether there was one to end.

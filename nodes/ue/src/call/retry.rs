@@ -11,6 +11,9 @@ use crate::timer::TimerKind;
 use crate::ue::Phone;
 use crate::user::PdnRequest;
 
+/// Nobody in an emergency waits for as long as a peer could ask.
+const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(5 * 60);
+
 impl Phone<'_, '_> {
     /// Drops the call with no word to anyone.
     pub(crate) fn abandon_call(&mut self) {
@@ -63,6 +66,15 @@ impl Phone<'_, '_> {
         let wait = Duration::from_secs(3u64.pow(call.failed_attempts.min(2).into()));
         (call.failed_attempts, call.last_failure) = (call.failed_attempts + 1, Some(failure));
         self.start(TimerKind::Redial, wait);
+    }
+
+    /// The refusal of the call had a Retry-After (TS 24.229 5.1.3.1), so the next try waits for that.
+    pub(super) fn wait_as_asked(&mut self, wait: Duration) {
+        if self.ue.is_running(TimerKind::Redial) {
+            let wait = wait.min(LONGEST_RETRY_AFTER);
+            self.start(TimerKind::Redial, wait);
+            self.start(TimerKind::CallSetup, wait + SETUP_TIMEOUT);
+        }
     }
 
     /// The network behind `cell` will not take the emergency attach.

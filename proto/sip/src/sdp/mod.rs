@@ -1,42 +1,64 @@
-//! Session descriptions (RFC 8866), and offer and answer (RFC 3264) for one stream.
+//! Session descriptions (RFC 8866).
+
+mod agreed;
+mod anchor;
+mod codec;
+mod negotiation;
+mod single;
 
 use std::net::{IpAddr, SocketAddr};
 
 use smallvec::SmallVec;
 
+pub use agreed::{Agreed, Payload, Stream};
+pub use codec::Codec;
+pub use negotiation::{Negotiation, Profile, Unacceptable};
+pub use single::SpeechOffer;
+
 use crate::{Piece, SipError};
 
-/// The speech codecs of TS 26.114 that a UE offers.
+/// Which ways media goes, as one end says it of itself (RFC 3264 5.1).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Codec {
-    /// Adaptive Multi-Rate Wideband, offered in its octet-aligned payload format.
-    AmrWb,
-    /// Enhanced Voice Services, offered at 5.9 to 24.4 kbit/s, from narrowband to super-wideband.
-    Evs,
+pub enum MediaDirection {
+    /// It neither sends nor receives.
+    Inactive,
+    /// It only sends, as an end does that holds a call.
+    SendOnly,
+    /// It only receives.
+    RecvOnly,
+    /// It does both.
+    SendRecv,
 }
 
-impl Codec {
-    /// The codec with the SDP encoding name `AMR-WB` or `EVS`, in any letter case; else `None`.
-    pub fn named(name: &str) -> Option<Self> {
-        let known = [("AMR-WB", Self::AmrWb), ("EVS", Self::Evs)];
-        known.into_iter().find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, codec)| codec)
+impl MediaDirection {
+    const ALL: [Self; 4] = [Self::Inactive, Self::SendOnly, Self::RecvOnly, Self::SendRecv];
+
+    fn of(sends: bool, receives: bool) -> Self {
+        Self::ALL[usize::from(sends) + 2 * usize::from(receives)]
     }
 
-    /// The dynamic payload type that it is offered under.
-    pub fn payload_type(self) -> u8 {
-        match self {
-            Self::AmrWb => 97,
-            Self::Evs => 96,
-        }
+    fn named(name: &[u8]) -> Option<Self> {
+        Self::ALL.into_iter().find(|direction| direction.name().as_bytes() == name)
     }
 
-    fn attributes(self) -> impl Piece {
-        let (encoding, parameters) = match self {
-            Self::AmrWb => (" AMR-WB/16000/1", " octet-align=1;mode-change-capability=2;max-red=0"),
-            Self::Evs => (" EVS/16000/1", " br=5.9-24.4;bw=nb-swb;max-red=0"),
-        };
-        let number = self.payload_type();
-        ("a=rtpmap:", number, encoding, "\r\na=fmtp:", number, parameters, "\r\n")
+    /// Its attribute in SDP, such as `sendrecv`.
+    pub fn name(self) -> &'static str {
+        ["inactive", "sendonly", "recvonly", "sendrecv"][self as usize]
+    }
+
+    /// Whether the end sends media.
+    pub fn sends(self) -> bool {
+        matches!(self, Self::SendOnly | Self::SendRecv)
+    }
+
+    /// Whether the end takes media.
+    pub fn receives(self) -> bool {
+        matches!(self, Self::RecvOnly | Self::SendRecv)
+    }
+
+    /// The same, as the other end says it.
+    pub fn mirrored(self) -> Self {
+        Self::of(self.receives(), self.sends())
     }
 }
 
@@ -54,8 +76,14 @@ pub struct Media<'a> {
     pub address: Option<IpAddr>,
     /// The `b=AS` bandwidth in kbit/s of the stream, or else of the session.
     pub bandwidth_kbps: Option<u32>,
-    /// The attribute that an answer needs to mirror the direction.
-    mirrored: &'static str,
+    /// The direction of the stream, or else of the session.
+    pub direction: MediaDirection,
+    /// The `c=` address as it is written.
+    host: &'a str,
+    /// The value of `a=rtcp`.
+    rtcp: &'a str,
+    /// Whether `b=RS` and `b=RR` are zero.
+    no_rtcp: [bool; 2],
     lines: &'a str,
 }
 
@@ -73,6 +101,10 @@ impl<'a> Format<'a> {
     pub fn name(&self) -> &'a str {
         self.encoding.split('/').next().unwrap_or_default()
     }
+
+    fn clock_rate(&self) -> Option<u32> {
+        self.encoding.split('/').nth(1)?.parse().ok().filter(|&rate| rate > 0)
+    }
 }
 
 impl<'a> Media<'a> {
@@ -84,6 +116,8 @@ impl<'a> Media<'a> {
             let encoding =
                 self.attribute("a=rtpmap:", payload_type).unwrap_or(match payload_type {
                     0 => "PCMU/8000",
+                    3 => "GSM/8000",
+                    4 => "G723/8000",
                     8 => "PCMA/8000",
                     9 => "G722/8000",
                     13 => "CN/8000",
@@ -108,20 +142,48 @@ impl<'a> Media<'a> {
         })
     }
 
-    fn note(&mut self, line: &str) {
-        if let Some(connection) = line.strip_prefix("c=") {
-            self.address =
-                connection.split_ascii_whitespace().nth(2).and_then(|ip| ip.parse().ok());
-        } else if let Some(bandwidth) = line.strip_prefix("b=AS:") {
-            self.bandwidth_kbps = bandwidth.parse().ok();
-        } else {
-            self.mirrored = match line {
-                "a=sendrecv" => "sendrecv",
-                "a=sendonly" => "recvonly",
-                "a=recvonly" => "sendonly",
-                "a=inactive" => "inactive",
-                _ => return,
-            };
+    /// The `c=` address as it is written, which may be a name. Empty if there is none.
+    pub fn host(&self) -> &'a str {
+        self.host
+    }
+
+    /// Whether it is any profile of RTP over UDP, secure ones too.
+    pub fn is_rtp(&self) -> bool {
+        self.protocol.starts_with("RTP/")
+    }
+
+    /// Whether it is RTP with no encryption.
+    pub fn is_plain_rtp(&self) -> bool {
+        self.protocol.starts_with("RTP/AVP")
+    }
+
+    /// Where RTCP is received: as `a=rtcp` says (RFC 3605), or else on the port after RTP's.
+    pub fn rtcp(&self) -> Option<SocketAddr> {
+        let mut words = self.rtcp.split_ascii_whitespace();
+        let port = words.next().map_or(self.port.checked_add(1), |port| port.parse().ok())?;
+        let address = words.nth(2).map_or(self.address, |address| address.parse().ok())?;
+        Some(SocketAddr::new(address, port))
+    }
+
+    fn wants_rtcp(&self) -> bool {
+        self.no_rtcp != [true; 2]
+    }
+
+    fn note(&mut self, line: &'a str) {
+        let Some((kind, value)) = line.split_at_checked(2) else { return };
+        match (kind, value.split_once(':')) {
+            ("c=", _) => {
+                self.host = value.split_ascii_whitespace().nth(2).unwrap_or_default();
+                self.address = self.host.parse().ok();
+            }
+            ("b=", Some(("AS", kbps))) => self.bandwidth_kbps = kbps.parse().ok(),
+            ("b=", Some(("RS", rate))) => self.no_rtcp[0] = rate == "0",
+            ("b=", Some(("RR", rate))) => self.no_rtcp[1] = rate == "0",
+            ("a=", Some(("rtcp", place))) => self.rtcp = place,
+            ("a=", None) => {
+                self.direction = MediaDirection::named(value.as_bytes()).unwrap_or(self.direction);
+            }
+            _ => {}
         }
     }
 }
@@ -129,6 +191,7 @@ impl<'a> Media<'a> {
 /// A parsed session description (SDP), reduced to its media streams.
 #[derive(Debug, Clone)]
 pub struct Sdp<'a> {
+    text: &'a str,
     media: SmallVec<[Media<'a>; 1]>,
 }
 
@@ -148,7 +211,10 @@ impl<'a> Sdp<'a> {
             formats: "",
             address: None,
             bandwidth_kbps: None,
-            mirrored: "sendrecv",
+            direction: MediaDirection::SendRecv,
+            host: "",
+            rtcp: "",
+            no_rtcp: [false; 2],
             lines: "",
         };
         let mut media = SmallVec::<[Media<'a>; 1]>::new();
@@ -168,11 +234,11 @@ impl<'a> Sdp<'a> {
                 current.lines = &text[section..end];
             }
         }
-        Ok(Self { media })
+        Ok(Self { text, media })
     }
 
     fn chosen(&self) -> Option<usize> {
-        let usable = |media: &Media<'_>| media.port != 0 && media.protocol.starts_with("RTP/AVP");
+        let usable = |media: &Media<'_>| media.port != 0 && media.is_plain_rtp();
         let audio = self.media.iter().position(|media| usable(media) && media.kind == "audio");
         audio.or_else(|| self.media.iter().position(usable))
     }
@@ -182,10 +248,9 @@ impl<'a> Sdp<'a> {
         self.media.get(self.chosen()?)
     }
 
-    /// Writes the answer to this offer. It accepts [`Self::stream`] with `format` and declines
-    /// every other stream; with no `format` it declines all.
-    pub fn answer(&self, origin: Origin, format: Option<Format<'a>>) -> impl Piece {
-        (origin, AnsweredMedia { offer: self, port: origin.local.port(), format })
+    /// Every `m=` section, in order.
+    pub fn streams(&self) -> &[Media<'a>] {
+        &self.media
     }
 }
 
@@ -215,57 +280,5 @@ impl Piece for Origin {
         let address = (family, self.local.ip(), "\r\n");
         ("v=0\r\no=- ", self.session, " ", self.version, " ", address).put(out);
         ("s=-\r\nc=", address, "t=0 0\r\n").put(out);
-    }
-}
-
-/// RFC 3556: neither end sends RTCP.
-const NO_RTCP: &str = "b=RS:0\r\nb=RR:0\r\n";
-
-/// An offer of speech, with the codecs in order of preference.
-#[derive(Debug, Clone, Copy)]
-pub struct SpeechOffer(pub Origin, pub &'static [Codec]);
-
-impl Piece for SpeechOffer {
-    fn put(&self, out: &mut Vec<u8>) {
-        let Self(origin, codecs) = *self;
-        (origin, "m=audio ", origin.local.port(), " RTP/AVP").put(out);
-        codecs.iter().for_each(|codec| (" ", codec.payload_type()).put(out));
-        // The highest mode with its headers, at 50 packets a second. IPv6 adds 20 octets to each.
-        let kbps =
-            41 + u8::from(codecs.contains(&Codec::Evs)) + 8 * u8::from(origin.local.is_ipv6());
-        ("\r\nb=AS:", kbps, "\r\n", NO_RTCP).put(out);
-        codecs.iter().for_each(|codec| codec.attributes().put(out));
-        "a=ptime:20\r\na=maxptime:240\r\na=sendrecv\r\n".put(out);
-    }
-}
-
-struct AnsweredMedia<'a, 'b> {
-    offer: &'b Sdp<'a>,
-    port: u16,
-    format: Option<Format<'a>>,
-}
-
-impl Piece for AnsweredMedia<'_, '_> {
-    fn put(&self, out: &mut Vec<u8>) {
-        let chosen = self.offer.chosen();
-        for (index, media) in self.offer.media.iter().enumerate() {
-            let Some(Format { payload_type, encoding }) =
-                self.format.filter(|_| chosen == Some(index))
-            else {
-                ("m=", media.kind, " 0 ", media.protocol, " ", media.formats, "\r\n").put(out);
-                continue;
-            };
-            ("m=", media.kind, " ", self.port, " ", media.protocol, " ", payload_type, "\r\n")
-                .put(out);
-            (media.bandwidth_kbps.map(|kbps| ("b=AS:", kbps, "\r\n")), NO_RTCP).put(out);
-            let attribute = |name, value| (name, payload_type, " ", value, "\r\n");
-            (!encoding.is_empty()).then(|| attribute("a=rtpmap:", encoding)).put(out);
-            media
-                .attribute("a=fmtp:", payload_type)
-                .map(|value| attribute("a=fmtp:", value))
-                .put(out);
-            (media.kind == "audio").then_some("a=ptime:20\r\na=maxptime:240\r\n").put(out);
-            ("a=", media.mirrored, "\r\n").put(out);
-        }
     }
 }
