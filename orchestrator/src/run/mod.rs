@@ -85,7 +85,7 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
     judge.conclude();
     let trace_id = spans.finish(&judge, error.as_deref());
     let judged = Outcome::new(scenario, judge, error);
-    Outcome {
+    let mut outcome = Outcome {
         seconds: began.elapsed().as_secs_f64(),
         network_seconds: (now - start).as_secs_f64(),
         trace_id,
@@ -94,7 +94,9 @@ pub fn run(scenario: &Scenario, driver: &mut dyn Driver, options: &Options) -> O
         speech: observer.calls.into_speech(scenario),
         recordings: Recording::all_of(scenario, &judged.frames),
         ..judged
-    }
+    };
+    outcome.warnings.extend(outcome.location_warnings());
+    outcome
 }
 
 struct Runner<'a> {

@@ -3,6 +3,7 @@
 mod bad_input;
 mod decode;
 mod files;
+mod location;
 mod mock_psap;
 mod outside_psap;
 mod printing;
