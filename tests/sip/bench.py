@@ -1,18 +1,25 @@
-"""Starts Mayday and SIPp, and speaks raw SIP. Everything is on 127.0.0.1."""
+"""Starts Mayday and SIPp, speaks raw SIP, and runs checks. Everything is on 127.0.0.1."""
 
+import json
 import select
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+from isolation import isolate
 
 HOST = "127.0.0.1"
 PATIENCE = 20
+LONGEST_RUN = 400
 SIPP_TRANSPORTS = {"udp": "u1", "tcp": "t1"}
 
 
@@ -79,6 +86,9 @@ class Process:
         )
         return self.output()
 
+    def await_output(self, text: str, times: int = 1) -> None:
+        wait_until(lambda: self.output().count(text) >= times, f"{text} from {self.popen.args!r}")
+
     def await_port(self, port: int, transport: str) -> None:
         """Asks the kernel, as SIPp would take a trial connection for its peer."""
 
@@ -91,13 +101,37 @@ class Process:
 
 
 @dataclass
+class Run:
+    """What a `mayday run` has come to."""
+
+    status: int
+    output: str
+    scenarios: dict[str, dict[str, Any]]
+
+    def passes(self) -> "Run":
+        require(self.status == 0, self.output[-3000:])
+        return self
+
+
+@dataclass
 class Bench:
     program: Path
     folder: Path
 
+    def apart(self, name: str) -> "Bench":
+        """A bench with a folder of its own, for a run beside others."""
+        return Bench(self.program, Path(tempfile.mkdtemp(name, dir=self.folder)))
+
+    def run(self, scenario: str, *settings: str) -> Run:
+        with self.mayday(f"run {scenario}", *settings) as process:
+            status, report = process.popen.wait(LONGEST_RUN), self.folder / "mayday-out/report.json"
+            require(status in (0, 1), process.output())
+            scenarios = json.loads(report.read_text())["scenarios"]
+            return Run(status, process.output(), {it["name"]: it for it in scenarios})
+
     @contextmanager
     def start(self, *command: object) -> Iterator[Process]:
-        with tempfile.NamedTemporaryFile(dir=self.folder) as log:
+        with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as log:
             words = [str(word) for word in command]
             popen = subprocess.Popen(
                 words, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
@@ -146,7 +180,7 @@ class Bench:
     def psap(self, name: str, transport: str, calls: int = 1) -> Iterator[str]:
         """Gives the setting that leads to it. It must have had its calls by the end."""
         port = free_port()
-        with self.sipp(name, transport, port, "-m", calls) as psap:
+        with self.sipp(name, transport, port, "-m", calls, "-rtp_echo") as psap:
             psap.await_port(port, transport)
             yield f"ims.next_hop={HOST}:{port};transport={transport}"
             psap.ends_with(0)
@@ -184,3 +218,28 @@ class Connection:
             f"expected {start}, not {message[:200]!r}",
         )
         return message
+
+
+Check = Callable[[Bench], None]
+
+
+def main(usage: str, all_checks: list[Check], at_once: int = 1) -> int:
+    """Runs the checks that the command line names, or all, each in a folder of its own."""
+    checks = {check.__name__: check for check in all_checks}
+    if len(sys.argv) < 2 or not checks.keys() >= set(sys.argv[2:]):
+        print(usage, "Checks:", *checks, sep="\n", file=sys.stderr)
+        return 2
+    isolate()
+
+    def passes(name: str) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                checks[name](Bench(Path(sys.argv[1]).resolve(), Path(folder)))
+            except (Failure, OSError, subprocess.SubprocessError) as error:
+                print(f"FAIL  {name}: {error}", flush=True)
+                return False
+        print(f"pass  {name}", flush=True)
+        return True
+
+    with ThreadPoolExecutor(at_once) as pool:
+        return int(not all(list(pool.map(passes, sys.argv[2:] or checks))))

@@ -5,21 +5,18 @@ Usage: python3 tests/sip/check.py PROGRAM [CHECK]...
 
 import re
 import socket
-import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 
 from bench import (
     HOST,
     Bench,
+    Check,
     Connection,
-    Failure,
     is_silent,
     listeners,
+    main,
     port_of,
     require,
 )
@@ -34,7 +31,7 @@ def request(method: str, call: str, names: int, body: bytes = b"", tag: str = ""
     there = f"{HOST}:{names}"
     lines = [
         f"{method} sip:psap@{there};maddr={HOST} SIP/2.0",
-        f"Via: SIP/2.0/UDP {there};maddr={HOST};branch=z9hG4bK{call}{method}",
+        f"Via: SIP/2.0/UDP {there};maddr={HOST};rport;branch=z9hG4bK{call}{method}",
         f"Route: <sip:{there};lr>",
         f"Record-Route: <sip:{there};lr>",
         f"From: <sip:caller@{there}>;tag=caller",
@@ -100,7 +97,7 @@ def sipp_calls_sipp_across_transports(bench: Bench) -> None:
             bench.call("call", inward, later.enter_context(bench.serve("node ims", hop)))
 
 
-def nothing_goes_to_an_address_in_a_message(bench: Bench) -> None:
+def no_sip_goes_to_an_address_in_a_header(bench: Bench) -> None:
     with (
         listeners() as decoys,
         listeners() as (caller, _),
@@ -190,35 +187,18 @@ def bad_settings_are_named(bench: Bench) -> None:
                 require(words in process.ends_with(status), process.output())
 
 
-CHECKS: list[Callable[[Bench], None]] = [
+CHECKS: list[Check] = [
     sipp_calls_a_lone_ims,
     sipp_cancels_in_a_whole_network,
     sipp_answers_an_emulated_ue,
     sipp_answers_a_load_on_two_shards,
     sipp_calls_sipp_across_transports,
-    nothing_goes_to_an_address_in_a_message,
+    no_sip_goes_to_an_address_in_a_header,
     tcp_is_framed_and_limited,
     a_next_hop_that_refuses_the_connection_gives_503,
     bad_settings_are_named,
 ]
 
 
-def main() -> int:
-    checks = {check.__name__: check for check in CHECKS}
-    if len(sys.argv) < 2 or not checks.keys() >= set(sys.argv[2:]):
-        print(__doc__, "Checks:", *checks, sep="\n", file=sys.stderr)
-        return 2
-    failed = False
-    for name in sys.argv[2:] or checks:
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                checks[name](Bench(Path(sys.argv[1]).resolve(), Path(folder)))
-                print(f"pass  {name}", flush=True)
-            except (Failure, OSError, subprocess.TimeoutExpired) as error:
-                print(f"FAIL  {name}: {error}", flush=True)
-                failed = True
-    return int(failed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(__doc__, CHECKS))

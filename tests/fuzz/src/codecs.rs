@@ -3,16 +3,20 @@
 //! What decodes is encoded again, since nodes repeat their peers' values, and is shown as in a report.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use bytes::Bytes;
 use mayday::frame::{Dissector, Protocol};
 use mayday_ap::{Ap, SourceToTarget};
 use mayday_common::Layer;
+use mayday_media::{Reception, Rtcp, TelephoneEvent, TextReceiver, TextSender};
 use mayday_nas::Nas;
 use mayday_packet::{Dhcp, Gtpu, Rtp};
 use mayday_rrc::{HandoverPreparation, Rrc, RrcChannel};
 use mayday_rx::Rx;
-use mayday_sip::{Auth, Framer, Message, Writer};
+use mayday_sip::{
+    Auth, Codec, Framer, Message, Negotiation, Origin, Piece, Profile, Sdp, SipUri, Writer,
+};
 use mayday_types::{Direction, Plmn, Rat, Teid};
 
 use crate::RUNS;
@@ -157,11 +161,66 @@ pub fn sip(input: &[u8]) {
         Ok(message) => {
             Auth::of(&message).map(|auth| (auth.nonce(), auth.auts(), auth.proves("INVITE", b"")));
             Writer::response(&message, source, 200, 1).finish();
+            message.reply_address(source);
+            message.contact().and_then(|it| SipUri::parse(it.uri)?.header("Replaces"));
+            message.sdp().into_iter().flatten().for_each(|sdp| offer_and_answer(&sdp));
         }
         Err(error) => drop(Writer::refusal(input, source, &error)),
     }
     // A stream gives the same messages however its reads fall.
     assert_eq!(framed(input, input.len() % 97 + 1), framed(input, usize::MAX));
+}
+
+/// What is passed on must still be an SDP, and whatever is answered an answer to each stream.
+fn offer_and_answer(offer: &Sdp<'_>) {
+    let local: std::net::SocketAddr = ([127, 0, 0, 1], 4000).into();
+    let count = |sdp: &[u8]| Sdp::parse(sdp).expect("it is an SDP").streams().len();
+    assert_eq!(count(&offer.anchored(local.ip(), |_| 4000)), offer.streams().len());
+    let origin = Origin { local, session: 1, version: 1 };
+    let mut end = Negotiation::new(Profile::new([Codec::Pcma, Codec::AmrWb]), origin);
+    if end.answer(offer).is_ok() {
+        assert_eq!(count(&end.description().to_vec()), offer.streams().len());
+    }
+    end.offer();
+    _ = end.take_answer(offer);
+}
+
+/// RTCP, DTMF and real-time text.
+pub fn media(input: &[u8]) {
+    if let Ok(report) = Rtcp::decode(input) {
+        assert!(report.reports.len() > 31 || Rtcp::decode(&report.encode()) == Ok(report));
+    }
+    TelephoneEvent::decode(input);
+    let (mut text, mut reception) = (TextReceiver::default(), Reception::default());
+    for packet in input.split(|&octet| octet == 0xff) {
+        let Some((&[source, high, low], payload)) = packet.split_first_chunk() else { continue };
+        let (ssrc, sequence) = (u32::from(source % 2), u16::from_be_bytes([high, low]));
+        drop(text.receive((ssrc, sequence), payload, source > 1));
+        reception.count(ssrc, sequence);
+        reception.time(
+            u32::from(sequence) << (source % 32),
+            Duration::from_millis(low.into()),
+            8_000,
+        );
+        assert!(reception.report().is_some() && reception.jitter().is_some());
+    }
+}
+
+pub fn media_seeds() -> Vec<Vec<u8>> {
+    let (mut sender, mut reception) = (TextSender::default(), Reception::default());
+    sender.type_text("Help, there is a fire");
+    reception.count(1, 1);
+    let text =
+        (0..).map_while(|at| Some([&[2, 0, at], &sender.next_payload(0, Some(98))?[..]].concat()));
+    let reports = [None, reception.report()].map(|it| Rtcp {
+        ssrc: 1,
+        sender: None,
+        reports: Vec::from_iter(it),
+    });
+    [text.collect::<Vec<_>>().join(&0xff), vec![1, 0x8a, 0, 160]]
+        .into_iter()
+        .chain(reports.map(|it| it.encode()))
+        .collect()
 }
 
 fn framed(stream: &[u8], read: usize) -> Vec<Bytes> {

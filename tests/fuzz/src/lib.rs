@@ -26,13 +26,14 @@ pub struct Target {
 }
 
 /// Every fuzz target: the codecs, the file readers, the four nodes and the sockets.
-pub const TARGETS: [Target; 16] = [
+pub const TARGETS: [Target; 17] = [
     Target { name: "rrc", run: codecs::rrc, seeds: codecs::rrc_seeds },
     Target { name: "nas", run: codecs::nas, seeds: codecs::nas_seeds },
     Target { name: "ap", run: codecs::ap, seeds: codecs::ap_seeds },
     Target { name: "rx", run: codecs::rx, seeds: codecs::rx_seeds },
     Target { name: "packet", run: codecs::packet, seeds: codecs::packet_seeds },
     Target { name: "sip", run: codecs::sip, seeds: codecs::sip_seeds },
+    Target { name: "media", run: codecs::media, seeds: codecs::media_seeds },
     Target { name: "location", run: location::location, seeds: location::seeds },
     Target { name: "scenario", run: files::scenario, seeds: files::scenario_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },

@@ -4,13 +4,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fastrand::Rng;
-use mayday_common::settings::{ApnCondition, CellSettings, Level, SuciScheme, UeSettings, Usim};
+use mayday_common::settings::{
+    ApnCondition, CellSettings, Level, SpeechCodec, SuciScheme, UeSettings, Usim,
+};
 use mayday_common::{Address, CellId, Period, PsapAction, Role, Settings, UeAction};
 use mayday_sim::{Impairments, Layout};
 use mayday_types::{Imsi, Key, PdnType, Rat};
 
 /// A number that only the P-CSCF knows as an emergency number.
 const NETWORK_NUMBER: &str = "1414";
+/// What UEs type, and the keys that they press.
+pub const TEXT: &str = "Fire on the second floor";
+pub const KEYS: &str = "1#";
 
 /// One randomly drawn test case: a network, its UEs, and the actions and faults to play on them.
 pub struct Plan {
@@ -106,6 +111,11 @@ fn network(random: &mut Rng) -> Settings {
     settings.core.periodic_update = Period::seconds(pick(random, &[60, 3240]));
     settings.ran.reestablishment = !one_in(random, 4);
     settings.ims.answer_after = Period::seconds(pick(random, &[0, 0, 0, 2, 15]));
+    settings.ims.psap = pick(random, &["answer", "answer", "answer", "503,200"])
+        .parse()
+        .unwrap_or(settings.ims.psap);
+    settings.ims.retry_after = random.bool().then_some(Period::seconds(5));
+    settings.ims.request_msd_after = one_in(random, 4).then_some(Period::seconds(1));
     let number = mayday_types::EmergencyNumber {
         number: NETWORK_NUMBER.into(),
         category: Default::default(),
@@ -142,6 +152,10 @@ fn ue(random: &mut Rng, settings: &Settings, index: u32) -> (UeSettings, UeActio
         detach_after_call: random.bool(),
         disconnect_after_call: random.bool(),
         ecall_only: one_in(random, 8),
+        text: one_in(random, 3),
+        rtcp: Some(one_in(random, 8)),
+        codecs: pick(random, &[&[][..], &[], &[SpeechCodec::Pcmu], &[SpeechCodec::Amr]]).to_vec(),
+        session_expires: one_in(random, 4).then_some(Period::seconds(90)),
         ..usual
     };
     (ue, pick(random, &flows))
@@ -155,7 +169,7 @@ fn mishap(random: &mut Rng, cells: u32, layout: Layout, ues: u32) -> Event {
     let (lower, upper) =
         pick(random, &[(Role::Ue, Role::Ran), (Role::Ran, Role::Core), (Role::Core, Role::Ims)]);
     let (lower, upper) = (node(random, lower), node(random, upper));
-    match random.u32(..12) {
+    match random.u32(..15) {
         0..5 => Event::Levels(
             (1..=cells)
                 .map(|cell| (CellId(cell), pick(random, &[-145, -145, -100, -91, -85, -75])))
@@ -169,6 +183,14 @@ fn mishap(random: &mut Rng, cells: u32, layout: Layout, ues: u32) -> Event {
             random,
             &[PsapAction::RequestMsd, PsapAction::CallBack, PsapAction::HangUp],
         )),
+        11 => Event::Psap(pick(random, &[PsapAction::Hold, PsapAction::Hold, PsapAction::Resume])),
+        12 | 13 => {
+            let (text, keys) = (TEXT.into(), KEYS.into());
+            Event::Act(
+                random.u32(..ues),
+                pick(random, &[UeAction::Type { text }, UeAction::Dtmf { keys }]),
+            )
+        }
         _ => Event::Act(
             random.u32(..ues),
             pick(random, &[UeAction::Speak, UeAction::Connect, UeAction::HangUp]),

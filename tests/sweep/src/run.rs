@@ -6,12 +6,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::{
-    Address, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, Report, Role, Run,
-    Shard, Time, TraceContext, UeAction, UeId,
+    Address, CellId, Command, Driver, Factory, Indication, Outgoing, Pace, PsapAction, Report,
+    Role, Run, Shard, Time, TraceContext, UeAction, UeId,
 };
 use mayday_sim::{Impairments, Simulation};
 
-use crate::draw::{Event, Plan};
+use crate::draw::{Event, KEYS, Plan, TEXT};
 use crate::wire::Wire;
 
 const START: Time = Time(1_800_000_000_000_000_000);
@@ -93,7 +93,9 @@ impl Sweep {
 
     fn run(&mut self, seed: u64, plan: &Plan) -> Result<(), String> {
         self.play(seed, plan)?;
-        self.wait(5 * MINUTE)?;
+        self.wait(4 * MINUTE)?;
+        self.apply(Event::Psap(PsapAction::Resume))?;
+        self.wait(MINUTE)?;
         self.count_endings()?;
         self.call_again(plan)?;
         self.leave(plan)
@@ -276,7 +278,7 @@ impl Sweep {
                 }
                 Report::Indication { ue, indication } => {
                     self.say(format_args!("          UE {} shows {indication:?}", ue.0));
-                    self.shown[ue.0 as usize].push(indication);
+                    self.note(ue, indication)?;
                 }
                 Report::Warning { text, .. }
                     if !self.is_tampered && text.starts_with("cannot encode") =>
@@ -289,6 +291,27 @@ impl Sweep {
         }
         let endless = (self.reports > MOST_REPORTS).then(|| "the nodes never stop talking".into());
         error.or(endless).map_or(Ok(()), Err)
+    }
+
+    /// Keeps what says how a call stands, and checks what the PSAP has said back.
+    fn note(&mut self, ue: UeId, indication: Indication) -> Result<(), String> {
+        let is_sound = match &indication {
+            Indication::TextReceived { text } => {
+                text.chars().all(|it| TEXT.contains(it) || it == '\u{fffd}')
+            }
+            Indication::DtmfReceived { key } => KEYS.contains(*key),
+            Indication::SpeechMeasured(quality) => {
+                quality.downlink.packets <= quality.uplink.packets
+            }
+            Indication::Held | Indication::Resumed => true,
+            _ => {
+                self.shown[ue.0 as usize].push(indication);
+                return Ok(());
+            }
+        };
+        (is_sound || self.is_tampered)
+            .then_some(())
+            .ok_or(format!("UE {} never sent this: {indication:?}", ue.0))
     }
 
     fn say(&self, line: std::fmt::Arguments<'_>) {

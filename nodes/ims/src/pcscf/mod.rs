@@ -323,11 +323,16 @@ impl Pcscf {
 
     /// The calls that the built-in PSAP has with a peer that `is_meant`, each with its trace.
     pub fn calls_of_psap(&self, is_meant: impl Fn(Flow) -> bool) -> Vec<(CallKey, TraceContext)> {
-        let is_it = |call: &&Box<Call>| {
+        let is_it = |call: &&Call| {
             call.parties.iter().any(|party| party.flow().is_none())
                 && call.parties.iter().any(|party| party.flow().is_some_and(&is_meant))
         };
-        self.calls.values().filter(is_it).map(|call| (call.key, call.cause.clone())).collect()
+        self.calls
+            .values()
+            .map(Box::as_ref)
+            .filter(is_it)
+            .map(|call| (call.key, call.cause.clone()))
+            .collect()
     }
 
     /// The peers with an emergency registration that `is_meant`. Each comes with the address by

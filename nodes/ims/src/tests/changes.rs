@@ -43,9 +43,10 @@ fn the_fork_that_answers_first_gets_the_media_and_the_second_an_ack_and_a_bye() 
         bench.arrive(psap, begin_response(&invite, 183, tag).finish_with(SDP, &*sdp(port, "")));
     }
     bench.arrive(psap, begin_response(&invite, 200, TAG).finish());
-    assert_eq!(bench.wait(0.2), [Answered, SpeechHeard]);
     let second = begin_response(&invite, 200, 0xc).finish_with(SDP, &*sdp(7200, ""));
-    (0..2).for_each(|_| bench.arrive(psap, &second));
+    bench.arrive(psap, &second);
+    assert_eq!(bench.wait(0.2), [Answered, SpeechHeard]);
+    bench.arrive(psap, &second);
     bench.wait(0.2);
     let [_, ack, bye, _] = bench.sent_to(psap, ["ACK", "ACK", "BYE", "ACK"]);
     assert!([&ack, &bye].iter().all(|it| field(it, Header::To).ends_with("0000000c")));

@@ -9,7 +9,7 @@ use crate::relay::Remotes;
 
 /// How many messages may wait for the relay's ports, and how many forks' media is remembered.
 const MAX_PARKED: usize = 32;
-const MAX_FORKS: usize = 16;
+pub(super) const MAX_FORKS: usize = 16;
 
 /// Whether an SDP in it is an offer or an answer, and does not only say what its sender can do.
 fn negotiates(message: &Message<'_>) -> bool {

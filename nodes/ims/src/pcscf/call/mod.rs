@@ -413,10 +413,6 @@ impl Call {
         (answer, bytes): (&Message<'_>, &[u8]),
         io: &mut Io<'_, '_>,
     ) {
-        // The first 2xx is held for the speech bearer. Its sender and any other fork will repeat.
-        if self.setup.is_some() {
-            return;
-        }
         let Forwarded { from, server, is_main, .. } = self.forwarded[at];
         match self.carry_sdp(!from, answer, is_main && is_news, io) {
             Ok((sdp, _)) => {
@@ -425,7 +421,10 @@ impl Call {
                 }
                 let copy =
                     self.copy_response((!from, server), (answer, bytes), sdp.as_deref(), io.cx);
-                self.send_answer(!from, server, copy, io);
+                match self.setup.is_some() {
+                    true => self.hold_later_answer(answer, copy),
+                    false => self.send_answer(!from, server, copy, io),
+                }
             }
             Err(refusal) => {
                 self.end_stray(!from, self.parties[!from], answer, io);

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use mayday_common::{Counter, Latency, Procedure, Time};
 use mayday_sip::{Address, ClientId, Header, Message, Method, ServerId, Tag, Wire};
 
+use super::media::MAX_FORKS;
 use super::{Call, Forwarded, TIMER_C, trying};
 use crate::Cx;
 use crate::next_hops::{Destination, REST};
@@ -50,7 +51,9 @@ pub(super) struct Setup {
     /// Where each fork takes its media.
     pub early: Vec<(Tag, Remotes)>,
     /// The callee's 2xx, until the speech bearer is up.
-    pub held: Option<Vec<u8>>,
+    held: Option<Vec<u8>>,
+    /// The 2xx of each other fork, which must not overtake that one.
+    later: Vec<(Tag, Vec<u8>)>,
 }
 
 impl Setup {
@@ -67,6 +70,7 @@ impl Setup {
             is_cancelled: false,
             early: Vec::new(),
             held: None,
+            later: Vec::new(),
         })
     }
 }
@@ -197,7 +201,7 @@ impl Call {
         {
             setup.is_cancelled = true;
             if setup.held.is_some() {
-                return self.release(&Refusal::plain(487), io);
+                return self.end_for(&Refusal(487, "the answer crossed the CANCEL".into()), io);
             }
         }
         if let Some(client) = self.forwarded.iter().find(|it| it.server == id).map(|it| it.client) {
@@ -271,7 +275,7 @@ impl Call {
         if self.lacks_needed_bearer() {
             return self.release(&Refusal::plain(503), io);
         }
-        let Some(Setup { held: Some(answer), server: Some((_, server)), arrived, .. }) =
+        let Some(Setup { held: Some(answer), server: Some((_, server)), arrived, later, .. }) =
             self.setup.take().map(|it| *it)
         else {
             return;
@@ -282,6 +286,20 @@ impl Call {
             io.cx.measure(Latency::CallSetup, io.cx.now - arrived);
         }
         self.send_answer(Side::Callee, server, answer, io);
+        later
+            .into_iter()
+            .for_each(|(_, answer)| self.send_answer(Side::Callee, server, answer, io));
+    }
+
+    /// Another 2xx has come while the first is held. A copy of one that is here needs nothing.
+    pub(super) fn hold_later_answer(&mut self, answer: &Message<'_>, copy: Vec<u8>) {
+        let (tag, is_main) = (Tag::of(answer.to()), self.is_in_dialog(Side::Callee, answer));
+        if let Some(Setup { later, .. }) = self.setup.as_deref_mut().filter(|_| !is_main)
+            && later.len() < MAX_FORKS
+            && later.iter().all(|(known, _)| *known != tag)
+        {
+            later.push((tag, copy));
+        }
     }
 
     fn on_refusal(
