@@ -31,6 +31,8 @@ struct Calls {
     dialogs: Vec<Dialog>,
     /// The dialog of a REFER that no INVITE has followed yet.
     referring: Option<DialogId>,
+    /// The same once that INVITE is under way. The referrer need not stay for its end (RFC 5589 6).
+    handed_on: Option<DialogId>,
     /// By the Call-ID of each referred INVITE, the dialog that the call first had.
     origins: HashMap<String, DialogId>,
 }
@@ -105,7 +107,10 @@ impl Lawful {
             None => calls.request(&sip),
             Some(100..200) => Some(sip.part.name.clone()),
             Some(status @ 200..300) => calls.success(&sip, status),
-            Some(_) => None,
+            Some(_) => {
+                calls.handed_on.take_if(|_| calls.origins.contains_key(&sip.request.call_id));
+                None
+            }
         }
     }
 
@@ -144,6 +149,7 @@ impl Calls {
         self.begun.insert(sip.request.call_id.clone());
         let says_so = sip.is_uplink && !field(sip.part, "referred_by").is_empty();
         let Some(old) = self.referring.take_if(|_| says_so) else { return false };
+        self.handed_on = Some(old.clone());
         let origin = self.origins.get(&old[0]).cloned().unwrap_or(old);
         self.origins.insert(sip.request.call_id.clone(), origin);
         true
@@ -156,7 +162,8 @@ impl Calls {
         // RFC 3326 3.1: the UE says that the call was completed elsewhere.
         let mut reason = field(sip.part, "reason").split([';', ',']);
         let is_meant = !sip.is_uplink || reason.any(|it| it.replace(' ', "") == "cause=200");
-        self.dialogs.remove(at).is_spare && is_meant
+        let is_handed_on = !sip.is_uplink && self.handed_on.as_ref() == Some(&id);
+        (self.dialogs.remove(at).is_spare && is_meant) || is_handed_on
     }
 
     fn is_free_ack(&mut self, sip: &Sip<'_>) -> bool {

@@ -90,6 +90,16 @@ fn a_transferred_call_is_ended_in_its_new_dialog() {
 }
 
 #[test]
+fn a_referrer_may_leave_while_the_transfer_is_under_way_and_not_after_it_has_failed() {
+    let referred = format!("{ANSWERED}, < REFER a/p/u/1, > INVITE b/v//1 referred_by=sip:p");
+    let left = format!("{referred}, < BYE a/p/u/2, < 200 INVITE b/v/q/1, > ACK b/v/q/1");
+    assert_eq!(call(OUTSIDE, &left, "b/v/q").failure, "");
+    let failed = format!("{referred}, < 486 INVITE b/v/q/1, < BYE a/p/u/2");
+    let failure = call(&format!("{OUTSIDE}allow: 486"), &failed, "a/u/p").failure;
+    assert!(failure.starts_with("step 4") && failure.contains("came BYE"), "{failure}");
+}
+
+#[test]
 fn an_end_a_refusal_a_new_call_and_an_error_still_fail() {
     for (more, came) in [
         ("< BYE a/p/u/1".into(), "BYE"),
