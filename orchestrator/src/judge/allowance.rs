@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Judge;
-use super::lawful::Lawful;
+use super::lawful::{Lawful, SPARE_BYE};
 use super::progress::Offer;
 use crate::frame::{Frame, Interface};
 use crate::scenario::{Pattern, Scenario};
@@ -97,6 +97,22 @@ impl Judge<'_> {
         let transferred = || self.tolerance.lawful.as_ref()?.after_transfer(frame, &self.variables);
         pattern.matches(frame, self.scenario, &self.variables)
             || transferred().is_some_and(|renewed| pattern.matches(frame, self.scenario, &renewed))
+    }
+
+    /// A BYE that leaves the call up must not pass for its end. So it is only for a step that names
+    /// its `reason`, and its response only for a step after that one.
+    pub(super) fn may_take(&self, pattern: &Pattern, at: usize) -> bool {
+        let names = &self.tolerance.names;
+        match names.get(&at) {
+            Some(name) if name == SPARE_BYE => {
+                pattern.fields.iter().any(|(field, _)| field.written == "reason")
+            }
+            Some(name) if name.ends_with(SPARE_BYE) => {
+                let bye = names.range(..at).rfind(|(_, name)| *name == SPARE_BYE);
+                bye.is_some_and(|(&bye, _)| self.takers[bye].is_some())
+            }
+            _ => true,
+        }
     }
 
     pub(super) fn is_allowed(&self, offers: &[Offer], at: usize) -> bool {

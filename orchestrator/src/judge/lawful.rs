@@ -14,6 +14,9 @@ use crate::scenario::Variables;
 /// Requests that neither begin nor end a call.
 const FREE_METHODS: [&str; 5] = ["PRACK", "UPDATE", "OPTIONS", "NOTIFY", "REFER"];
 
+/// What a BYE that does not end the call is listed as. The name of its response ends with this.
+pub const SPARE_BYE: &str = "BYE of a spare dialog";
+
 /// Follows SIP on the UEs' links, and tells what is lawful in it.
 #[derive(Default)]
 pub struct Lawful(HashMap<Option<UeId>, Calls>);
@@ -134,7 +137,7 @@ impl Calls {
             "ACK" => return self.is_free_ack(sip).then(|| "ACK".into()),
             "INVITE" if to_tag.is_empty() => self.is_referred(sip).then_some("referred INVITE")?,
             "INVITE" => self.begun.contains(call_id).then_some("re-INVITE")?,
-            "BYE" => self.ends_spare_dialog(sip).then_some("BYE of a spare dialog")?,
+            "BYE" => self.ends_spare_dialog(sip).then_some(SPARE_BYE)?,
             other => FREE_METHODS.into_iter().find(|&free| free == other)?,
         };
         if name == "REFER" && !sip.is_uplink {

@@ -271,7 +271,8 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn wants(&self, offer: &Offer, frame: &Frame) -> bool {
+    fn wants(&self, offer: &Offer, at: usize) -> bool {
+        let frame = &self.frames[at];
         self.expectation(offer).is_some_and(|expectation| {
             let slack = self.progress.recorded_until.map_or(Duration::ZERO, |_| SLACK);
             let is_in_time = frame.time <= offer.due
@@ -282,6 +283,7 @@ impl<'a> Judge<'a> {
                 is_live && expectation.within.is_some_and(|it| frame.time + it < offer.mark.since);
             ((is_in_time && !is_stale) || frame.interface == Interface::Broadcast)
                 && self.is_match(&expectation.pattern, frame)
+                && self.may_take(&expectation.pattern, at)
         })
     }
 
@@ -310,7 +312,7 @@ impl<'a> Judge<'a> {
             if self.tolerance.is_forgotten(at, frame) {
                 continue;
             }
-            if let Some(offer) = offers.iter().find(|offer| self.wants(offer, frame)) {
+            if let Some(offer) = offers.iter().find(|offer| self.wants(offer, at)) {
                 return Head::Wanted(at, offer);
             }
             if !self.is_allowed(offers, at) {
@@ -356,7 +358,7 @@ impl<'a> Judge<'a> {
         let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
         let interface = self.expectation(offer)?.pattern.interface;
         let reach = self.in_reach(offer, interface, self.unseen_by(offer));
-        reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, &self.frames[at]))
+        reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, at))
     }
 
     fn take_off_link(&mut self, offer: &Offer, offers: &[Offer]) -> bool {

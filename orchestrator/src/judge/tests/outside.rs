@@ -100,6 +100,20 @@ fn a_referrer_may_leave_while_the_transfer_is_under_way_and_not_after_it_has_fai
 }
 
 #[test]
+fn the_bye_of_a_spare_dialog_does_not_pass_for_the_end_of_the_call() {
+    let flow = format!(
+        "{ANSWERED}, < 200 INVITE a/u/q/1, > BYE a/u/q/2 reason=SIP;cause=200, < 200 BYE a/u/q/2"
+    );
+    let steps = |last: &str| {
+        let text = format!("{OUTSIDE}allow: [INVITE, 200 INVITE, ACK]\nsteps: [{last}]");
+        judge(&text, sip(0, &flow)).steps
+    };
+    assert_eq!([steps("{ expect: BYE }"), steps("{ expect: 200 BYE }")], ["- fail"; 2]);
+    let named = "{ expect: BYE, fields: { reason: present } }, { expect: 200 BYE }";
+    assert_eq!(steps(named), "- pass, - pass");
+}
+
+#[test]
 fn an_end_a_refusal_a_new_call_and_an_error_still_fail() {
     for (more, came) in [
         ("< BYE a/p/u/1".into(), "BYE"),
