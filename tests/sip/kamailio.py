@@ -41,7 +41,7 @@ modparam("tls", "verify_certificate", 1)
 modparam("tls", "tls_method", "TLSv1.2+")
 request_route {{
     xlog("L_ERR", "routed $rm over $proto\\n");
-    if (!mf_process_maxfwd_header("10") || !sanity_check("1511", "0")) exit;
+    if (!mf_process_maxfwd_header("10") || !sanity_check("1511", "7")) exit;
     if (is_method("CANCEL")) {{
         if (t_check_trans()) t_relay();
     }} else if (!has_totag()) {{
@@ -96,7 +96,7 @@ def proxy(bench: Bench, transport: str) -> Iterator[tuple[list[str], Softphone]]
 def call_through(bench: Bench, transport: str) -> None:
     (bench.folder / "ends.yaml").write_text(PSAP_HANGS_UP)
     with proxy(bench, transport) as (settings, psap):
-        for scenario in ("lte-no-usim", "lte-normal-service"):
+        for scenario in ("lte-no-usim", "nr-no-usim"):
             bench.run(scenario, *settings).passes()
             recording = bench.folder / "mayday-out" / scenario / "audio" / "ue.wav"
             require(share_of_tone(recording, TONE_HZ) > 0.9, "the PSAP was not heard")

@@ -61,8 +61,10 @@ def a_psap_with_early_media_and_prack_passes(bench: Bench) -> None:
 def baresip_passes_all_that_a_softphone_can(bench: Bench) -> None:
     with baresip(bench) as psap:
         run = bench.run("psap-*", f"ims.next_hop={psap.uri}")
-    # It knows neither eCall nor text, and answers too soon to be cancelled.
-    expected = {"psap-ecall": "fail", "psap-text": "fail", "psap-cancel": "not judged"}
+    # It reads no multipart body, has no text, and answers too soon to be cancelled.
+    with_parts = [f"location-{shape}" for shape in SHAPES if shape != "none"] + ["ecall"]
+    expected = {f"psap-{name}": "fail" for name in [*with_parts, "text"]}
+    expected["psap-cancel"] = "not judged"
     require(others(run) == expected, run.output)
     with baresip(bench, "manual") as psap:
         bench.run("psap-cancel", f"ims.next_hop={psap.uri}").passes()

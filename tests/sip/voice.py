@@ -24,7 +24,7 @@ steps:
 
 def baresip_answers_and_is_heard(bench: Bench) -> None:
     with baresip(bench) as psap:
-        for scenario in ("lte-no-usim", "nr-emergency-call"):
+        for scenario in ("lte-no-usim", "nr-no-usim"):
             bench.run(scenario, f"ims.next_hop={psap.uri}").passes()
             folder = bench.folder / "mayday-out" / scenario
             packets = g711_packets(folder / "capture.pcapng")
