@@ -96,12 +96,7 @@ impl Relay {
             let own = self.first_port + 2 * self.streams.len() as u16;
             let ports = parties.map(|party| {
                 let Some(outside) = party.outside() else { return Some(own) };
-                flow::notify(
-                    Notice::OpenMedia,
-                    udp(outside.peer, outside.local(cx)),
-                    &self.key.0.to_be_bytes(),
-                    cx,
-                );
+                open_port(self.key, outside, cx);
                 None
             });
             self.streams.push(Stream {
@@ -133,13 +128,27 @@ impl Relay {
 
     /// Gives back the ports of the sockets, and tells `closed` of each.
     pub fn close(&mut self, mut closed: impl FnMut(u16), cx: &mut Cx<'_>) {
-        for stream in std::mem::take(&mut self.streams) {
-            let ends = self.addresses.into_iter().zip(stream.ports);
-            for local in ends.filter_map(|(address, port)| address.zip(port)).filter(|it| it.1 != 0)
-            {
-                flow::notify(Notice::CloseMedia, udp(local.into(), local.into()), &[], cx);
-                closed(local.1);
+        for local in self.sockets() {
+            close_port(local.into(), cx);
+            closed(local.1);
+        }
+        self.streams.clear();
+    }
+
+    /// The RTP ports that the sockets have opened for it.
+    fn sockets(&self) -> impl Iterator<Item = (IpAddr, u16)> + '_ {
+        let ends = self.streams.iter().flat_map(|it| self.addresses.into_iter().zip(it.ports));
+        ends.filter_map(|(address, port)| address.zip(port)).filter(|it| it.1 != 0)
+    }
+
+    /// Changes the ports that face `side` for some from which `peer` can be reached.
+    pub fn reopen(&mut self, side: Side, peer: Flow, cx: &mut Cx<'_>) {
+        let address = self.addresses[side].take();
+        for port in self.streams.iter_mut().map(|stream| stream.ports[side].take()) {
+            if let Some(local) = address.zip(port).filter(|it| it.1 != 0) {
+                close_port(local.into(), cx);
             }
+            open_port(self.key, peer, cx);
         }
     }
 
@@ -162,7 +171,7 @@ impl Relay {
         let audio = self.streams.iter().filter(|stream| stream.is_audio).find_map(media);
         self.bandwidth_kbps = audio.and_then(|it| it.bandwidth_kbps).or(self.bandwidth_kbps);
         let remote = |media: &Media<'_>| match sender.outside() {
-            Some(flow) => checked(media, flow, io),
+            Some(flow) => checked(media, flow, io)?.map(|it| self.unless_own(it)).transpose(),
             // Its packets can only take the way that its SIP takes, whatever address it names.
             None => {
                 let own = |port| SocketAddr::new(sender.address().ip(), port);
@@ -173,6 +182,16 @@ impl Relay {
             }
         };
         self.streams.iter().map(|stream| media(stream).map_or(Ok(None), remote)).collect()
+    }
+
+    /// Media that is sent to a port of this relay would come back as if from the far end.
+    fn unless_own(&self, remote: Remote) -> Result<Remote, Refusal> {
+        let is_own =
+            |end: &SocketAddr| self.sockets().any(|own| own == (end.ip(), end.port() & !1));
+        match [remote.rtp].into_iter().chain(remote.rtcp).find(is_own) {
+            Some(end) => Err(Refusal(488, format!("the SDP names {end}, which is Mayday's own"))),
+            None => Ok(remote),
+        }
     }
 
     /// Sends a party's media to these addresses from now on. Gives the ones from before.
@@ -270,6 +289,14 @@ impl Relay {
             cx.warn(what);
         }
     }
+}
+
+fn open_port(key: CallKey, peer: Flow, cx: &mut Cx<'_>) {
+    flow::notify(Notice::OpenMedia, udp(peer.peer, peer.local(cx)), &key.0.to_be_bytes(), cx);
+}
+
+fn close_port(local: SocketAddr, cx: &mut Cx<'_>) {
+    flow::notify(Notice::CloseMedia, udp(local, local), &[], cx);
 }
 
 fn udp(peer: SocketAddr, local: SocketAddr) -> Endpoints {

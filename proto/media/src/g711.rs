@@ -52,7 +52,12 @@ impl Law {
 
     /// Whether a listener would hear anything in these octets.
     pub fn is_audible(self, payload: &[u8]) -> bool {
-        payload.iter().any(|&octet| self.decode(octet).unsigned_abs() >= AUDIBLE)
+        // A level that does not change is silent, however high: a buffer of zeros decodes to one.
+        let (mut low, mut high) = (i16::MAX, i16::MIN);
+        payload.iter().map(|&octet| self.decode(octet)).any(|sample| {
+            (low, high) = (low.min(sample), high.max(sample));
+            high.abs_diff(low) >= 2 * AUDIBLE
+        })
     }
 
     /// One frame of a sine of [`TONE_HZ`] at a quarter of full scale. Frames join with no click.
@@ -75,6 +80,7 @@ mod tests {
         for (law, idle) in [(Law::A, [0xd5, 0x55]), (Law::Mu, [0xff, 0x7f])] {
             assert_eq!(law.encode(0), idle[0]);
             assert!(!law.is_audible(&idle) && !law.is_audible(&[]));
+            assert!((0..=255).all(|octet| !law.is_audible(&[octet; 160])));
             assert!(law.is_audible(law.tone()));
             let rises = |pair: &[u8]| law.decode(pair[0]) < 100 && law.decode(pair[1]) >= 100;
             assert_eq!(law.tone().windows(2).filter(|pair| rises(pair)).count(), 20);

@@ -23,6 +23,8 @@ const LONGEST_OUTSIDE_CALL: Duration = Duration::from_secs(2 * 3600);
 /// A call that is put through.
 struct Admitted {
     onward: Onward,
+    /// The service that a dialled number stands for.
+    urn: Option<String>,
     service: Service,
     subscriber: Option<Imsi>,
     replaces: Option<CallKey>,
@@ -113,7 +115,7 @@ impl Pcscf {
         let replaces = referral.map(|(call, _)| call.key);
         if let Some((call, (_, Some(destination)))) = referral {
             let onward = Onward { uri: None, ..Onward::to(destination.clone(), None) };
-            return Ok(Admitted { onward, service: call.service, subscriber, replaces });
+            return Ok(Admitted { onward, urn: None, service: call.service, subscriber, replaces });
         }
         let (service, urn) = match ecscf::route(invite, uri, cx.settings) {
             Routing::Psap(service) => (service, None),
@@ -126,9 +128,7 @@ impl Pcscf {
                 return Err(refused(404, format_args!("{uri} is no emergency service")));
             }
         };
-        let mut onward = self.to_psap(flow, cx)?;
-        onward.uri = onward.uri.or(urn);
-        Ok(Admitted { onward, service, subscriber, replaces })
+        Ok(Admitted { onward: self.to_psap(flow, cx)?, urn, service, subscriber, replaces })
     }
 
     fn to_psap(&self, caller: Flow, cx: &Cx<'_>) -> Result<Onward, Turned> {
@@ -166,7 +166,7 @@ impl Pcscf {
             uri: Some(binding.contact.to_string()),
             hop: None,
         };
-        Ok(Admitted { onward, service, subscriber: Some(binding.imsi), replaces: None })
+        Ok(Admitted { onward, urn: None, service, subscriber: Some(binding.imsi), replaces: None })
     }
 
     fn is_new(&mut self, key: CallKey, invite: &Message<'_>, cx: &Cx<'_>) -> bool {
@@ -188,7 +188,7 @@ impl Pcscf {
         (invite, bytes): (&Message<'_>, &Bytes),
         cx: &mut Cx<'_>,
     ) {
-        let Admitted { onward, service, mut subscriber, replaces } = admitted;
+        let Admitted { onward, urn, service, mut subscriber, replaces } = admitted;
         if let Some(flow) = source.ue().filter(|_| replaces.is_none()) {
             // A UE that calls again has given its last call up, or has left the address.
             if let Some(&earlier) = self.by_address.get(&flow.peer.ip()) {
@@ -200,10 +200,11 @@ impl Pcscf {
             subscriber = self.registrar.registered(flow.place()).map(|binding| binding.imsi);
         }
         let mut call = Call::new(key, (source, onward), (service, subscriber), (invite, bytes), cx);
+        call.redial(urn);
         call.replaces = replaces;
         match (replaces.and_then(|earlier| self.calls.get_mut(&earlier)), call.ue()) {
             (Some(earlier), _) => {
-                earlier.referral = None;
+                (earlier.referral, earlier.rival, call.rival) = (None, Some(key), replaces);
                 call.relay.succeed(&earlier.relay);
             }
             (None, Some((_, flow))) => _ = self.by_address.insert(flow.peer.ip(), key),

@@ -301,6 +301,7 @@ impl Pcscf {
         let address = call.ue().map(|(_, flow)| flow.peer.ip());
         let is_in_force = call.is_answered() && !call.is_over();
         let replaced = call.replaces.take_if(|_| is_in_force);
+        let mut heir = None;
         if call.is_over() {
             cx.stop(Timer::Lifetime(key));
             call.relay.close(|port| _ = self.by_port.remove(&port), cx);
@@ -308,7 +309,7 @@ impl Pcscf {
             if let Some(Entry::Occupied(entry)) = address.map(|at| self.by_address.entry(at))
                 && *entry.get() == key
             {
-                entry.remove();
+                heir = call.rival.zip(Some(entry.remove_entry().0));
             }
         }
         if !call.set_timer(cx) {
@@ -317,6 +318,11 @@ impl Pcscf {
         if let Some((earlier, address)) = replaced.zip(address) {
             self.by_address.insert(address, key);
             self.calls.get_mut(&earlier).into_iter().for_each(|earlier| earlier.is_replaced = true);
+        }
+        let goes_on = |key: &CallKey| self.calls.get(key).is_some_and(|call| !call.is_over());
+        if let Some((heir, address)) = heir.filter(|(heir, _)| goes_on(heir)) {
+            self.by_address.insert(address, heir);
+            self.with_call(heir, cx, Call::stand_alone);
         }
         true
     }

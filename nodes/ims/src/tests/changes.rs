@@ -36,6 +36,63 @@ fn an_answer_in_a_reliable_183_gets_one_prack_and_serves_for_a_200_with_none() {
 }
 
 #[test]
+fn a_200_that_repeats_the_early_answer_does_not_undo_an_update() {
+    let (mut bench, psap) = with_psap(true, Bench::anonymous);
+    let (invite, early) = (dialled(&mut bench, psap), sdp(7000, "a=inactive\r\n"));
+    bench.arrive(psap, begin_response(&invite, 183, TAG).finish_with(SDP, &*early));
+    bench.wait(0.2);
+    bench.arrive(psap, from_psap(&invite, Method::Update, 1).finish_with(SDP, &*sdp(7100, "")));
+    bench.wait(0.2);
+    bench.arrive(psap, begin_response(&invite, 200, TAG).finish_with(SDP, &*early));
+    assert_eq!((bench.wait(0.2), rtp_ports(&mut bench)), (vec![Answered, SpeechHeard], vec![7100]));
+}
+
+#[test]
+fn a_refused_refresh_is_tried_again() {
+    let (mut bench, psap, _) = answer_with_timer("UPDATE", "90;refresher=uac");
+    bench.wait(2.0);
+    let [refresh] = bench.sent_to(psap, ["UPDATE"]);
+    bench.arrive(psap, begin_response(&refresh, 503, TAG).header(Header::RetryAfter, "5").finish());
+    bench.wait(6.0);
+    let [again] = bench.sent_to(psap, ["UPDATE"]);
+    let ok = begin_response(&again, 200, TAG).header(Header::SessionExpires, "900");
+    bench.arrive(psap, ok.finish());
+    assert_eq!(bench.wait(100.0), []);
+}
+
+/// A call that the PSAP has referred to a bridge, with the INVITEs to both.
+fn referred() -> (Bench, [(mayday_sip::Hop, bytes::Bytes); 2]) {
+    let ((mut bench, psap), bridge) = (with_psap(true, Bench::anonymous), hop(5090, true));
+    let invite = answered(&mut bench, psap);
+    let refer = from_psap(&invite, Method::Refer, 1).header(Header::ReferSub, "false");
+    bench
+        .arrive(psap, refer.header(Header::ReferTo, "<sip:127.0.0.1:5090;transport=tcp>").finish());
+    bench.wait(0.2);
+    let (_, [second]) = (bench.sent_to(psap, ["202 REFER"]), bench.sent_to(bridge, ["INVITE"]));
+    (bench, [(psap, invite), (bridge, second)])
+}
+
+#[test]
+fn a_transfer_that_waits_in_a_queue_keeps_a_bearer() {
+    let (mut bench, [(psap, invite), (bridge, second)]) = referred();
+    bench.arrive(bridge, response(&second, 180));
+    bench.arrive(psap, from_psap(&invite, Method::Bye, 2).finish());
+    assert_eq!((bench.wait(1.0), bench.sessions.len()), (vec![], 1));
+}
+
+#[test]
+fn the_first_call_is_heard_again_after_a_transfer_to_a_party_with_no_audio() {
+    let (mut bench, [_, (bridge, second)]) = referred();
+    bench.arrive(bridge, begin_response(&second, 200, TAG).finish_with(SDP, &*sdp(0, "")));
+    bench.wait(0.2);
+    let [_, bye] = bench.sent_to(bridge, ["ACK", "BYE"]);
+    bench.arrive(bridge, response(&bye, 200));
+    bench.wait(0.2);
+    bench.client.speak(&mut bench.phone);
+    assert_eq!(bench.wait(0.2), [SpeechHeard]);
+}
+
+#[test]
 fn the_fork_that_answers_first_gets_the_media_and_the_second_an_ack_and_a_bye() {
     let (mut bench, psap) = with_psap(false, Bench::anonymous);
     let invite = dialled(&mut bench, psap);

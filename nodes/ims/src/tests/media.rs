@@ -38,6 +38,7 @@ fn only_the_far_ends_voice_is_speech_heard() {
         ("", 7000, 8, tone, None),
         ("", 7002, 8, tone, Some("no speech came back")),
         ("", 7000, 8, silence, Some("no voice")),
+        ("", 7000, 8, &[0; 160][..], Some("no voice")),
         ("", 7000, 0, tone, Some("no voice in an agreed codec")),
         ("", 7000, 13, tone, Some("no voice")),
         ("a=inactive\r\n", 7000, 8, tone, Some("a=inactive")),
@@ -206,4 +207,23 @@ fn loss_jitter_and_round_trip_are_measured_for_each_direction() {
     );
     assert!((3_000.0..3_100.0).contains(&lossy.longest_gap_ms.unwrap()));
     bench.assert_nothing_left();
+}
+
+#[test]
+fn the_last_packet_of_a_ringing_tone_is_not_speech() {
+    for (seconds, is_heard) in [(0.05, false), (2.0, true)] {
+        let (mut bench, _, way) = answered_with(Settings::default(), &sdp(7000, ""));
+        bench.wait(seconds);
+        let header = [0x80, 8, 0, 1, 0, 0, 0, 1, 1, 2, 3, 4];
+        bench.notify(Notice::Media, way, &[&header[..], Law::A.tone()].concat());
+        assert_eq!(bench.wait(17.0) == [SpeechHeard], is_heard);
+    }
+}
+
+#[test]
+fn an_answer_that_names_the_relays_own_port_fails_the_call() {
+    let (mut bench, ..) = answered_with(Settings::default(), &sdp(20_000, ""));
+    let (cause, _) = failure(bench.wait(0.2));
+    assert!(cause.contains("127.0.0.1:20000, which is Mayday's own"), "{cause}");
+    assert_eq!(bench.media, []);
 }

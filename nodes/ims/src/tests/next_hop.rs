@@ -1,5 +1,6 @@
 //! Calls to an outside PSAP.
 
+use mayday_common::Input;
 use mayday_sip::{Header, Hop, Message, Method, Notice, SDP, Writer};
 
 use super::bench::payload;
@@ -177,4 +178,57 @@ fn a_380_to_an_emergency_call_is_a_failure_and_no_new_call() {
     let body = mayday_sip::Alternative::emergency();
     bench.arrive(psap, refusal.finish_with(mayday_sip::IMS_XML, body));
     assert!(matches!(bench.wait(0.2)[..], [ImsEvent::Failed { retry: true, .. }]));
+}
+
+#[test]
+fn a_call_that_the_proxy_drops_is_no_clean_hang_up() {
+    let (mut bench, psap) = with_psap(true, Bench::anonymous);
+    answered(&mut bench, psap);
+    bench.input(Input::PeerDown(super::bench::SOCKETS));
+    assert_eq!(failure(bench.wait(0.2)).0, "call: released with 480");
+}
+
+#[test]
+fn a_silent_ue_is_not_named_by_its_address() {
+    let (mut bench, psap) = with_psap(true, Bench::anonymous);
+    let invite = answered(&mut bench, psap);
+    bench.blocked.push("INFO");
+    bench.arrive(psap, from_psap(&invite, Method::Info, 1).finish());
+    bench.wait(33.0);
+    let [timeout] = bench.sent_to(psap, ["408 INFO"]);
+    assert!(field(&timeout, Header::Warning).ends_with("\"the UE does not answer INFO\""));
+}
+
+#[test]
+fn a_481_to_the_ues_info_ends_the_call_at_the_proxy_too() {
+    let (mut bench, [psap]) = with_hops(located(), ["127.0.0.1:5080"], true, Bench::anonymous);
+    bench.dial(ECALL);
+    let [invite] = bench.sent_to(psap, ["INVITE"]);
+    bench.arrive(psap, response(&invite, 200));
+    bench.wait(0.2);
+    let ask = "<EmergencyCallData.Control xmlns='urn:ietf:params:xml:ns:EmergencyCallData:control'>\
+        <request action='send-data' datatype='eCall.MSD'/></EmergencyCallData.Control>";
+    let info = from_psap(&invite, Method::Info, 1)
+        .header(Header::InfoPackage, "EmergencyCallData.eCall.MSD");
+    bench.arrive(psap, info.finish_with(mayday_sip::CONTROL, ask));
+    bench.wait(0.2);
+    let [_, _, update] = bench.sent_to(psap, ["ACK", "200 INFO", "INFO"]);
+    bench.arrive(psap, response(&update, 481));
+    bench.wait(0.2);
+    let [bye] = bench.sent_to(psap, ["BYE"]);
+    bench.arrive(psap, response(&bye, 481));
+    bench.wait(0.2);
+    bench.assert_nothing_left();
+}
+
+#[test]
+fn a_call_to_a_sips_uri_is_routed_and_reached_by_sips_uris() {
+    let (mut bench, psap) = with_psap(true, Bench::anonymous);
+    let invite = dialled(&mut bench, psap);
+    let moved = Writer::response(&Message::parse(&invite).unwrap(), psap.local, 302, TAG);
+    bench.arrive(psap, moved.header(Header::Contact, "<sips:other@127.0.0.1:5081>").finish());
+    let (_, invite) = bench.departed.pop().unwrap();
+    for header in [Header::RecordRoute, Header::Contact] {
+        assert!(field(&invite, header).starts_with("<sips:"), "{}", text(&invite));
+    }
 }

@@ -159,3 +159,38 @@ fn the_built_in_psap_gives_its_list_of_answers_to_successive_calls() {
         assert_eq!((bench.dial(SOS), bench.hang_up()), (vec![Answered, SpeechHeard], vec![Ended]));
     }
 }
+
+#[test]
+fn a_cancelled_invite_does_not_fall_back_to_udp() {
+    let (mut bench, _) = with_hops(located(), ["127.0.0.1:5080"], false, Bench::anonymous);
+    dialled(&mut bench, hop(5080, true));
+    bench.hang_up();
+    bench.notify(Notice::Unreachable, hop(5080, true), b"refused");
+    assert_eq!(bench.wait(0.2), [Ended]);
+    bench.assert_nothing_left();
+}
+
+#[test]
+fn a_next_hop_on_another_network_is_offered_a_port_there() {
+    let (mut bench, [first, _]) = with_hops(Settings::default(), TWO, true, Bench::anonymous);
+    let [peer, local] = ["[::1]:5081", "[::1]:5060"].map(|it| it.parse().unwrap());
+    let second = mayday_sip::Hop { peer, local, tcp: true };
+    bench.notify(Notice::NextHop, second, &[1]);
+    dialled(&mut bench, first);
+    bench.notify(Notice::Unreachable, first, b"refused");
+    let [again] = bench.sent_to(second, ["INVITE"]);
+    assert!(body(&again).contains("c=IN IP6 ::1\r\n"), "{}", body(&again));
+    assert_eq!(bench.ports.len(), 1);
+}
+
+#[test]
+fn a_dialled_number_is_a_urn_at_every_next_hop() {
+    let mut settings = Settings::default();
+    settings.ims.route_numbers = true;
+    let (mut bench, [first, second]) = with_hops(settings, TWO, true, Bench::anonymous);
+    let dialled = request("INVITE", 1, 1, "").replace("urn:service:sos", "sip:112@a");
+    bench.arrive(hop(5070, true), dialled);
+    bench.notify(Notice::Unreachable, first, b"refused");
+    let [again] = bench.sent_to(second, ["INVITE"]);
+    assert!(again.starts_with(b"INVITE urn:service:sos "));
+}

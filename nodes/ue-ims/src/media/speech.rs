@@ -51,6 +51,8 @@ struct Burst {
     /// The packets that have come, and those with voice.
     packets: u16,
     heard: u16,
+    /// Some voice has come after the first wait, so it is not just the end of a ringing tone.
+    has_late_voice: bool,
 }
 
 impl Speech {
@@ -97,7 +99,14 @@ impl Media {
         if !is_under_way {
             speech.position = 0;
         }
-        speech.burst = Some(Burst { unspoken, until: now, waits: 0, packets: 0, heard: 0 });
+        speech.burst = Some(Burst {
+            unspoken,
+            until: now,
+            waits: 0,
+            packets: 0,
+            heard: 0,
+            has_late_voice: false,
+        });
         speech.quiet_since.get_or_insert(now);
         speech.start_speaking(now);
         _ = self.go_on(stream, link);
@@ -223,6 +232,7 @@ impl Media {
         {
             burst.packets = burst.packets.saturating_add(1);
             burst.heard = burst.heard.saturating_add(is_voice.into());
+            burst.has_late_voice |= is_voice && burst.waits > 1;
             self.finish_if_heard(link);
         }
     }
@@ -240,18 +250,20 @@ impl Media {
         stream: &Stream,
         link: &mut Link<'_, impl Host>,
     ) -> Result<(), &'static str> {
-        let counts = self.speech.burst.take().map(|burst| (burst.heard, burst.packets));
-        Err(match (stream.direction, counts) {
+        Err(match (stream.direction, self.speech.burst.take()) {
             (MediaDirection::Inactive, _) => "the far end's SDP has a=inactive",
             (MediaDirection::SendOnly, _) => {
                 "the far end's SDP has a=recvonly, so it does not speak"
             }
             (MediaDirection::RecvOnly, _) => "the far end's SDP says that it does not listen",
-            (_, Some((1.., _))) => {
+            (_, Some(Burst { has_late_voice: true, .. })) => {
                 link.host.tell(ImsEvent::SpeechHeard);
                 return Ok(());
             }
-            (_, Some((0, 1..))) => "packets came back, but no voice in an agreed codec",
+            (_, Some(Burst { heard: 1.., .. })) => "the far end's sound stopped as it answered",
+            (_, Some(Burst { packets: 1.., .. })) => {
+                "packets came back, but no voice in an agreed codec"
+            }
             _ => "no speech came back",
         })
     }

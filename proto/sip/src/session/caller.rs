@@ -14,6 +14,8 @@ pub(super) struct Early {
     rseq: Option<u32>,
     /// Once it has answered the offer, and until the call is answered.
     pub negotiation: Option<Negotiation>,
+    /// An UPDATE has changed the media since then.
+    pub is_updated: bool,
     /// It has sent a 2xx after another fork did, and has had its BYE.
     is_released: bool,
 }
@@ -82,9 +84,13 @@ impl Session {
         match self.early.iter().position(|early| early.tag == tag) {
             Some(at) => self.early[at..].rotate_left(1),
             None if self.early.len() == MAX_FORKS => return None,
-            None => {
-                self.early.push(Early { tag, rseq: None, negotiation: None, is_released: false })
-            }
+            None => self.early.push(Early {
+                tag,
+                rseq: None,
+                negotiation: None,
+                is_updated: false,
+                is_released: false,
+            }),
         }
         self.early.last_mut()
     }
@@ -124,11 +130,13 @@ impl Session {
         let dialog = dialog_of(response);
         self.acknowledge(&dialog, response.cseq, ua);
         let mut forks = std::mem::take(&mut self.early).into_iter();
-        let early =
-            forks.find(|early| early.tag == dialog.remote_tag()).and_then(|it| it.negotiation);
+        let early = forks.find(|early| early.tag == dialog.remote_tag());
+        let is_updated = early.as_ref().is_some_and(|it| it.is_updated);
+        let early = early.and_then(|it| it.negotiation);
         let mut has_media = early.map(|negotiation| self.negotiation = negotiation).is_some();
         // It should only repeat an early answer, but some servers change theirs here.
-        if let Some(Ok(answer)) = response.sdp() {
+        // After an UPDATE it is out of date (RFC 3261 13.2.1).
+        if let Some(Ok(answer)) = response.sdp().filter(|_| !is_updated) {
             has_media |= self.negotiation.take_answer(&answer).is_ok();
         }
         (self.dialog, self.has_new_media) = (Some(dialog), true);

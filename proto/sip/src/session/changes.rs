@@ -44,6 +44,9 @@ impl Session {
         }
         let description = negotiates.then(|| crate::Piece::to_vec(&negotiation.description()));
         self.has_new_media |= is_answered;
+        if is_answered && self.state == State::Calling {
+            self.fork(Tag::of(request.from())).into_iter().for_each(|it| it.is_updated = true);
+        }
         if is_invite && !is_answered {
             self.answer_in_ack = Some(request.cseq);
         }
@@ -127,7 +130,7 @@ impl Session {
                 self.timer.retry_at(due);
                 self.timer.owes_offer = response.method == Method::Invite;
             }
-            _ => {}
+            _ => self.timer.retry_in_time(response.number(Header::RetryAfter), ua.now()),
         }
         None
     }

@@ -229,7 +229,7 @@ impl Session {
             (Method::Bye, Some(_)) => Some(SessionEvent::Ended(Ending::ByeSent(Some(status)))),
             (_, Some(_)) => self.on_change_response(response, status, ua),
             (Method::Info, _) if status == 481 && self.is_confirmed() => {
-                Some(SessionEvent::Ended(Ending::Lost))
+                self.abandon(Ending::Lost, ua)
             }
             _ => None,
         }

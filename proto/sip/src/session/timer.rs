@@ -52,6 +52,16 @@ impl SessionTimer {
         self.refresh = Some(time);
     }
 
+    /// RFC 4028 10: a refused refresh is tried again after `seconds`, but with half the time that
+    /// is left to spare. So the tries are few.
+    pub fn retry_in_time(&mut self, seconds: Option<u32>, now: Duration) {
+        let half = self.expiry.unwrap_or(now).saturating_sub(now) / 2;
+        if self.is_refresher == Some(true) && self.refresh.is_none() && half >= crate::T2 {
+            let asked = seconds.map_or(half, |it| Duration::from_secs(it.into()));
+            self.retry_at(now + asked.clamp(crate::T2, half));
+        }
+    }
+
     pub fn uses_update(&self) -> bool {
         self.peer_takes_update
     }

@@ -106,11 +106,12 @@ impl Call {
         io: &mut Io<'_, '_>,
     ) {
         let via = self.next_via(side, Method::Bye, io.cx);
-        let reason = why.filter(|why| !why.1.is_empty());
-        let bye = dialog.request(Method::Bye, self.cseqs[!side].saturating_add(1), via).optional(
-            Header::Reason,
-            reason.map(|it| ("SIP;cause=", it.0, ";text=", QuotedText(&it.1))),
-        );
+        let reason = why.map(|Refusal(status, why)| {
+            ("SIP;cause=", *status, (!why.is_empty()).then_some((";text=", QuotedText(why))))
+        });
+        let bye = dialog
+            .request(Method::Bye, self.cseqs[!side].saturating_add(1), via)
+            .optional(Header::Reason, reason);
         _ = self.send_request(to, (Method::Bye, via), bye.finish(), io);
     }
 

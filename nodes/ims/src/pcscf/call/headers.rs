@@ -9,9 +9,11 @@ use mayday_sip::{
     Address, Decimal, Dialog, Header, Message, Method, PrivateIdentity, ServerId, Start, Via,
     Writer,
 };
+use mayday_types::SipTransport;
 use smallvec::SmallVec;
 
 use super::Call;
+use crate::flow::Flow;
 use crate::party::{Party, Side};
 use crate::{Cx, ecscf, psap};
 
@@ -86,11 +88,16 @@ impl Call {
             .finish_copy_with_sdp(request, bytes, &left_out, sdp)
     }
 
+    /// How a URI begins by which the peer of `flow` is to reach this proxy.
+    fn scheme(&self, flow: Flow) -> &'static str {
+        if self.is_secure && flow.transport() == SipTransport::Tls { "<sips:" } else { "<sip:" }
+    }
+
     /// RFC 5658: one entry for each side, if they know this proxy by different names.
     fn record_route(&self, copy: Writer, cx: &Cx<'_>) -> Writer {
         let [caller, callee] = self.parties.map(Party::flow);
-        let name = |flow: crate::flow::Flow| (flow.local(cx), flow.transport());
-        let entry = |flow: crate::flow::Flow| ("<sip:", flow.authority(cx), ";lr>");
+        let name = |flow: Flow| (flow.local(cx), flow.transport());
+        let entry = |flow: Flow| (self.scheme(flow), flow.authority(cx), ";lr>");
         let first = (callee.map(entry), callee.is_none().then_some(ecscf::RECORD_ROUTE));
         let second = caller.filter(|&caller| callee.map(name) != Some(name(caller)));
         copy.header(Header::RecordRoute, (first, second.map(|caller| (", ", entry(caller)))))
@@ -115,7 +122,7 @@ impl Call {
         let user = (imsi, imsi.is_none().then_some("anonymous"));
         copy.header(
             Header::Contact,
-            ("<sip:", user, "@", flow.authority(cx), ">", contact.parameters()),
+            (self.scheme(flow), user, "@", flow.authority(cx), ">", contact.parameters()),
         )
     }
 
@@ -161,7 +168,8 @@ impl Call {
                 .uri
                 .split(';')
                 .next()?
-                .strip_prefix("sip:")?
+                .split_once(':')?
+                .1
                 .parse::<SocketAddr>()
                 .ok()
         };

@@ -44,6 +44,7 @@ impl Call {
 
     /// Takes the messages that have waited for ports.
     pub fn unpark(&mut self, io: &mut Io<'_, '_>) {
+        self.resume_setup(io);
         for (from, source, bytes) in std::mem::take(&mut self.parked) {
             if let Ok(message) = Message::parse_own(&bytes) {
                 self.receive(from, source, (&message, &bytes), io);
@@ -81,6 +82,10 @@ impl Call {
                 setup.early.retain(|(known, _)| *known != tag);
                 setup.early.truncate(MAX_FORKS - 1);
                 setup.early.push((tag, remotes.clone()));
+                if message.method != Method::Invite && setup.updated.len() < MAX_FORKS {
+                    setup.updated.retain(|known| *known != tag);
+                    setup.updated.push(tag);
+                }
             }
             before = Some(self.relay.point(from, remotes));
         }
@@ -98,6 +103,12 @@ impl Call {
     /// Whether the callee's 2xx has come, even if it is held.
     pub fn is_answered(&self) -> bool {
         self.dialogs.is_some()
+    }
+
+    /// The other call of its transfer has ended, so the UE's media and bearer are this one's.
+    pub fn stand_alone(&mut self, io: &mut Io<'_, '_>) {
+        (self.replaces, self.is_replaced, self.rival) = (None, false, None);
+        self.request_bearer(io);
     }
 
     /// Whether media is relayed now. A UE hears one call at a time.

@@ -44,7 +44,11 @@ pub struct Call {
     pub replaces: Option<CallKey>,
     /// Another call has taken its place, with its speech bearer.
     pub is_replaced: bool,
+    /// The other call of a transfer, which has the UE's media again if this one ends first.
+    pub rival: Option<CallKey>,
     pub service: Service,
+    /// Its Request-URI is a SIPS URI (RFC 3261 16.6).
+    is_secure: bool,
     /// Who an emulated UE is registered as.
     subscriber: Option<Imsi>,
     transactions: Transactions<Party>,
@@ -100,6 +104,8 @@ impl Call {
             referral: None,
             replaces: None,
             is_replaced: false,
+            rival: None,
+            is_secure: false,
             service,
             subscriber,
             transactions: Transactions::new(key.0),
@@ -495,6 +501,11 @@ impl Call {
         io: &mut Io<'_, '_>,
     ) {
         while let Some((id, party, request)) = self.transactions.take_undelivered(&is_it) {
+            // An INVITE that is no longer wanted would ring with nobody to cancel it.
+            if self.is_cancelled(id) || (self.is_over && id.method == Method::Invite) {
+                self.end_for(&Refusal::plain(487), io);
+                continue;
+            }
             let Some(udp) = party
                 .flow()
                 .and_then(|flow| flow.fallback())
@@ -530,11 +541,12 @@ impl Call {
                         .iter()
                         .find(|it| it.client == id)
                         .map_or(Side::Callee, |it| !it.from);
-                    let silence = format!(
-                        "{} does not answer {}",
-                        self.parties[to].address(),
-                        id.method.name()
-                    );
+                    // The words go out in a Warning, and no UE's address may.
+                    let who = match self.parties[to] {
+                        party if party.ue().is_some() => "the UE".into(),
+                        party => party.address().to_string(),
+                    };
+                    let silence = format!("{who} does not answer {}", id.method.name());
                     self.on_failure(id, Refusal(408, silence), io);
                 }
                 Timeout::Overdue(_) | Timeout::Unacknowledged(..) => {}

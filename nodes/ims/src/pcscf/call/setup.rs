@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::{Counter, Latency, Procedure, Time};
-use mayday_sip::{Address, ClientId, Header, Message, Method, ServerId, Tag, Wire};
+use mayday_sip::{Address, ClientId, Header, Message, Method, ServerId, Start, Tag, Wire};
 
 use super::media::MAX_FORKS;
 use super::{Call, Forwarded, TIMER_C, trying};
@@ -39,6 +39,8 @@ pub(super) struct Setup {
     pub invite: Bytes,
     pub arrived: Time,
     onward: Onward,
+    /// The Request-URI for a next hop that has none of its own, in place of a dialled number.
+    urn: Option<String>,
     /// Where it came from, and its transaction.
     pub server: Option<(Party, ServerId)>,
     pub client: Option<ClientId>,
@@ -50,6 +52,8 @@ pub(super) struct Setup {
     is_cancelled: bool,
     /// Where each fork takes its media.
     pub early: Vec<(Tag, Remotes)>,
+    /// The forks that have changed their media since they answered the offer.
+    pub updated: Vec<Tag>,
     /// The callee's 2xx, until the speech bearer is up.
     held: Option<Vec<u8>>,
     /// The 2xx of each other fork, which must not overtake that one.
@@ -57,11 +61,12 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    pub fn new(invite: &Bytes, onward: Onward, cx: &Cx<'_>) -> Box<Self> {
+    pub fn new(invite: &[u8], onward: Onward, cx: &Cx<'_>) -> Box<Self> {
         Box::new(Self {
-            invite: invite.clone(),
+            invite: Bytes::copy_from_slice(invite),
             arrived: cx.now,
             onward,
+            urn: None,
             server: None,
             client: None,
             tried: 0,
@@ -69,6 +74,7 @@ impl Setup {
             has_response: false,
             is_cancelled: false,
             early: Vec::new(),
+            updated: Vec::new(),
             held: None,
             later: Vec::new(),
         })
@@ -76,6 +82,18 @@ impl Setup {
 }
 
 impl Call {
+    /// Has the INVITE go on to this URN, unless a next hop has a Request-URI of its own.
+    pub fn redial(&mut self, urn: Option<String>) {
+        if let Some(setup) = &mut self.setup {
+            setup.urn = urn;
+        }
+    }
+
+    /// Whether this is the first INVITE, and the caller has cancelled it.
+    pub(super) fn is_cancelled(&self, id: ClientId) -> bool {
+        self.is_first(id) && self.setup.as_ref().is_some_and(|setup| setup.is_cancelled)
+    }
+
     pub(super) fn awaits_first_invite(&self) -> bool {
         self.setup.as_ref().is_some_and(|setup| setup.server.is_none())
     }
@@ -98,6 +116,7 @@ impl Call {
             return self.release(&Refusal::plain(status), io);
         }
         self.try_callee((invite, bytes), io);
+        self.plan_bearer(io);
         // TS 34.229-1 C.47 has no 100 for an eCall that is answered at once. A copy gets one.
         let is_outside = |party: &Party| party.outside().is_some();
         if source.flow().is_some()
@@ -109,12 +128,14 @@ impl Call {
 
     fn try_callee(&mut self, (invite, bytes): (&Message<'_>, &[u8]), io: &mut Io<'_, '_>) {
         let Some(setup) = &mut self.setup else { return };
-        let (Some((source, server)), uri) = (setup.server, setup.onward.uri.clone()) else {
-            return;
-        };
+        let Some((source, server)) = setup.server else { return };
+        let uri = setup.onward.uri.clone().or_else(|| setup.urn.clone());
+        let given = if let Start::Request { uri } = invite.start { uri } else { "" };
+        self.is_secure = uri.as_deref().unwrap_or(given).starts_with("sips:");
         setup.tried |= setup.onward.hop.map_or(0, |place| 1 << place);
         (setup.has_response, self.parties[Side::Callee]) = (false, setup.onward.party);
         setup.early.clear();
+        setup.updated.clear();
         self.relay.point(Side::Callee, Remotes::new());
         if self.parties[Side::Callee].ue().is_some() {
             self.contacts[Side::Callee] = uri.as_deref().map(Box::from);
@@ -149,8 +170,22 @@ impl Call {
     /// Sends the INVITE again, to another callee.
     fn try_again(&mut self, onward: Onward, io: &mut Io<'_, '_>) {
         let Some(setup) = &mut self.setup else { return };
+        let is_elsewhere = onward.party.local(io.cx).ip() != setup.onward.party.local(io.cx).ip();
+        if let Some(flow) = onward.party.outside().filter(|_| is_elsewhere) {
+            self.relay.reopen(Side::Callee, flow, io.cx);
+        }
+        (setup.onward, setup.client) = (onward, None);
+        self.resume_setup(io);
+    }
+
+    /// Makes the try that is due, once the relay has its ports.
+    pub(super) fn resume_setup(&mut self, io: &mut Io<'_, '_>) {
+        let is_due = |it: &&Setup| it.server.is_some() && it.client.is_none();
+        let Some(setup) = self.setup.as_deref().filter(is_due).filter(|_| self.relay.is_ready())
+        else {
+            return;
+        };
         let bytes = setup.invite.clone();
-        setup.onward = onward;
         if let Ok(invite) = Message::parse_own(&bytes) {
             self.try_callee((&invite, &bytes), io);
         }
@@ -227,7 +262,6 @@ impl Call {
         }
         if status < 200 && (is_first || status > 100) {
             self.transactions.limit(client, io.now() + TIMER_C);
-            self.plan_bearer(io);
         }
         if status == 100 {
             return;
@@ -237,7 +271,10 @@ impl Call {
             self.dialogs = Some(self.dialogs_of(response, io.cx));
             self.recall_early_media(response);
         }
-        let sdp = match self.carry_sdp(Side::Callee, response, true, io) {
+        // RFC 3261 13.2.1: a repeated answer does not undo an UPDATE.
+        let tag = Tag::of(response.to());
+        let counts = self.setup.as_ref().is_some_and(|setup| !setup.updated.contains(&tag));
+        let sdp = match self.carry_sdp(Side::Callee, response, counts, io) {
             Ok((sdp, _)) => sdp,
             Err(refusal) => return self.release(&refusal, io),
         };

@@ -18,6 +18,8 @@ use super::tls::{self, Tls};
 
 /// How long a connection may carry nothing, not even a keep-alive, unless it is to a next hop.
 const IDLE_LIMIT: Duration = Duration::from_secs(5 * 60);
+/// The same once it has carried an INVITE: a call can be silent for as long as it may last.
+const CALL_IDLE_LIMIT: Duration = Duration::from_secs(2 * 3600 + 60);
 /// How long a caller's TLS handshake may take, and one message from its first octet to its last.
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a peer gets to read the last responses on a connection that is ending.
@@ -149,11 +151,15 @@ fn in_words(error: &io::Error) -> String {
     text.split_once(" (os error").map(|(words, _)| words.to_lowercase()).unwrap_or(text)
 }
 
+fn idle_limit_after(message: &[u8], limit: Option<Duration>) -> Option<Duration> {
+    limit.map(|limit| if message.starts_with(b"INVITE ") { CALL_IDLE_LIMIT } else { limit })
+}
+
 /// Ends well when the peer has nothing more to say.
 async fn talk(
     stream: &mut Stream,
     with: &mut Talk,
-    idle_limit: Option<Duration>,
+    mut idle_limit: Option<Duration>,
 ) -> io::Result<()> {
     let Talk { ends, departures, inlet } = with;
     let (mut framer, mut buffer) = (Framer::default(), vec![0; READ_SIZE]);
@@ -168,7 +174,9 @@ async fn talk(
                 read => read?,
             },
             message = departures.recv() => {
-                write(stream, &message.ok_or_else(|| io::Error::other("it reads too slowly"))?).await?;
+                let message = message.ok_or_else(|| io::Error::other("it reads too slowly"))?;
+                idle_limit = idle_limit_after(&message, idle_limit);
+                write(stream, &message).await?;
                 continue;
             }
             () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {
@@ -184,7 +192,7 @@ async fn talk(
         loop {
             match framer.next_message() {
                 Ok(Some(message)) => {
-                    message_due = None;
+                    (message_due, idle_limit) = (None, idle_limit_after(&message, idle_limit));
                     inlet.deliver(*ends, &message).await;
                 }
                 Ok(None) => break,
