@@ -280,6 +280,25 @@ def outage(bench: Bench) -> Iterator[Result]:
     yield load.failures()
 
 
+def voice(bench: Bench) -> Iterator[Result]:
+    calls, seconds = bench.scaled(1_000), bench.seconds(30)
+    script = Path(__file__).resolve().with_name("sip") / "streams.py"
+    bench.run([sys.executable, str(script), str(bench.binary), str(calls), str(seconds)])
+    if not (bench.folder / "streams.json").exists():
+        raise Unmeasurable(f"{script.name} gave no figures")
+    figures = json.loads((bench.folder / "streams.json").read_text())
+    load, own, sipp = figures["load"], figures["mayday_seconds"], figures["sipp_seconds"]
+    sent, heard = (load["speech"][way]["packets"] for way in ("uplink", "downlink"))
+    yield Result("Calls that were not up at the peak", calls - load["peak_held"], 0)
+    yield Result("UEs that failed", load["failed"], 0)
+    yield Result("Packets that the UEs sent", sent)
+    yield Result("Those that did not come back", 100 * (sent - heard) / sent, 0.1, "%")
+    yield Result("Jitter p99", load["speech"]["downlink"]["jitter_ms"]["p99"], unit="ms")
+    yield Result("CPU", own, unit="s")
+    yield Result("SIPp's CPU for the same streams", sipp, unit="s")
+    yield Result("The first over the second", own / sipp)
+
+
 def growth(name: str, unit: str, size: int, text: Callable[[int], str], arguments: str) -> Row:
     """Compares `mayday run` on the file `name` at one size, and at ten times that."""
 
@@ -329,6 +348,7 @@ ROWS: dict[str, Row] = {
     "attach-nr": cpu("--flow attach --rat nr", 1),
     "attach-usim": cpu("--flow attach --usim valid", 1),
     "call": cpu("--flow call", 2.5),
+    "voice": voice,
     "million": million,
     "scaling": scaling,
     "latency": latency,

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A PSAP that acknowledges an eCall's MSD, and then asks for a new one. -->
+<!-- A PSAP that acknowledges an eCall's MSD, and then asks for a new one. Its voice is SIPp's -rtp_echo. -->
 <scenario name="psap-ecall">
   <recv request="INVITE" rrs="true">
     <action>
@@ -31,9 +31,8 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 97
-    a=rtpmap:97 AMR-WB/16000/1
-    a=fmtp:97 octet-align=1
+    m=audio [media_port] RTP/AVP 8
+    a=rtpmap:8 PCMA/8000
 
     --part
     Content-Type: application/EmergencyCallData.Control+xml

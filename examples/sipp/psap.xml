@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A PSAP that rings, answers, and waits for the caller to hang up. -->
+<!-- A PSAP that rings, answers, and waits for the caller to hang up. Its voice is SIPp's -rtp_echo. -->
 <scenario name="psap">
   <recv request="INVITE">
     <action>
@@ -36,9 +36,8 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 97
-    a=rtpmap:97 AMR-WB/16000/1
-    a=fmtp:97 octet-align=1
+    m=audio [media_port] RTP/AVP 8
+    a=rtpmap:8 PCMA/8000
   ]]></send>
   <recv request="ACK"/>
   <recv request="BYE"/>

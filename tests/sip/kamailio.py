@@ -81,9 +81,13 @@ def proxy(bench: Bench, transport: str) -> Iterator[tuple[list[str], Softphone]]
     make_certificates(bench)
     port, tls_port, folder = free_port(), free_port(), bench.folder
     with baresip(bench) as psap:
-        config = CONFIG.format(host=HOST, port=port, tls_port=tls_port, folder=folder, psap=psap.uri)
+        config = CONFIG.format(
+            host=HOST, port=port, tls_port=tls_port, folder=folder, psap=psap.uri
+        )
         (folder / "kamailio.cfg").write_text(config)
-        with bench.start("kamailio", "-DD", "-E", "-f", folder / "kamailio.cfg", "-Y", folder) as own:
+        with bench.start(
+            "kamailio", "-DD", "-E", "-f", folder / "kamailio.cfg", "-Y", folder
+        ) as own:
             own.await_port(tls_port, "tcp")
             hop = f"{HOST}:{tls_port if transport == 'tls' else port};transport={transport}"
             files = {"ca": "ca.pem", "certificate": "mayday.pem", "key": "mayday.key"}
@@ -107,7 +111,9 @@ def call_through(bench: Bench, transport: str) -> None:
             psap.command("hangup")
             run.ends_with(0)
         if transport == "tls":
-            stranger = bench.run("lte-no-usim", *settings, f"ims.tls.ca={bench.folder}/stranger.pem")
+            stranger = bench.run(
+                "lte-no-usim", *settings, f"ims.tls.ca={bench.folder}/stranger.pem"
+            )
             require(stranger.status == 1 and "ims.tls.ca" in stranger.output, stranger.output)
 
 

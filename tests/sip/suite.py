@@ -76,7 +76,9 @@ def each_scenario_is_failed_by_a_faulty_psap(bench: Bench) -> None:
         with scripted_psap(fault) as psap:
             run = bench.apart(fault).run(name, f"ims.next_hop={HOST}:{psap.port}")
         result = run.scenarios[name]
-        require((result["verdict"], result.get("failure", {}).get("step")) == ("fail", step), run.output)
+        require(
+            (result["verdict"], result.get("failure", {}).get("step")) == ("fail", step), run.output
+        )
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(check, FAULTS))

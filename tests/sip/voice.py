@@ -45,7 +45,9 @@ def baresip_hears_the_ue_and_reports_on_it(bench: Bench) -> None:
     require(share > 0.9, f"the UE's tone is {share:.0%} of what baresip heard")
     require("'#'" in psap.process.output(), "baresip has seen no DTMF")
     [speech] = run.scenarios["call"]["speech"]
-    figures = [speech[way][name] for way in ("uplink", "downlink") for name in ("lost", "jitter_ms")]
+    figures = [
+        speech[way][name] for way in ("uplink", "downlink") for name in ("lost", "jitter_ms")
+    ]
     require(None not in [*figures, speech["round_trip_ms"]] and speech["codec"] == "PCMU", speech)
 
 

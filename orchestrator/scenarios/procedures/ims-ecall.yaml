@@ -29,6 +29,7 @@ steps:
   - id: 2
     expect: 200 INVITE
     when: { ims.next_hop: present }
+    within: 1h
     fields: { control.received: true, control.ref: $msd_id }
     keep: { psap_tag: to_tag }
   - { id: 3, expect: ACK, fields: { call_id: $call_id } }

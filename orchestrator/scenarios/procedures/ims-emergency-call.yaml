@@ -30,6 +30,7 @@ steps:
   - id: 4
     expect: 200 INVITE
     when: { ims.next_hop: present }
+    within: 1h
     fields: { p_asserted_identity: { starts_with: "tel:" } }
     keep: { psap_tag: to_tag }
   - { id: 5, expect: ACK, fields: { call_id: $call_id } }

@@ -32,6 +32,8 @@ struct Calls {
     answered: HashMap<Request, Answers>,
     /// The dialogs that a 2xx has confirmed and no BYE has ended, the oldest first.
     dialogs: Vec<Dialog>,
+    /// The spare dialogs that a BYE has ended. The other end's BYE may cross that one.
+    spent: HashSet<DialogId>,
     /// The dialog of a REFER that no INVITE has followed yet.
     referring: Option<DialogId>,
     /// The same once that INVITE is under way. The referrer need not stay for its end (RFC 5589 6).
@@ -110,6 +112,7 @@ impl Lawful {
             None => calls.request(&sip),
             Some(100..200) => Some(sip.part.name.clone()),
             Some(status @ 200..300) => calls.success(&sip, status),
+            Some(481) if calls.spent.contains(&sip.dialog()) => Some(format!("481 {SPARE_BYE}")),
             Some(_) => {
                 calls.handed_on.take_if(|_| calls.origins.contains_key(&sip.request.call_id));
                 None
@@ -161,12 +164,16 @@ impl Calls {
     /// Notes a BYE, and says whether the call goes on in another dialog.
     fn ends_spare_dialog(&mut self, sip: &Sip<'_>) -> bool {
         let id = sip.dialog();
-        let Some(at) = self.dialogs.iter().position(|dialog| dialog.id == id) else { return false };
+        let Some(at) = self.dialogs.iter().position(|dialog| dialog.id == id) else {
+            return self.spent.contains(&id);
+        };
         // RFC 3326 3.1: the UE says that the call was completed elsewhere.
         let mut reason = field(sip.part, "reason").split([';', ',']);
         let is_meant = !sip.is_uplink || reason.any(|it| it.replace(' ', "") == "cause=200");
         let is_handed_on = !sip.is_uplink && self.handed_on.as_ref() == Some(&id);
-        (self.dialogs.remove(at).is_spare && is_meant) || is_handed_on
+        let is_spare = (self.dialogs.remove(at).is_spare && is_meant) || is_handed_on;
+        self.spent.extend(is_spare.then_some(id));
+        is_spare
     }
 
     fn is_free_ack(&mut self, sip: &Sip<'_>) -> bool {

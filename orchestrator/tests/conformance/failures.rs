@@ -136,7 +136,8 @@ fn each_fault_or_setting_fails_its_step_and_its_purpose_alone() {
 #[test]
 fn every_scenario_and_every_purpose_has_a_row() {
     let rows = rows();
-    for outcome in BUILT_IN.iter() {
+    // The faulty PSAPs that fail the others are in tests/sip/suite.py.
+    for outcome in BUILT_IN.iter().filter(|it| !it.name.starts_with("psap-")) {
         let own = rows.iter().filter(|row| row.scenario == outcome.name);
         let failed: Vec<_> = own.map(|row| row.purpose).collect();
         assert!(!failed.is_empty(), "nothing fails {}", outcome.name);

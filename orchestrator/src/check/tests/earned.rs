@@ -28,7 +28,9 @@ fn no_built_in_scenario_fails_on_its_own_capture_in_any_form() {
     let mut wrong = Vec::new();
     for name in builtin::scenario_names() {
         let run = simulate(name, &[]).unwrap();
-        let can_pass = !NEED_A_RUN.iter().any(|end| name.ends_with(end));
+        // Only a run can tell that a PSAP was heard.
+        let is_of_hearing = name.starts_with("psap-") && name != "psap-cancel";
+        let can_pass = !is_of_hearing && !NEED_A_RUN.iter().any(|end| name.ends_with(end));
         let (own, wire) = (run.capture().unwrap().into(), Wire::PLAIN.capture(&[&run]));
         for (form, capture) in [("own", own), ("wire", wire), ("cut", CUT.capture(&[&run]))] {
             for outcome in check(&capture, name, &[]) {
@@ -50,9 +52,9 @@ fn no_built_in_scenario_fails_on_its_own_capture_in_any_form() {
 }
 
 #[test]
-#[ignore = "judges 49 captures by 49 scenarios, which takes over a minute"]
+#[ignore = "judges each test case's capture by each other test case, which takes over a minute"]
 fn a_built_in_scenarios_capture_passes_no_other_whose_purposes_it_does_not_meet() {
-    let names = Vec::from_iter(builtin::scenario_names());
+    let names = Vec::from_iter(builtin::scenario_names().filter(|it| !it.starts_with("psap-")));
     let passed_by = |name: &'static str| {
         let capture = CUT.capture(&[&simulate(name, &[]).unwrap()]);
         let passes =

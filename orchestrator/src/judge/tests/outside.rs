@@ -90,6 +90,14 @@ fn a_transferred_call_is_ended_in_its_new_dialog() {
 }
 
 #[test]
+fn the_byes_of_a_replaced_dialog_may_cross() {
+    let crossing = "> BYE a/u/p/3 reason=SIP;cause=200, < BYE a/p/u/2, < 481 BYE a/u/p/3";
+    let judged = call(OUTSIDE, &format!("{ANSWERED}, {TRANSFER}, {crossing}"), "b/v/q");
+    assert_eq!(judged.failure, "");
+    assert!(judged.passed_over.ends_with("dialog × 2, 481 BYE of a spare dialog × 1"));
+}
+
+#[test]
 fn a_referrer_may_leave_while_the_transfer_is_under_way_and_not_after_it_has_failed() {
     let referred = format!("{ANSWERED}, < REFER a/p/u/1, > INVITE b/v//1 referred_by=sip:p");
     let left = format!("{referred}, < BYE a/p/u/2, < 200 INVITE b/v/q/1, > ACK b/v/q/1");
