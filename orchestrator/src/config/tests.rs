@@ -224,7 +224,7 @@ fn a_sound_file_is_found_beside_its_configuration_and_read_once() {
     let folder = tempfile::tempdir().unwrap();
     let (config, sound) = (folder.path().join("c.yaml"), folder.path().join("a.wav"));
     std::fs::write(&config, "ue.audio: a.wav").unwrap();
-    std::fs::write(&sound, mayday_media::write_wav(&[8_000; 400]).unwrap()).unwrap();
+    std::fs::write(&sound, mayday_media::write_wav(&[8_000, -8_000].repeat(200)).unwrap()).unwrap();
     let layers = Layers::from_user(Some(&config), [], &[""; 0]).unwrap();
     assert_eq!(layers.resolve().unwrap().ue.sound.0.len(), 400);
     std::fs::write(&sound, "OggS").unwrap();
