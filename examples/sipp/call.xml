@@ -18,16 +18,15 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=audio [media_port] RTP/AVP 97
-    a=rtpmap:97 AMR-WB/16000/1
-    a=fmtp:97 octet-align=1
+    m=audio [media_port] RTP/AVP 8
+    a=rtpmap:8 PCMA/8000
   ]]></send>
   <recv response="100" optional="true"/>
   <recv response="180" optional="true"/>
   <recv response="200" rrs="true">
     <action>
       <ereg regexp="Record-Route:.*127.0.0.1:[0-9]+;(transport=tcp;)?lr" search_in="msg" check_it="true" assign_to="seen"/>
-      <ereg regexp="AMR-WB" search_in="body" check_it="true" assign_to="seen"/>
+      <ereg regexp="PCMA" search_in="body" check_it="true" assign_to="seen"/>
     </action>
   </recv>
   <send><![CDATA[

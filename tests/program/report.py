@@ -5,6 +5,7 @@ Usage: tests/program/report.py MAYDAY [FOLDER FOR SCREENSHOTS]
 """
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -70,7 +71,8 @@ class Desk:
 def every_scenario(desk: Desk) -> None:
     browser, out = desk.browser, desk.run(0, "run", "--simulate")
     names = [one["name"] for one in json.loads((out / "report.json").read_text())["scenarios"]]
-    size = (out / "report.html").stat().st_size
+    # Recordings have a limit of their own, in seconds.
+    size = len(re.sub(rb"UklGR[A-Za-z0-9+/=]+", b"", (out / "report.html").read_bytes()))
     require(size < MOST_BYTES, f"the page of {len(names)} scenarios is small: {size} bytes")
     require(browser.texts(".overview a") == names, "the overview lists every scenario")
     desk.picture("overview")

@@ -83,7 +83,7 @@ def baresip_calls_a_registered_ue_back(bench: Bench) -> None:
     with baresip(bench) as psap:
         own = (f"ims.next_hop={psap.uri}", f"ims.sip_listen={port}", "node.shards=2")
         with bench.mayday("run back.yaml", *own) as run:
-            psap.process.await_output("terminated")
+            psap.process.await_output("session closed")
             psap.command("dial", f"sip:001010000000001@{HOST}:{port}")
             run.ends_with(0)
 

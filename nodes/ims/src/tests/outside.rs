@@ -88,8 +88,11 @@ fn every_real_emergency_invite_is_answered() {
             continue;
         }
         let to = Message::parse(&row.bytes).unwrap().to();
+        let text = String::from_utf8_lossy(&row.bytes);
+        let is_only_video = text.contains("m=video") && !text.contains("m=audio");
         let expected = match (to.uri, to.user(), to.tag()) {
             (_, _, Some(_)) => "481 INVITE",
+            ("urn:service:sos", ..) if is_only_video => "488 INVITE",
             ("urn:service:sos", ..) => "200 INVITE",
             (_, Some("911"), _) => "380 INVITE",
             _ => "404 INVITE",
