@@ -1,25 +1,50 @@
 //! Taking a header's value apart.
 
+use memchr::{memchr, memchr2, memchr3};
+
 /// The first `wanted` that is outside quotes and angle brackets.
 fn find(text: &str, wanted: u8) -> Option<usize> {
-    let (mut quoted, mut bracketed) = (false, false);
-    let mut bytes = text.bytes().enumerate();
-    while let Some((at, byte)) = bytes.next() {
-        match byte {
-            _ if byte == wanted && !quoted && !bracketed => return Some(at),
-            b'\\' if quoted => _ = bytes.next(),
-            b'"' if !bracketed => quoted = !quoted,
-            b'<' | b'>' if !quoted => bracketed = byte == b'<',
-            _ => {}
+    let (bytes, mut at) = (text.as_bytes(), 0);
+    loop {
+        at += memchr3(wanted, b'"', b'<', &bytes[at..])?;
+        match bytes[at] {
+            byte if byte == wanted => return Some(at),
+            b'<' => at += memchr(b'>', &bytes[at..])?,
+            _ => loop {
+                at += 1 + memchr2(b'"', b'\\', bytes.get(at + 1..)?)?;
+                if bytes[at] == b'"' {
+                    break;
+                }
+                at += 1;
+            },
         }
+        at += 1;
     }
-    None
+}
+
+/// As `str::split_once` for an ASCII `separator`, which is several times slower on short text.
+pub(crate) fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
+    memchr(separator, text.as_bytes()).map(|at| (&text[..at], &text[at + 1..]))
+}
+
+/// Likewise `str::split_inclusive`.
+pub(crate) fn split_inclusive(mut text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        let end = memchr(separator, text.as_bytes()).map_or(text.len(), |at| at + 1);
+        let piece;
+        (piece, text) = text.split_at(end);
+        (end > 0).then_some(piece)
+    })
 }
 
 /// The trimmed, non-empty items between separators.
 pub(crate) fn split(mut text: &str, separator: u8) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         while !text.is_empty() {
+            if text.as_bytes()[0] == separator {
+                text = &text[1..];
+                continue;
+            }
             let end = find(text, separator).unwrap_or(text.len());
             let item = text[..end].trim_ascii();
             text = text.get(end + 1..).unwrap_or_default();
@@ -53,7 +78,7 @@ pub fn parameter<'a>(text: &'a str, name: &str) -> Option<&'a str> {
 }
 
 pub(crate) fn without_parameters(text: &str) -> &str {
-    text.split(';').next().unwrap_or(text).trim_ascii()
+    split_once(text, b';').map_or(text, |it| it.0).trim_ascii()
 }
 
 /// In any letter case.
@@ -78,7 +103,7 @@ impl<'a> Address<'a> {
         let (name, uri, parameters) = match find(text, b'<') {
             Some(open) => {
                 let inside = &text[open + 1..];
-                let (uri, parameters) = inside.split_once('>').unwrap_or((inside, ""));
+                let (uri, parameters) = split_once(inside, b'>').unwrap_or((inside, ""));
                 (unquoted(text[..open].trim_ascii()), uri, parameters)
             }
             // RFC 3261 20.10: with no brackets, the parameters are the header's.
@@ -120,5 +145,26 @@ impl<'a> Address<'a> {
     /// Whether this Contact asks for an emergency registration (TS 24.229 7.2A.13).
     pub fn has_sos(&self) -> bool {
         parameter(self.uri, "sos").is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::find;
+
+    #[test]
+    fn a_separator_in_quotes_or_brackets_is_passed_over() {
+        for (text, at) in [
+            ("a;b", Some(1)),
+            ("<a;\"b>;c", Some(6)),
+            (r#""a;\";<" ;"#, Some(9)),
+            (r#""a\\";"#, Some(5)),
+            ("a>;", Some(2)),
+            ("<a;", None),
+            (r#""a;\"#, None),
+            ("\"\\é;", None),
+        ] {
+            assert_eq!(find(text, b';'), at, "{text}");
+        }
     }
 }

@@ -203,9 +203,10 @@ impl Writer {
 
 /// Splits a Via field after the `rport` of its first value, if that has no port yet.
 fn split_at_rport(field: &str) -> Option<(&str, &str)> {
-    let top = &field[..field.find(',').unwrap_or(field.len())];
+    let top = value::split_once(field, b',').map_or(field, |it| it.0);
     let mut end = 0;
-    for item in top.split(';') {
+    for item in value::split_inclusive(top, b';') {
+        let item = item.strip_suffix(';').unwrap_or(item);
         if value::strip_prefix(item.trim_ascii(), "rport") == Some("") {
             return Some(field.split_at(end + item.trim_ascii_end().len()));
         }

@@ -26,7 +26,7 @@ impl Sdp<'_> {
         let own = (if address.is_ipv4() { "IN IP4 " } else { "IN IP6 " }, address, "\r\n");
         let mut out = Vec::with_capacity(self.text.len() + 64);
         let mut streams = self.media.iter().enumerate();
-        for line in self.text.lines().map(str::trim_ascii) {
+        for line in crate::value::split_inclusive(self.text, b'\n').map(str::trim_ascii) {
             match line.as_bytes() {
                 [b'o', b'=', ..] => {
                     let mut words = line.split_ascii_whitespace();

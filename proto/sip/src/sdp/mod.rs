@@ -15,6 +15,7 @@ pub use codec::Codec;
 pub use negotiation::{Negotiation, Profile, Unacceptable};
 pub use single::SpeechOffer;
 
+use crate::value;
 use crate::{Piece, SipError};
 
 /// Which ways media goes, as one end says it of itself (RFC 3264 5.1).
@@ -135,9 +136,10 @@ impl<'a> Media<'a> {
         self.formats().find(|format| !is_aid(format.name()))
     }
 
+    #[inline]
     fn attribute(&self, prefix: &str, payload_type: u8) -> Option<&'a str> {
-        self.lines.lines().find_map(|line| {
-            let (number, value) = line.strip_prefix(prefix)?.split_once(' ')?;
+        value::split_inclusive(self.lines, b'\n').find_map(|line| {
+            let (number, value) = value::split_once(line.strip_prefix(prefix)?, b' ')?;
             (number.parse() == Ok(payload_type)).then(|| value.trim_ascii())
         })
     }
@@ -171,7 +173,7 @@ impl<'a> Media<'a> {
 
     fn note(&mut self, line: &'a str) {
         let Some((kind, value)) = line.split_at_checked(2) else { return };
-        match (kind, value.split_once(':')) {
+        match (kind, value::split_once(value, b':')) {
             ("c=", _) => {
                 self.host = value.split_ascii_whitespace().nth(2).unwrap_or_default();
                 self.address = self.host.parse().ok();
@@ -219,7 +221,7 @@ impl<'a> Sdp<'a> {
         };
         let mut media = SmallVec::<[Media<'a>; 1]>::new();
         let (mut section, mut end) = (0, 0);
-        for line in text.split_inclusive('\n') {
+        for line in value::split_inclusive(text, b'\n') {
             end += line.len();
             let line = line.trim_ascii();
             if let Some(fields) = line.strip_prefix("m=") {
@@ -255,7 +257,7 @@ impl<'a> Sdp<'a> {
 }
 
 fn parse_media<'a>(fields: &'a str, session: Media<'a>) -> Option<Media<'a>> {
-    let word = |text: &'a str| text.trim_ascii_start().split_once(' ');
+    let word = |text: &'a str| value::split_once(text.trim_ascii_start(), b' ');
     let (kind, rest) = word(fields)?;
     let (ports, rest) = word(rest)?;
     let (protocol, formats) = word(rest)?;
