@@ -200,6 +200,13 @@ impl Call {
         }
     }
 
+    pub fn recover(&mut self, link: &mut Link<'_, impl Host>) {
+        if self.is_on_hold() {
+            self.leg.session.refresh_at(link.now());
+        }
+        self.speak(link);
+    }
+
     pub fn speak_to_new_party(&mut self, link: &mut Link<'_, impl Host>) {
         self.leg.session.take_new_media();
         self.media.begin_anew(self.leg.session.agreed(), link);

@@ -126,6 +126,12 @@ impl ImsClient {
         self.with_call(host, |call, link| call.speak(link));
     }
 
+    /// Finds out whether the call has outlived an interruption: by speaking, or by refreshing the
+    /// session if the call is on hold.
+    pub fn recover(&mut self, host: &mut impl Host) {
+        self.with_call(host, |call, link| call.recover(link));
+    }
+
     /// Sends real-time text. The error says why it cannot.
     pub fn type_text(&mut self, text: &str, host: &mut impl Host) -> Result<(), &'static str> {
         self.with_call(host, |call, link| call.type_text(text, link)).unwrap_or(Err(NO_CALL))

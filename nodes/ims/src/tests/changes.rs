@@ -327,3 +327,20 @@ fn the_built_in_psap_holds_and_resumes_a_call() {
     bench.hang_up();
     bench.assert_nothing_left();
 }
+
+#[test]
+fn a_held_call_that_was_lost_in_an_interruption_fails() {
+    for is_lost in [false, true] {
+        let mut bench = Bench::anonymous(Settings::default());
+        bench.dial(SOS);
+        assert_eq!(bench.psap(PsapAction::Hold), [Held]);
+        if is_lost {
+            bench.abort_sessions();
+        }
+        bench.client.recover(&mut bench.phone);
+        match (bench.wait(1.0), is_lost) {
+            (events, true) => assert_eq!(failure(events).0, "call: the network has lost the call"),
+            (events, false) => assert!(events.is_empty() && bench.client.is_on_hold()),
+        }
+    }
+}

@@ -153,7 +153,7 @@ impl Phone<'_, '_> {
             .as_ref()
             .is_some_and(|call| call.state == CallState::Answered && call.interrupted)
         {
-            self.with_client(|client, host| client.speak(host));
+            self.with_client(|client, host| client.recover(host));
         }
     }
 }

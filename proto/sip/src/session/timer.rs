@@ -36,6 +36,11 @@ impl Session {
         self.timer.interval = interval.as_secs().try_into().unwrap_or(u32::MAX);
         self.timer.is_wanted = true;
     }
+
+    /// Has the session refreshed at this time, which ends it if the far end no longer has it.
+    pub fn refresh_at(&mut self, time: Duration) {
+        self.timer.retry_at(time);
+    }
 }
 
 impl SessionTimer {
