@@ -35,7 +35,7 @@ impl Call {
         {
             client.into_iter().for_each(|client| self.transactions.cancel(client, io));
             for (_, id) in server.into_iter() {
-                self.transactions.respond(id, refusal.0, self.refusal(id, refusal), io);
+                self.refuse(id, refusal, io);
             }
             match refusal {
                 _ if self.is_gone[Side::Caller] => {

@@ -201,6 +201,9 @@ impl Call {
                     self.parties[from] = reply;
                 }
                 if let Err(refusal) = self.forward(from, source, id, (request, bytes), io) {
+                    if !refusal.1.is_empty() && id.method == Method::Refer {
+                        io.cx.warn(&refusal.1);
+                    }
                     self.refuse(id, &refusal, io);
                 }
             }
@@ -277,12 +280,7 @@ impl Call {
             self.transactions.limit(client, io.now() + TIMER_C);
             // The built-in PSAP answers at once, and never sends a request again.
             if self.parties.iter().all(|party| party.flow().is_some()) {
-                self.transactions.respond(
-                    server,
-                    100,
-                    self.transactions.response(server, 100).finish(),
-                    io,
-                );
+                self.send_trying(server, io);
             }
         }
         self.forwarded.push(Forwarded {
@@ -402,7 +400,7 @@ impl Call {
                 self.transactions.respond(server, status, copy, io);
             }
             Err(refusal) => {
-                self.transactions.respond(server, refusal.0, self.refusal(server, &refusal), io);
+                self.refuse(server, &refusal, io);
                 return self.release(&refusal, io);
             }
         }
@@ -460,21 +458,15 @@ impl Call {
         }
     }
 
-    fn refusal(&self, id: ServerId, Refusal(status, why): &Refusal) -> Vec<u8> {
-        let response = self.transactions.response(id, *status);
-        [why]
-            .into_iter()
-            .filter(|why| !why.is_empty())
-            .fold(response, |it, why| it.warning(why))
-            .finish()
+    fn send_trying(&mut self, id: ServerId, io: &mut Io<'_, '_>) {
+        self.transactions.respond(id, 100, self.transactions.response(id, 100).finish(), io);
     }
 
-    /// Answers a request in a dialog with a refusal of the proxy's own.
-    fn refuse(&mut self, id: ServerId, refusal: &Refusal, io: &mut Io<'_, '_>) {
-        if !refusal.1.is_empty() && id.method == Method::Refer {
-            io.cx.warn(&refusal.1);
-        }
-        self.transactions.respond(id, refusal.0, self.refusal(id, refusal), io);
+    /// Answers a request with a refusal of the proxy's own. Its words go in a Warning.
+    fn refuse(&mut self, id: ServerId, Refusal(status, why): &Refusal, io: &mut Io<'_, '_>) {
+        let response = self.transactions.response(id, *status);
+        let response = if why.is_empty() { response } else { response.warning(why) };
+        self.transactions.respond(id, *status, response.finish(), io);
     }
 
     /// A request that was passed on has not got through.
@@ -484,12 +476,7 @@ impl Call {
         if self.is_first(id) {
             return self.on_hop_failure(refusal, io);
         }
-        self.transactions.respond(
-            self.forwarded[at].server,
-            refusal.0,
-            self.refusal(self.forwarded[at].server, &refusal),
-            io,
-        );
+        self.refuse(self.forwarded[at].server, &refusal, io);
         self.complete(at, refusal.0, io);
     }
 

@@ -290,12 +290,7 @@ impl Call {
         if self.transactions.status(server) == Some(0)
             && self.parties[Side::Caller].flow().is_some()
         {
-            self.transactions.respond(
-                server,
-                100,
-                self.transactions.response(server, 100).finish(),
-                io,
-            );
+            self.send_trying(server, io);
         }
         self.transactions.respond(server, status, copy, io);
         if sdp.is_some() && self.replaces.is_none() {

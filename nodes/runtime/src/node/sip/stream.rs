@@ -18,7 +18,7 @@ use super::tls::{self, Tls};
 
 /// How long a connection may carry nothing, not even a keep-alive, unless it is to a next hop.
 const IDLE_LIMIT: Duration = Duration::from_secs(5 * 60);
-/// The same once it has carried an INVITE: a call can be silent for as long as it may last.
+/// The same once it has carried an INVITE: just over the longest call of an outside caller.
 const CALL_IDLE_LIMIT: Duration = Duration::from_secs(2 * 3600 + 60);
 /// How long a caller's TLS handshake may take, and one message from its first octet to its last.
 const TIMEOUT: Duration = Duration::from_secs(10);
