@@ -27,6 +27,8 @@ pub struct NetworkSettings {
     pub ciphering: u8,
     /// The integrity algorithm for NAS and RRC. A UE accepts 0 only in an emergency.
     pub integrity: u8,
+    /// Whether a call may pass whose speech had no bearer with a guaranteed bit rate.
+    pub best_effort_speech: bool,
 }
 
 impl Default for NetworkSettings {
@@ -43,6 +45,7 @@ impl Default for NetworkSettings {
             ],
             ciphering: 2,
             integrity: 2,
+            best_effort_speech: false,
         }
     }
 }
