@@ -2,6 +2,7 @@
 
 mod dhcp;
 mod gtpu;
+mod icmp;
 mod ip;
 mod router;
 mod rtp;
@@ -12,6 +13,7 @@ use std::net::IpAddr;
 
 pub use dhcp::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Dhcp, DhcpKind};
 pub use gtpu::{GTPU_PORT, Gtpu};
+pub use icmp::{EchoReply, echo_request, port_unreachable};
 pub use ip::{Datagram, Packet, UDP, udp_packet};
 pub use router::{router_advertisement, router_solicitation};
 pub use rtp::Rtp;

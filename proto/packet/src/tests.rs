@@ -6,15 +6,15 @@ use mayday_types::{Direction, Teid};
 
 use crate::*;
 
-const V4: [&str; 2] = ["10.45.0.2:5004", "192.0.2.1:6004"];
-const V6: [&str; 2] = ["[2001:db8:1::2]:5004", "[2001:db8::1]:6004"];
+pub(crate) const V4: [&str; 2] = ["10.45.0.2:5004", "192.0.2.1:6004"];
+pub(crate) const V6: [&str; 2] = ["[2001:db8:1::2]:5004", "[2001:db8::1]:6004"];
 const PREFIX: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 1, 7, 0, 0, 0, 0);
 
 fn octets(text: &str) -> Bytes {
     hex::decode(text.replace(' ', "")).unwrap().into()
 }
 
-fn ends(texts: [&str; 2]) -> [SocketAddr; 2] {
+pub(crate) fn ends(texts: [&str; 2]) -> [SocketAddr; 2] {
     texts.map(|text| text.parse().unwrap())
 }
 
@@ -40,7 +40,7 @@ fn tunnelled(qfi: Option<u8>) -> Gtpu {
     Gtpu::Pdu { teid: Teid(0x0102), qfi, packet: speech(V4) }
 }
 
-fn datagram(packet: &Bytes) -> Datagram {
+pub(crate) fn datagram(packet: &Bytes) -> Datagram {
     match Packet::decode(packet) {
         Ok(Packet::Udp(datagram)) => datagram,
         other => panic!("{other:?}"),
@@ -48,7 +48,7 @@ fn datagram(packet: &Bytes) -> Datagram {
 }
 
 /// Has tshark read whole IP packets, and gives the fields of each joined by spaces.
-fn read(packets: impl IntoIterator<Item = Bytes>, fields: &[&str]) -> Vec<String> {
+pub(crate) fn read(packets: impl IntoIterator<Item = Bytes>, fields: &[&str]) -> Vec<String> {
     let frames = dissect(packets.into_iter().map(|packet| ("ip", packet)), fields);
     let line = |frame: &mayday_dissector::Frame| {
         assert!(frame.errors.is_empty() && frame.warnings.is_empty(), "{frame:?}");
