@@ -141,6 +141,9 @@ pub struct Share {
     /// A UE with a USIM may complete though the network did not authenticate it.
     #[serde(default)]
     pub allows_null_keys: bool,
+    /// The window starts small and follows the core's speed, with `window` as its limit.
+    #[serde(default)]
+    pub window_adapts: bool,
 }
 
 /// The UEs of one flow in one host. UE `n` has the `n`th IMEI and IMSI after the first.
@@ -175,6 +178,20 @@ pub struct Progress {
     pub cut_off: Option<u32>,
     /// This is its last report.
     pub done: bool,
+    /// What the window has come to, with [`Share::window_adapts`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub window: Option<AdaptedWindow>,
+}
+
+/// The sizes of a window that follows the core's speed. Those of hosts add up.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AdaptedWindow {
+    /// How many UEs may signal at once now, or could at the end of the test.
+    pub last: u32,
+    /// The most that could.
+    pub largest: u32,
+    /// How often it was halved, because procedures were slow or timed out.
+    pub halvings: u32,
 }
 
 /// The counts and latencies of a load test over some period. Those of hosts and periods add up.
@@ -201,6 +218,12 @@ pub struct Tally {
     /// The UEs with a USIM that completed with null keys.
     #[serde(default)]
     pub null_keys: u64,
+    /// The calls that completed though their speech had no guaranteed bearer.
+    #[serde(default)]
+    pub best_effort_calls: u64,
+    /// The UEs that failed because the network was too late, or did not answer.
+    #[serde(default)]
+    pub timed_out: u64,
     /// The speech of the calls that have ended.
     #[serde(default, skip_serializing_if = "SpeechTally::is_empty")]
     pub speech: SpeechTally,
@@ -244,6 +267,8 @@ pub struct FailedUe {
 impl Tally {
     /// The most entries that `failed_ues` keeps.
     pub const FAILED_UES: usize = 5;
+    /// A peer can cause failures with any text. Past this many, new ones are counted by step alone.
+    const CAUSES: usize = 200;
 
     /// The counts of one flow, to update.
     pub fn flow(&mut self, flow: Flow) -> &mut FlowTally {
@@ -255,14 +280,35 @@ impl Tally {
         self.flows.iter().map(count).sum()
     }
 
-    /// Fails UEs that have been counted as offered.
+    /// Fails UEs that have been counted as offered. Causes that differ only in an identity or an
+    /// address are counted together, with `…` in its place.
     pub fn fail(&mut self, flow: Flow, failure: &Failure, count: u64) {
         self.flow(flow).failed += count;
-        match self.failures.iter_mut().find(|known| known.0 == flow && known.1 == *failure) {
-            Some(known) => known.2 += count,
-            None if count > 0 => self.failures.push((flow, failure.clone(), count)),
-            None => {}
+        if count == 0 || self.count_with_alike(flow, failure, count) {
+            return;
         }
+        let mut failure = failure.clone();
+        if self.failures.len() >= Self::CAUSES {
+            failure.cause = "other causes".into();
+            if self.count_with_alike(flow, &failure, count) {
+                return;
+            }
+        }
+        self.failures.push((flow, failure, count));
+    }
+
+    /// Whether there was a failure like this one to count it with.
+    fn count_with_alike(&mut self, flow: Flow, failure: &Failure, count: u64) -> bool {
+        let of_step = |it: &&mut (Flow, Failure, u64)| it.0 == flow && it.1.step == failure.step;
+        for (_, known, total) in self.failures.iter_mut().filter(of_step) {
+            if known.cause != failure.cause {
+                let Some(both) = common_text(&known.cause, &failure.cause) else { continue };
+                known.cause = both.into();
+            }
+            *total += count;
+            return true;
+        }
+        false
     }
 
     /// Merges in the tally of another host or a later period.
@@ -279,6 +325,8 @@ impl Tally {
         self.held_back += more.held_back;
         self.redialled += more.redialled;
         self.null_keys += more.null_keys;
+        self.best_effort_calls += more.best_effort_calls;
+        self.timed_out += more.timed_out;
         self.speech.add(&more.speech);
         for (own, more) in [
             (&mut self.interruptions, &more.interruptions),
@@ -288,5 +336,47 @@ impl Tally {
             own.begun += more.begun;
             own.taken.add(&more.taken);
         }
+    }
+}
+
+/// What two texts share, if they differ only in words with over four digits, as identities have.
+fn common_text(one: &str, other: &str) -> Option<String> {
+    let is_identity =
+        |word: &str| word == "…" || word.bytes().filter(u8::is_ascii_digit).count() > 4;
+    let words = one.split(' ').zip(other.split(' ')).map(|(one, other)| match one == other {
+        true => Some(one),
+        false => (is_identity(one) && is_identity(other)).then_some("…"),
+    });
+    let words = words.collect::<Option<Vec<_>>>()?;
+    (one.split(' ').count() == other.split(' ').count()).then(|| words.join(" "))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn counted(causes: impl IntoIterator<Item = String>) -> Vec<(String, u64)> {
+        let mut all = Tally::default();
+        for cause in causes {
+            let mut period = Tally::default();
+            period.fail(Flow::Call, &Failure::new("attach", cause), 1);
+            all.add(&period);
+        }
+        all.failures.into_iter().map(|(_, failure, count)| (failure.cause.into(), count)).collect()
+    }
+
+    #[test]
+    fn causes_are_grouped_without_what_differs_between_ues_and_with_all_the_rest() {
+        let text = |ue: u8, cause: u8| format!("10.45.0.{ue} got cause {cause} from 127.0.0.7");
+        assert_eq!(
+            counted([text(2, 27), text(3, 27), text(4, 31), text(5, 27)]),
+            [("… got cause 27 from 127.0.0.7".into(), 3), (text(4, 31), 1)]
+        );
+    }
+
+    #[test]
+    fn causes_are_bounded_in_number_and_all_counted() {
+        let causes = counted((0..1000).map(|number| format!("reason {number}")));
+        assert_eq!(causes[Tally::CAUSES..], [("other causes".into(), 800)]);
     }
 }

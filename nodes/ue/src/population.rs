@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use mayday_common::settings::UeSettings;
 use mayday_common::{
-    Address, CellId, Confirmation, Envelope, Indication, Route, Settings, UeAction, UeId,
+    Address, CellId, Confirmation, Envelope, Failure, Indication, Route, Settings, UeAction, UeId,
 };
 use mayday_rrc::{Rrc, RrcChannel};
 use mayday_types::{Imei, Imsi, Plmn, Rat, STmsi};
@@ -173,6 +173,11 @@ impl Population {
     /// The names of a UE's last messages, the oldest first.
     pub fn last_messages(&self, id: UeId) -> Vec<String> {
         self.ues.get(&id).map(|ue| ue.history.messages()).unwrap_or_default()
+    }
+
+    /// Why a UE's last attempt failed, if it has got no further since.
+    pub fn last_setback(&self, id: UeId) -> Option<Failure> {
+        self.ues.get(&id)?.user.last_setback().cloned()
     }
 
     /// Goes on in a UE's own trace, or untraced if it has none.

@@ -24,6 +24,8 @@ pub(crate) struct User {
     deferred: Option<DeferredAction>,
     /// Kept only for a UE of a scenario, whose indications are placed among its messages.
     last_sent: Option<Box<Sent>>,
+    /// Why its last attempt failed, until it next gets further.
+    setback: Option<Box<Failure>>,
 }
 
 /// A wish for one PDN connection more or fewer.
@@ -131,6 +133,16 @@ impl User {
     /// Drops that step.
     pub(crate) fn cancel_deferred_action(&mut self) {
         self.deferred = None;
+    }
+
+    /// Keeps the cause of a failed attempt. The user is not shown it while the UE tries again.
+    pub(crate) fn note_setback(&mut self, failure: &Failure) {
+        self.setback = Some(Box::new(failure.clone()));
+    }
+
+    /// That cause, unless the UE has got further since.
+    pub(crate) fn last_setback(&self) -> Option<&Failure> {
+        self.setback.as_deref()
     }
 
     fn will_open(&self, apn: &str) -> bool {
@@ -281,8 +293,10 @@ impl Phone<'_, '_> {
 
     /// Shows the user what has happened.
     pub(crate) fn indicate(&mut self, indication: Indication) {
-        if let Indication::Failed(failure) = &indication {
-            self.cx.fail(failure);
+        match &indication {
+            Indication::Failed(failure) => self.cx.fail(failure),
+            Indication::Attached | Indication::Answered => self.ue.user.setback = None,
+            _ => {}
         }
         let Some(after) = self.ue.user.last_sent.as_deref().cloned() else {
             return self.indications.push((self.ue.id, indication));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mayday_common::load::{Flow, Latencies, Milestone, Progress, Share, Tally};
+use mayday_common::load::{AdaptedWindow, Flow, Latencies, Milestone, Progress, Share, Tally};
 use mayday_common::{Address, Failure, Time};
 
 use super::report::{Percentiles, Second};
@@ -93,6 +93,15 @@ impl Ledger {
 
     pub fn held(&self) -> u64 {
         self.working().map(|(_, host)| u64::from(host.last.held)).sum()
+    }
+
+    /// The sum of the hosts' windows, if they adapt.
+    pub fn window(&self) -> Option<AdaptedWindow> {
+        self.hosts.values().filter_map(|host| host.last.window).reduce(|all, more| AdaptedWindow {
+            last: all.last.saturating_add(more.last),
+            largest: all.largest.saturating_add(more.largest),
+            halvings: all.halvings.saturating_add(more.halvings),
+        })
     }
 
     /// Until a UE is attached, or its call answered. Background UEs are left out.

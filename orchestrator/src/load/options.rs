@@ -48,7 +48,7 @@ pub struct Options {
     /// Keep every UE until the last has arrived; the hold counts from then
     #[arg(long)]
     pub keep: bool,
-    /// How many UEs may be signalling at once [default: from the overload thresholds]
+    /// How many UEs may be signalling at once [default: from the overload thresholds; with an outside core and no rate, as many as it answers promptly]
     #[arg(long, value_name = "N", value_parser = count(u32::MAX))]
     pub window: Option<u32>,
     /// How long a UE may take to start, to arrive, to get its speech back, and to leave

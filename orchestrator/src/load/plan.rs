@@ -67,6 +67,10 @@ impl Plan {
             allows_null_keys: options.allow_null_keys
                 || !settings.network.authenticate_emergency
                 || settings.network.integrity == 0,
+            // The overload thresholds tell what Mayday's core can take, and nothing of another's.
+            window_adapts: options.window.is_none()
+                && options.arrival().is_none()
+                && settings.has_outside_core(),
         };
         let mut shares: Vec<_> = (0..hosts)
             .map(|host| Share { phase: host as f64 / hosts as f64, ..template.clone() })

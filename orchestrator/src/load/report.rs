@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mayday_common::load::{Arrival, FailedUe, Flow, Latencies, Milestone, Recoveries, Tally};
+use mayday_common::load::{
+    AdaptedWindow, Arrival, FailedUe, Flow, Latencies, Milestone, Recoveries, Tally,
+};
 use mayday_common::settings::Usim;
 use mayday_common::{Counter, Period};
 use mayday_types::Rat;
@@ -58,6 +60,10 @@ pub struct LoadReport {
     pub redialled: u64,
     /// The UEs with a USIM that completed with null keys, where that was allowed.
     pub null_keys: u64,
+    /// The calls that completed with no guaranteed bearer, as `network.best_effort_speech` allows.
+    pub best_effort_calls: u64,
+    /// The UEs that failed because the network was too late, or did not answer.
+    pub timed_out: u64,
     /// How often the nodes gave each kind of warning, by `role: text`.
     pub warnings: BTreeMap<String, u64>,
     /// What the cell outage did to calls. `None` without `--outage`, or if the
@@ -100,7 +106,8 @@ pub struct Setup {
     pub arrival: Option<Arrival>,
     /// The UEs to start each second, over all UE hosts. `None` without `--rate`.
     pub rate: Option<f64>,
-    /// How many UEs may attach, set up a call or detach at the same time, over all UE hosts.
+    /// How many UEs may attach, set up a call or detach at the same time, over all UE hosts. For
+    /// a window that adapts, it is the limit.
     pub window: u64,
     /// How long each UE stays attached, or in its call.
     pub hold: Period,
@@ -146,6 +153,8 @@ pub struct Generator {
     pub start_lag_ms: Percentiles,
     /// How many UEs had to wait for room in `--window`. Their latency includes the wait.
     pub held_back: u64,
+    /// What the window came to, over all UE hosts. `None` if it was fixed.
+    pub window: Option<AdaptedWindow>,
 }
 
 /// How many calls were interrupted or handed over, and how many had speech again and how soon.
@@ -332,10 +341,13 @@ impl LoadReport {
                 was_the_limit: start_lag_ms.p99 > NOTABLE_LAG_MS && !has_waited,
                 start_lag_ms,
                 held_back: tally.held_back,
+                window: ledger.window(),
             },
             interruptions: Recovery::of(&tally.interruptions),
             redialled: tally.redialled,
             null_keys: tally.null_keys,
+            best_effort_calls: tally.best_effort_calls,
+            timed_out: tally.timed_out,
             warnings: BTreeMap::new(),
             outage,
             handovers: options.handover_rate.map(|_| Recovery::of(&tally.handovers)),

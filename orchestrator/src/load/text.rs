@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use mayday_common::load::AdaptedWindow;
 use serde_json::json;
 
 use super::LoadReport;
@@ -48,6 +49,7 @@ fn tally(report: &LoadReport) -> String {
     let counts = [
         (report.redialled, "calls cut and dialled again"),
         (report.null_keys, "UEs with null keys"),
+        (report.best_effort_calls, "calls with no guaranteed bearer"),
         (report.warnings.values().sum(), "warnings"),
     ];
     let mut parts = vec![format!("{} of {} UEs completed", report.completed, report.offered)];
@@ -114,6 +116,14 @@ pub fn events(report: &LoadReport) -> Vec<String> {
             generator.held_back, report.setup.window
         ));
     }
+    lines.extend(generator.window.map(|AdaptedWindow { last, largest, halvings }| {
+        format!(
+            "The window followed the core's speed, and came to {last} UEs at once (largest \
+             {largest}, limit {}, halvings {halvings}); --window fixes it",
+            report.setup.window
+        )
+    }));
+    lines.extend(advice_on_time_outs(report));
     lines.extend(
         report
             .changes
@@ -152,6 +162,21 @@ pub fn events(report: &LoadReport) -> Vec<String> {
         format!("The network may hold more, but no higher rate could be tried: {limit}")
     }));
     lines
+}
+
+/// What to try, if the load may be why UEs timed out.
+fn advice_on_time_outs(report: &LoadReport) -> Option<String> {
+    let largest = report.generator.window.map_or(report.setup.window, |it| it.largest.into());
+    let at_once = largest.min(report.offered);
+    let gentler = match report.setup.rate {
+        _ if report.timed_out == 0 || at_once < 2 => return None,
+        Some(rate) => format!("a --rate below {rate}, or no --rate and a small --window"),
+        None => format!("a --window below {at_once}, or a low --rate"),
+    };
+    Some(format!(
+        "{} UEs timed out. If one UE alone gets through, the network is too slow for this load: try {gentler}",
+        report.timed_out
+    ))
 }
 
 fn failures(report: &LoadReport) -> Vec<String> {
@@ -231,6 +256,7 @@ pub fn junit(report: &LoadReport, provenance: Option<&Provenance>) -> String {
         ("failed", failed),
         ("redialled", redialled),
         ("null_keys", null_keys),
+        ("best_effort_calls", &report.best_effort_calls),
     ];
     let told = report.checks.iter().map(|check| check.text.clone());
     junit::document(&[Suite {

@@ -49,6 +49,13 @@ pub struct Qos {
     pub rates: Option<BitRates>,
 }
 
+impl Qos {
+    /// Whether the network reserves any bit rate for the bearer or flow.
+    pub fn is_guaranteed(&self) -> bool {
+        self.rates.is_some_and(|rates| rates.guaranteed_kbps > 0)
+    }
+}
+
 /// One packet filter of a TFT or a QoS rule, for both directions. An absent part matches anything.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct PacketFilter {

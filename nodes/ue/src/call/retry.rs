@@ -58,6 +58,7 @@ impl Phone<'_, '_> {
 
     /// Something that the call needs has failed. An emergency is tried again, ever more slowly.
     pub(crate) fn call_attempt_failed(&mut self, failure: Failure) {
+        self.ue.user.note_setback(&failure);
         let Some(call) = &mut self.ue.calls.current else { return };
         if !call.is_emergency() || call.failed_attempts >= self.ue.settings.redials {
             self.give_up_call(failure);

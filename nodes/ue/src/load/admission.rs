@@ -110,6 +110,7 @@ impl LoadRun<'_, '_> {
             redialled: false,
             sampled,
             has_null_keys: false,
+            is_best_effort: false,
         };
         self.load.table.put(id, record);
 

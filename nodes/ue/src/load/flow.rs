@@ -1,11 +1,18 @@
 //! One UE's way through its flow, from what it shows its user.
 
+use std::borrow::Cow;
+
 use mayday_common::load::{FailedUe, Milestone, Tally};
 use mayday_common::{Failure, Indication, Time, UeId};
 
 use super::table::{Interruption, Phase, UeRecord, class};
+use super::window::Timed;
 use super::{LoadRun, promise};
 use crate::user::UeCommand;
+
+const LATE: &str = "not done within the time-out";
+/// How a UE's own words begin when one of its NAS timers has expired.
+const UNANSWERED: &str = "no answer from the core";
 
 impl UeRecord {
     /// What the UE is busy with.
@@ -31,8 +38,17 @@ impl LoadRun<'_, '_> {
             return self.fail(id, &record, failure);
         }
         match (indication, record.phase) {
-            (Indication::Failed(failure), _) => return self.fail(id, &record, failure),
+            (Indication::Failed(failure), _) => {
+                if failure.cause.starts_with(UNANSWERED) {
+                    self.count_time_out(&record);
+                }
+                return self.fail(id, &record, failure);
+            }
             (Indication::Detached, Phase::Leaving) => {
+                if !record.flow.is_call() {
+                    self.measure(Timed::Detach, &record);
+                }
+                self.load.tally.best_effort_calls += u64::from(record.is_best_effort);
                 self.load.tally.flow(record.flow).completed += 1;
                 self.load.tally.null_keys += u64::from(record.has_null_keys);
                 self.turn_to(id, &record, "RemovePower");
@@ -48,6 +64,9 @@ impl LoadRun<'_, '_> {
                 return self.fail(id, &record, failure);
             }
             (Indication::Attached, _) => {
+                if !record.has_passed(Milestone::Attach) {
+                    self.measure(Timed::Attach, &record);
+                }
                 self.pass(&mut record, Milestone::Attach);
                 if !record.flow.is_call() {
                     self.hold(id, &mut record);
@@ -86,9 +105,25 @@ impl LoadRun<'_, '_> {
                 record.has_null_keys |= promise::has_null_keys(&ue);
                 promise::of_attach(&ue, record, self.load.share.allows_null_keys)
             }),
-            (Indication::SpeechHeard, _) => ue().map_or(Ok(()), |ue| promise::of_call(&ue, record)),
+            (Indication::SpeechHeard, _) => ue().map_or(Ok(()), |ue| {
+                record.is_best_effort |= promise::lack_of_guarantee(&ue).is_some();
+                promise::of_call(&ue, record, self.cx.settings.network.best_effort_speech)
+            }),
             _ => Ok(()),
         }
+    }
+
+    fn measure(&mut self, timed: Timed, record: &UeRecord) {
+        let load = &mut *self.load;
+        let is_used = load.table.counts.signalling.iter().sum::<u32>() > load.window.size() / 2;
+        // A detach has few messages, and so looks quick in a queue that is too long for an attach.
+        let may_grow = is_used && (timed == Timed::Attach || load.unstarted() == 0);
+        load.window.measure(timed, record.since, self.cx.now, may_grow);
+    }
+
+    fn count_time_out(&mut self, record: &UeRecord) {
+        self.load.tally.timed_out += 1;
+        self.load.window.halve(record.since, self.cx.now);
     }
 
     fn pass(&mut self, record: &mut UeRecord, milestone: Milestone) {
@@ -174,10 +209,19 @@ impl LoadRun<'_, '_> {
 
     pub(super) fn fail_late_ues(&mut self) {
         while let Some((id, record)) = self.load.table.take_late(self.cx.now) {
+            let setback = self.ues.last_setback(id);
             let cause = match self.ues.summary(id) {
-                Some(ue) if ue.serving_cell.is_none() => "no cell in reach",
-                Some(ue) if ue.is_backing_off => "turned away by the network for too long",
-                _ => "not done within the time-out",
+                Some(ue) if ue.serving_cell.is_none() => "no cell in reach".into(),
+                Some(ue) if ue.is_backing_off => "turned away by the network for too long".into(),
+                _ => {
+                    // A UE that is refused again and again is late, but the network is not.
+                    if setback.as_ref().is_none_or(|it| !it.cause.contains("rejected")) {
+                        self.count_time_out(&record);
+                    }
+                    setback.map_or(Cow::from(LATE), |setback| {
+                        format!("{LATE}; its last attempt failed in {setback}").into()
+                    })
+                }
             };
             self.fail(id, &record, Failure::new(record.step(), cause));
         }

@@ -5,11 +5,11 @@
 
 mod admission;
 mod arrivals;
-
 mod flow;
 mod moves;
 mod promise;
 mod table;
+mod window;
 
 use std::collections::VecDeque;
 use std::mem;
@@ -22,9 +22,8 @@ use mayday_common::{CellId, Indication, Report, Time, UeId};
 use mayday_types::Imsi;
 
 use self::arrivals::Arrivals;
-
 use self::table::{UeRecord, UeTable};
-
+use self::window::Window;
 use crate::population::Population;
 use crate::{Cx, Timer};
 
@@ -43,6 +42,7 @@ pub(crate) struct Generator {
     /// The emergency flows come first.
     arrivals: Vec<Arrivals>,
     table: UeTable,
+    window: Window,
     /// For each class, the UEs in the order in which their holds end.
     holding: [VecDeque<(Time, UeId)>; 2],
     /// The UEs that were moved, and when.
@@ -76,6 +76,7 @@ impl Generator {
             imsis: cx.settings.subscribers.listed_imsis().take(end.max(1)).collect(),
             arrivals,
             table: UeTable::default(),
+            window: Window::new(&share),
             holding: Default::default(),
             moved: VecDeque::new(),
             next_move: share.handover_rate.map(|_| cx.now),
@@ -120,7 +121,7 @@ impl Generator {
     fn has_room(&self, class: usize) -> bool {
         let signalling = self.table.counts.signalling;
         let open = self.share.arrival.is_some();
-        (if open { signalling[class] } else { signalling[0] + signalling[1] }) < self.share.window
+        (if open { signalling[class] } else { signalling[0] + signalling[1] }) < self.window.size()
     }
 }
 
@@ -214,6 +215,7 @@ impl LoadRun<'_, '_> {
             peak_held: counts.peak_held,
             cut_off: load.outage.map(|_| counts.cut_off),
             done: load.done,
+            window: load.window.adapted(),
             tally: mem::take(&mut load.tally),
         })));
     }

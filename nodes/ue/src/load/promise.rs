@@ -27,7 +27,11 @@ pub(super) fn of_attach(
 }
 
 /// Of a UE that has just heard a burst of speech.
-pub(super) fn of_call(ue: &UeSummary, record: &UeRecord) -> Result<(), Failure> {
+pub(super) fn of_call(
+    ue: &UeSummary,
+    record: &UeRecord,
+    allows_best_effort: bool,
+) -> Result<(), Failure> {
     has_emergency_connection(ue)?;
 
     let must_register = ue.has_usim && !record.has_null_keys;
@@ -37,10 +41,24 @@ pub(super) fn of_call(ue: &UeSummary, record: &UeRecord) -> Result<(), Failure> 
         Err(Failure::new("eCall", "the PSAP acknowledged no MSD"))
     } else if ue.speech == Some(SpeechStatus::Unaccepted) {
         Err(Failure::new("speech", "the set-up of the speech bearer was not completed"))
-    } else if ue.speech != Some(SpeechStatus::Used) {
-        Err(Failure::new("speech", "it did not come on a speech bearer"))
+    } else if let Some(lack) = lack_of_guarantee(ue).filter(|_| !allows_best_effort) {
+        let cure = "have the core give the call a bearer with a guaranteed bit rate, or set \
+                    network.best_effort_speech=true";
+        Err(Failure::new("speech", format!("{lack}: {cure}")))
     } else {
         Ok(())
+    }
+}
+
+/// Why the speech that a UE has just heard had no guaranteed bit rate, if it had none.
+pub(super) fn lack_of_guarantee(ue: &UeSummary) -> Option<&'static str> {
+    match ue.speech {
+        None => Some("the network set up no speech bearer"),
+        Some(SpeechStatus::Unaccepted | SpeechStatus::Unused) => {
+            Some("it did not come on the speech bearer")
+        }
+        Some(SpeechStatus::BestEffort) => Some("its bearer has no guaranteed bit rate"),
+        Some(SpeechStatus::Used) => None,
     }
 }
 

@@ -13,7 +13,7 @@ pub(super) struct UeRecord {
     pub due: Time,
     /// For the phase that it is in, unless that is [`Phase::Held`].
     pub deadline: Time,
-    /// When it was moved, or lost its speech.
+    /// When it started, was moved, lost its speech, or began to leave.
     pub since: Time,
     /// What it is to do.
     pub flow: Flow,
@@ -33,6 +33,8 @@ pub(super) struct UeRecord {
     pub sampled: bool,
     /// It has a USIM, and the network did not authenticate it.
     pub has_null_keys: bool,
+    /// It has heard speech that had no guaranteed bearer.
+    pub is_best_effort: bool,
 }
 
 /// The phases of every flow.

@@ -63,7 +63,9 @@ struct SpeechBearer {
     filter: PacketFilter,
     /// The UE has told the network that it has it.
     is_accepted: bool,
-    /// A packet has come down on it.
+    /// It has a guaranteed bit rate.
+    is_guaranteed: bool,
+    /// An RTP packet has come down on it.
     has_carried: bool,
 }
 
@@ -72,9 +74,11 @@ struct SpeechBearer {
 pub(crate) enum SpeechStatus {
     /// The network has asked for it, and the UE has not answered.
     Unaccepted,
-    /// It is set up, and no packet has come down on it.
+    /// It is set up, and no speech has come down on it.
     Unused,
-    /// A packet has come down on it.
+    /// Speech has come down on it, but it has no guaranteed bit rate.
+    BestEffort,
+    /// Speech has come down on it, at a guaranteed bit rate.
     Used,
 }
 
@@ -94,6 +98,7 @@ impl Pdn {
         self.speech.map(|speech| match (speech.is_accepted, speech.has_carried) {
             (false, _) => SpeechStatus::Unaccepted,
             (true, false) => SpeechStatus::Unused,
+            (true, true) if !speech.is_guaranteed => SpeechStatus::BestEffort,
             (true, true) => SpeechStatus::Used,
         })
     }

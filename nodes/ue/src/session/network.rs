@@ -51,12 +51,17 @@ impl Phone<'_, '_> {
                 self.opened(id, dnn, addresses);
                 return None;
             }
-            M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, filter, .. } => {
+            M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, qos, filter } => {
                 match self.ue.sessions.get_mut(linked_bearer) {
                     Some(pdn) => {
-                        let (is_accepted, has_carried) = (true, false);
-                        pdn.speech =
-                            Some(SpeechBearer { id, rule: 0, filter, is_accepted, has_carried });
+                        pdn.speech = Some(SpeechBearer {
+                            id,
+                            rule: 0,
+                            filter,
+                            is_accepted: true,
+                            is_guaranteed: qos.is_guaranteed(),
+                            has_carried: false,
+                        });
                         M::ActivateDedicatedEpsBearerContextAccept {}
                     }
                     None => M::ActivateDedicatedEpsBearerContextReject {
@@ -64,7 +69,7 @@ impl Phone<'_, '_> {
                     },
                 }
             }
-            M::PduSessionModificationCommand { rules, deleted_rules, .. } => {
+            M::PduSessionModificationCommand { rules, flows, deleted_rules, .. } => {
                 let is_accepted = !self.ue.has(Fault::NoModificationComplete);
                 match self.ue.sessions.get_mut(id) {
                     Some(pdn) => {
@@ -74,6 +79,9 @@ impl Phone<'_, '_> {
                                 rule: rule.id,
                                 filter: rule.filter,
                                 is_accepted,
+                                is_guaranteed: flows
+                                    .iter()
+                                    .any(|it| it.qfi == rule.qfi && it.qos.is_guaranteed()),
                                 has_carried: false,
                             });
                         pdn.speech = added

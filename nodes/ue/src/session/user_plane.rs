@@ -81,7 +81,9 @@ impl Phone<'_, '_> {
                 }
             }
             Ok(Packet::Udp(datagram)) => {
-                if let Some(speech) = &mut pdn.speech {
+                // SIP and RTCP (RFC 5761 4) on the speech bearer say nothing of where speech goes.
+                let is_rtp = matches!(datagram.payload[..], [0x80..0xc0, ..192 | 224.., ..]);
+                if let Some(speech) = pdn.speech.as_mut().filter(|_| is_rtp) {
                     let bearer = if lte { owner } else { drb.and_then(|drb| drb.qfi) };
                     speech.has_carried |= bearer == Some(speech.id);
                 }

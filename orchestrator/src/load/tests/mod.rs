@@ -1,6 +1,7 @@
 //! Whole load tests, on the simulated driver.
 
 mod earned;
+mod other_cores;
 
 use std::collections::BTreeSet;
 use std::time::Duration;

@@ -15,7 +15,7 @@ const byMilestone = (key) =>
 
 function setup() {
   const { rat, usim, cells, arrival, rate, window, hold, keep } = load.setup;
-  const pace = arrival ? `${arrival} arrivals${rate ? `, ${fixed(rate)} a second` : ""}` : `closed loop of ${fixed(window)}`;
+  const pace = arrival ? `${arrival} arrivals${rate ? `, ${fixed(rate)} a second` : ""}` : `closed loop of ${load.generator.window ? "up to " : ""}${fixed(window)}`;
   const flows = `${Object.keys(load.flows).join(" and ")} flow`;
   return [flows, rat.toUpperCase(), `USIM ${usim}`, `${cells} cell${cells === 1 ? "" : "s"}`, pace, keep ? "UEs kept to the end" : `hold ${hold}`, duration(load.seconds)].join(" · ");
 }
@@ -29,6 +29,7 @@ function figures() {
     figure(fixed(load.failed), "failed", load.failed ? "red" : "plain"),
     load.redialled > 0 && figure(fixed(load.redialled), "cut and dialled again", "red"),
     load.null_keys > 0 && figure(fixed(load.null_keys), "with null keys"),
+    load.best_effort_calls > 0 && figure(fixed(load.best_effort_calls), "with no guaranteed bearer"),
     figure(fixed(load.completed_per_second), "done a second"),
     figure(latency(load.latency_ms.p50), "p50 latency"),
     figure(latency(load.latency_ms.p99), "p99 latency"),
