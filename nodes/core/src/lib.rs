@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | `mobility` | The MME and AMF: cells, UE contexts, keys and NAS security | `Subscribers`, `Smf`, `Forwarder` |
 //! | `session` | The SMF, with the policy for speech (Rx) | The trait `session::Amf`; `Gateway`, `Tunnels` |
-//! | `gateway` | Addresses, tunnels and packet forwarding | The trait `gateway::ControlPlane` |
+//! | `gateway` | Addresses, tunnels, packet forwarding and reassembly | The trait `gateway::ControlPlane` |
 //! | `subscribers` | The HSS | Nothing |
 //!
 //! Each part's fields are private to its module, and a part imports only from those below it in the
@@ -86,19 +86,19 @@ impl Core {
 
     fn uplink_packet(&mut self, teid: Teid, packet: Bytes, cx: &mut Cx<'_>) {
         let (ue, bearer) = gateway::bearer_of(teid);
-        let mut carried = false;
+        let mut origin = None;
         self.mme().with(ue, cx, |emm| {
             emm.note_activity();
-            carried = emm.forwarder().uplink(bearer, packet).is_some();
+            origin = emm.forwarder().origin(ue, bearer);
         });
-        if !carried {
+        if origin.and_then(|origin| self.gateway.uplink(&origin, packet, cx)).is_none() {
             cx.count(Counter::PacketsDropped);
         }
     }
 
     fn downlink_packet(&mut self, packet: Bytes, cx: &mut Cx<'_>) {
-        if let Some((ue, datagram)) = self.gateway.addressee(&packet, cx) {
-            self.mme().with(ue, cx, |emm| emm.forwarder().downlink(&datagram, packet));
+        if let Some((ue, packet)) = self.gateway.addressee(packet, cx) {
+            self.mme().with(ue, cx, |emm| emm.forwarder().downlink(packet));
         }
     }
 
@@ -140,10 +140,15 @@ impl Node for Core {
             Input::Message { from, envelope } => self.message(from, envelope, cx),
             Input::Command(command) => self.command(command, cx),
         }
+        self.gateway.clear_closed(cx);
     }
 
     fn expire(&mut self, timer: Timer, cx: &mut Cx<'_>) {
-        self.mme().expire(timer, cx);
+        match timer {
+            Timer::REASSEMBLY => self.gateway.expire(cx),
+            _ => self.mme().expire(timer, cx),
+        }
+        self.gateway.clear_closed(cx);
     }
 
     fn contexts(&self) -> Vec<(&'static str, usize)> {
@@ -151,6 +156,8 @@ impl Node for Core {
             ("ues", self.mobility.ue_count()),
             ("identities", self.mobility.identity_count()),
             ("addresses", self.gateway.address_count()),
+            ("fragmented_packets", self.gateway.fragmented_count()),
+            ("ip_hosts", self.gateway.host_count()),
             ("rx_sessions", self.sessions.rx_session_count()),
         ]
     }

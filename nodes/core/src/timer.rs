@@ -15,9 +15,11 @@ pub struct Timer {
 }
 
 impl Timer {
-    /// The one timer that is no UE's.
+    /// A timer that is no UE's.
     pub(crate) const AUDIT: Self =
         Self { ue: CoreUeId::NONE, rat: Rat::Lte, name: TimerName::Audit };
+    /// The gateway's timer, for the fragments of all UEs.
+    pub(crate) const REASSEMBLY: Self = Self { name: TimerName::Reassembly, ..Self::AUDIT };
 }
 
 /// Which timer it is. Each comment says when it expires.
@@ -47,6 +49,8 @@ pub(crate) enum TimerName {
     SpeechBearerHold,
     /// It is time to look for connections that cells have dropped without telling the core.
     Audit,
+    /// The oldest fragmented IP packet is still not whole.
+    Reassembly,
 }
 
 impl Display for Timer {
@@ -64,6 +68,7 @@ impl Display for Timer {
             TimerName::MobileReachable => ["Mobile reachable timer"; 2],
             TimerName::SpeechBearerHold => ["Speech bearer hold"; 2],
             TimerName::Audit => ["Audit timer"; 2],
+            TimerName::Reassembly => ["Reassembly timer"; 2],
         };
         f.write_str(names[self.rat as usize])
     }

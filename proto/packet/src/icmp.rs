@@ -1,19 +1,20 @@
-//! ICMP (RFC 792) and ICMPv6 (RFC 4443): ping, and the error for a port that is closed.
+//! ICMP (RFC 792) and ICMPv6 (RFC 4443): ping, and the errors for a closed port and a host that is gone.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use etherparse::checksum::Sum16BitWords;
-use etherparse::{IpNumber, IpSlice, PacketBuilder};
+use etherparse::{IpNumber, IpSlice, LaxIpSlice, PacketBuilder};
 
-use crate::PacketError;
 use crate::ip::HOP_LIMIT;
+use crate::{Fragment, PacketError, TCP};
 
 /// A message's type and code, in ICMP and then in ICMPv6.
 type Kind = [[u8; 2]; 2];
 
 const ECHO_REQUEST: Kind = [[8, 0], [128, 0]];
 const ECHO_REPLY: Kind = [[0, 0], [129, 0]];
+const HOST_UNREACHABLE: Kind = [[3, 1], [1, 3]];
 const PORT_UNREACHABLE: Kind = [[3, 3], [1, 4]];
 
 /// How much of a packet an error quotes, so that the error is within 576 octets (RFC 1812 4.3.2.3).
@@ -52,6 +53,7 @@ impl EchoReply {
         icmp_packet(self.source, self.destination, ECHO_REPLY, head, &self.payload)
     }
 
+    /// Every kind of message has this layout, though only an echo gives the two numbers a meaning.
     fn read(kind: Kind, packet: &Bytes) -> Option<Self> {
         let ip = IpSlice::from_slice(packet).ok()?;
         let (source, destination, inner) = (ip.source_addr(), ip.destination_addr(), ip.payload());
@@ -94,6 +96,33 @@ pub fn port_unreachable(packet: &[u8]) -> Result<Bytes, PacketError> {
     let ip = IpSlice::from_slice(packet)?;
     let quoted = &packet[..packet.len().min(QUOTED)];
     icmp_packet(ip.destination_addr(), ip.source_addr(), PORT_UNREACHABLE, [0; 4], quoted)
+}
+
+/// The whole IP packet by which `router` tells `sender` that its TCP peer `host` cannot be reached.
+pub fn host_unreachable(
+    router: IpAddr,
+    sender: SocketAddr,
+    host: SocketAddr,
+) -> Result<Bytes, PacketError> {
+    // It quotes the first 8 octets of a segment, which are the ports and a sequence number.
+    let payload = [sender.port(), host.port(), 0, 0].map(u16::to_be_bytes).concat().into();
+    let (source, destination, protocol) = (sender.ip(), host.ip(), TCP);
+    let quoted = Fragment {
+        source,
+        destination,
+        protocol,
+        identification: 0,
+        offset: 0,
+        is_last: true,
+        payload,
+    };
+    icmp_packet(router, source, HOST_UNREACHABLE, [0; 4], &quoted.to_packet()?)
+}
+
+/// The address that cannot be reached, if this whole IP packet is the error that says so.
+pub fn unreachable_host(packet: &Bytes) -> Option<IpAddr> {
+    let quoted = EchoReply::read(HOST_UNREACHABLE, packet)?.payload;
+    Some(LaxIpSlice::from_slice(&quoted).ok()?.0.destination_addr())
 }
 
 fn echo_head(identifier: u16, sequence: u16) -> [u8; 4] {

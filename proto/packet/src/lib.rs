@@ -1,22 +1,31 @@
-//! What the user plane carries: IP and UDP, address allocation, RTP, and the GTP-U around them.
+//! What the user plane carries: IP with its fragments, UDP, TCP and ICMP, address allocation, RTP,
+//! and the GTP-U around them.
 
 mod dhcp;
+mod dns;
+mod fragment;
 mod gtpu;
 mod icmp;
 mod ip;
+mod reassembly;
 mod router;
 mod rtp;
+mod tcp;
 #[cfg(test)]
 mod tests;
 
 use std::net::IpAddr;
 
 pub use dhcp::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Dhcp, DhcpKind};
+pub use dns::{DNS_PORT, dns_refusal};
+pub use fragment::{Fragment, SAFE_MTU, fragments};
 pub use gtpu::{GTPU_PORT, Gtpu};
-pub use icmp::{EchoReply, echo_request, port_unreachable};
+pub use icmp::{EchoReply, echo_request, host_unreachable, port_unreachable, unreachable_host};
 pub use ip::{Datagram, Packet, UDP, udp_packet};
+pub use reassembly::{Abandoned, FragmentFault, Reassembler};
 pub use router::{router_advertisement, router_solicitation};
 pub use rtp::Rtp;
+pub use tcp::{Segment, TCP};
 
 /// Why a user plane packet could not be decoded or built.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -1,14 +1,15 @@
-//! One UE's packets, between its tunnels and the IMS.
+//! One UE's tunnels: which connection a packet has come up, and which bearer takes one down.
+
+use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
-use mayday_common::{Address, Counter, Role, Route, plan};
-use mayday_packet::{
-    DHCP_SERVER_PORT, Datagram, Dhcp, DhcpKind, Packet, UDP, router_advertisement,
-};
+use mayday_common::{Address, Counter, Route};
+use mayday_packet::{UDP, fragments};
 use mayday_types::Rat;
 
 use super::Tunnels;
 use crate::Cx;
+use crate::identity::CoreUeId;
 
 /// How many packets are kept for an idle UE while it is paged.
 const BUFFERED_PACKETS: usize = 4;
@@ -30,7 +31,26 @@ pub(crate) trait ControlPlane {
 
 /// The packets that wait for an idle UE.
 #[derive(Default)]
-pub(crate) struct DownlinkBuffer(Vec<Bytes>);
+pub(crate) struct DownlinkBuffer(Vec<Downlink>);
+
+/// A packet on its way to a UE.
+pub(crate) struct Downlink {
+    pub(super) destination: IpAddr,
+    /// Only UDP can be speech.
+    pub(super) udp_source: Option<SocketAddr>,
+    /// The identification of its fragments, if it is too large for the UE's link.
+    pub(super) cut: Option<u32>,
+    pub(super) packet: Bytes,
+}
+
+/// The connection that a packet has come up.
+pub(crate) struct Origin {
+    pub(super) ue: CoreUeId,
+    /// A copy, without the speech bearer.
+    pub(super) pdn: Tunnels,
+    /// The cell's end of the default bearer.
+    pub(super) way_back: Option<(Address, Route)>,
+}
 
 /// The gateway at work for one UE, for one input.
 pub(crate) struct Forwarder<'a, 'cx, T, C> {
@@ -45,79 +65,38 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
         Self { tunnels, control, cx }
     }
 
-    /// Passes a UE's packet to its P-CSCF, or answers it as router or DHCP server. `None` if the
-    /// packet is dropped.
-    pub fn uplink(&mut self, bearer: u8, packet: Bytes) -> Option<()> {
+    /// The connection that has this bearer, or in NR this session identity.
+    pub fn origin(&self, ue: CoreUeId, bearer: u8) -> Option<Origin> {
         let lte = self.control.rat() == Rat::Lte;
         let carries =
             |pdn: &&Tunnels| pdn.bearer == bearer || (lte && pdn.speech_id() == Some(bearer));
         let pdn = self.tunnels.clone().find(carries)?;
-        let answer = match Packet::decode(&packet)
-            .map_err(|error| self.cx.undecodable("packet from a UE", error))
-            .ok()?
-        {
-            Packet::RouterSolicitation { source } if pdn.pdn_type.has_ipv6() => {
-                self.cx.name("RouterSolicitation");
-                let prefix = plan::ue_ipv6_prefix(self.cx.address().instance, pdn.address);
-                router_advertisement(prefix, source.to_bits() as u64)
-            }
-            Packet::Udp(datagram)
-                if datagram.destination.port() == DHCP_SERVER_PORT && pdn.pdn_type.has_ipv4() =>
-            {
-                self.answer_dhcp(pdn, &datagram)?
-            }
-            Packet::Udp(datagram) => {
-                let own_source = pdn.has_address(datagram.source.ip(), self.cx);
-                let instance = pdn.pcscf.filter(|&ims| {
-                    own_source && plan::ims_instance(datagram.destination.ip()) == Some(ims)
-                })?;
-                self.cx.send(Address { role: Role::Ims, instance }, Route::Packet, packet);
-                return Some(());
-            }
-            _ => return None,
-        };
-        let route = Route::Tunnel { teid: pdn.downlink?, qfi: (!lte).then_some(pdn.qfi) };
-        self.cx.send(self.control.ran()?, route, answer);
-        Some(())
-    }
-
-    fn answer_dhcp(&mut self, pdn: &Tunnels, datagram: &Datagram) -> Option<Bytes> {
-        let request = Dhcp::decode(&datagram.payload)
-            .map_err(|error| self.cx.undecodable("DHCP", error))
-            .ok()?;
-        self.cx.name(request.name());
-        let kind = match request.kind {
-            DhcpKind::Discover => DhcpKind::Offer,
-            DhcpKind::Request => DhcpKind::Ack,
-            DhcpKind::Offer | DhcpKind::Ack => return None,
-        };
-        Some(
-            Dhcp { kind, address: pdn.ipv4(self.cx), server: plan::GATEWAY, ..request }.to_packet(),
-        )
+        let route = pdn.downlink.map(|teid| Route::Tunnel { teid, qfi: (!lte).then_some(pdn.qfi) });
+        let way_back = self.control.ran().zip(route);
+        Some(Origin { ue, pdn: Tunnels { speech: None, ..*pdn }, way_back })
     }
 
     /// Sends a packet down the bearer that its filter chooses, or keeps it for an idle UE.
-    /// `datagram` is `packet`, decoded.
-    pub fn downlink(&mut self, datagram: &Datagram, packet: Bytes) {
-        let (own, remote) = (datagram.destination.ip(), datagram.source);
-        let Some(pdn) = self.tunnels.clone().find(|pdn| pdn.has_address(own, self.cx)) else {
+    pub fn downlink(&mut self, downlink: Downlink) {
+        let Downlink { destination, udp_source, cut, packet } = downlink;
+        let Some(pdn) = self.tunnels.clone().find(|pdn| pdn.has_address(destination, self.cx))
+        else {
             return self.cx.count(Counter::PacketsDropped);
         };
-        let speech = pdn
-            .speech
-            .as_ref()
-            .filter(|speech| speech.filter.matches(remote.ip(), UDP, remote.port()));
+        let speech = pdn.speech.as_ref().filter(|speech| {
+            udp_source.is_some_and(|remote| speech.filter.matches(remote.ip(), UDP, remote.port()))
+        });
         let tunnel = speech
             .and_then(|speech| Some((speech.downlink?, speech.id)))
             .or(pdn.downlink.zip(Some(pdn.qfi)));
         if let (Some((teid, qfi)), Some(ran)) = (tunnel, self.control.ran()) {
             let qfi = (self.control.rat() == Rat::Nr).then_some(qfi);
-            return self.cx.send(ran, Route::Tunnel { teid, qfi }, packet);
+            return send_down((ran, Route::Tunnel { teid, qfi }), packet, cut, self.cx);
         }
         match self.control.buffer() {
             Some(DownlinkBuffer(packets)) if packets.len() < BUFFERED_PACKETS => {
                 // A copy, so that a waiting packet does not keep its whole batch alive.
-                packets.push(Bytes::copy_from_slice(&packet));
+                packets.push(Downlink { packet: Bytes::copy_from_slice(&packet), ..downlink });
                 self.control.downlink_data_notification(self.cx);
             }
             _ => self.cx.count(Counter::PacketsDropped),
@@ -126,32 +105,19 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
 
     /// Sends the packets that waited while the UE was idle.
     pub fn flush(&mut self, buffer: DownlinkBuffer) {
-        for packet in buffer.0 {
-            if let Ok(Packet::Udp(datagram)) = Packet::decode(&packet) {
-                self.downlink(&datagram, packet);
-            }
-        }
+        buffer.0.into_iter().for_each(|packet| self.downlink(packet));
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use mayday_packet::udp_packet;
-    use mayday_types::Teid;
-
-    use super::*;
-    use crate::bench::{BOTH, Bench, RAN, pcscf_socket, ue_socket};
-
-    #[test]
-    fn a_ue_can_send_only_from_its_own_address() {
-        for rat in BOTH {
-            let mut core = Bench::attached(rat);
-            let tunnel = Route::Tunnel { teid: Teid(1 << 4 | 5), qfi: None };
-            let own = udp_packet(ue_socket(), pcscf_socket(), b"REGISTER").unwrap();
-            let other = (plan::ue_ipv4(0, 2), plan::SIP_PORT).into();
-            core.send(RAN, tunnel, udp_packet(other, pcscf_socket(), b"REGISTER").unwrap());
-            core.send(RAN, tunnel, own.clone());
-            assert_eq!(core.packets, [(Route::Packet, own)]);
-        }
+/// Sends a packet to a cell: whole, or with an identification in `cut` as fragments.
+pub(super) fn send_down(
+    (ran, route): (Address, Route),
+    packet: Bytes,
+    cut: Option<u32>,
+    cx: &mut Cx<'_>,
+) {
+    match cut.and_then(|identification| fragments(&packet, identification).ok()) {
+        Some(parts) => parts.into_iter().for_each(|part| cx.send(ran, route, part)),
+        None => cx.send(ran, route, packet),
     }
 }

@@ -117,7 +117,7 @@ impl Mme<'_> {
             T3413 => emm.paging_unanswered(),
             MobileReachable => emm.detach_implicitly(Cause::Detach, why),
             SpeechBearerHold => emm.smf().abort_calls(why),
-            Audit => {}
+            Audit | Reassembly => {}
         });
     }
 
