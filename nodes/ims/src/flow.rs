@@ -1,4 +1,4 @@
-//! How messages reach a peer. Nothing else in the IMS knows of IP packets, gateways or sockets.
+//! How messages reach a peer: through a gateway by UDP or TCP, or over the sockets.
 
 use std::fmt::{self, Display};
 use std::net::{IpAddr, SocketAddr};
@@ -7,10 +7,11 @@ use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
 use mayday_common::{Address, Counter, Layer, Peer, Procedure, Role, Route};
 use mayday_packet::udp_packet;
-use mayday_sip::{Endpoints, Message, Notice, Piece, Writer};
+use mayday_sip::{Endpoints, Message, Notice, Piece};
 use mayday_types::{Direction, SipTransport};
 
 use crate::Cx;
+use crate::tcp::{ConnectionKey, Connections};
 
 /// The way to one peer: through a core's gateway to an emulated UE, or over the sockets.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,7 +19,18 @@ pub struct Flow {
     /// The core instance whose gateway has the UE. For an outside peer, the number of the sockets.
     pub core: u16,
     pub peer: SocketAddr,
-    socket: Option<Socket>,
+    way: Way,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Way {
+    /// UDP through the gateway.
+    Datagrams,
+    /// A UE's TCP connection through the gateway, and the UE's port for UDP when that is gone.
+    Connection {
+        udp_port: u16,
+    },
+    Socket(Socket),
 }
 
 /// This end of a flow to an outside peer.
@@ -46,13 +58,45 @@ pub struct BindingKey(IpAddr, Option<u16>);
 
 impl Flow {
     pub fn of_ue(core: u16, peer: SocketAddr) -> Self {
-        Self { core, peer, socket: None }
+        Self { core, peer, way: Way::Datagrams }
+    }
+
+    /// The same UE, on its TCP connection from this port.
+    pub fn on_connection(self, port: u16) -> Self {
+        let udp_port = match self.way {
+            Way::Connection { udp_port } => udp_port,
+            _ => self.peer.port(),
+        };
+        Self { peer: (self.peer.ip(), port).into(), way: Way::Connection { udp_port }, ..self }
+    }
+
+    /// The TCP connection of a UE, if this is one.
+    pub fn connection(self) -> Option<ConnectionKey> {
+        matches!(self.way, Way::Connection { .. }).then(|| ConnectionKey::new(self.core, self.peer))
+    }
+
+    /// The way that is open now. When a UE's connection has ended, it is the UE's newest, or UDP.
+    pub fn current(self, tcp: &Connections) -> Self {
+        match self.connection() {
+            Some(_) => self.on_any_connection(tcp).or(self.fallback()).unwrap_or(self),
+            None => self,
+        }
+    }
+
+    /// The same UE on a TCP connection, if it has one.
+    pub fn on_any_connection(self, tcp: &Connections) -> Option<Self> {
+        self.ue_address()?;
+        Some(self.on_connection(tcp.choose(ConnectionKey::new(self.core, self.peer))?))
+    }
+
+    fn socket(self) -> Option<Socket> {
+        if let Way::Socket(socket) = self.way { Some(socket) } else { None }
     }
 
     /// Where a message on the sockets has come from.
     pub fn outside(Endpoints { peer, local, transport }: Endpoints) -> Self {
         let socket = Socket { ip: local.ip(), port: local.port(), transport, dial: Dial::Never };
-        Self { core: plan::SIP_SOCKETS.instance, peer, socket: Some(socket) }
+        Self { core: plan::SIP_SOCKETS.instance, peer, way: Way::Socket(socket) }
     }
 
     /// To a next hop, or to a server that `outside.allow` permits.
@@ -61,7 +105,8 @@ impl Flow {
     }
 
     fn with(self, transport: SipTransport, dial: Dial) -> Self {
-        Self { socket: self.socket.map(|socket| Socket { transport, dial, ..socket }), ..self }
+        let way = |socket| Way::Socket(Socket { transport, dial, ..socket });
+        Self { way: self.socket().map_or(self.way, way), ..self }
     }
 
     /// The same peer over TCP, for a request that is too large for UDP.
@@ -69,27 +114,37 @@ impl Flow {
         self.with(SipTransport::Tcp, Dial::OrUdp)
     }
 
-    /// The flow that [`Self::over_tcp`] was made from, if this was.
+    /// The flow that [`Self::over_tcp`] was made from, if this was. For a UE's connection, UDP.
     pub fn fallback(self) -> Option<Self> {
-        let is_upgrade = self.socket?.dial == Dial::OrUdp;
+        if let Way::Connection { udp_port } = self.way {
+            return Some(Self::of_ue(self.core, (self.peer.ip(), udp_port).into()));
+        }
+        let is_upgrade = self.socket()?.dial == Dial::OrUdp;
         is_upgrade.then(|| self.with(SipTransport::Udp, Dial::Freely))
     }
 
     /// Where the responses go to a request that has come this way.
     pub fn replying_to(self, request: &Message<'_>) -> Self {
-        if self.is_reliable() {
-            self
-        } else {
-            Self { peer: request.reply_address(self.peer), ..self }
+        match self.way {
+            Way::Connection { .. } => {
+                let udp_port = request.sent_by_port().unwrap_or(SIP_PORT);
+                Self { way: Way::Connection { udp_port }, ..self }
+            }
+            _ if self.is_reliable() => self,
+            _ => Self { peer: request.reply_address(self.peer), ..self },
         }
     }
 
     pub fn is_outside(self) -> bool {
-        self.socket.is_some()
+        self.socket().is_some()
     }
 
     pub fn transport(self) -> SipTransport {
-        self.socket.map_or(SipTransport::Udp, |socket| socket.transport)
+        match self.way {
+            Way::Datagrams => SipTransport::Udp,
+            Way::Connection { .. } => SipTransport::Tcp,
+            Way::Socket(socket) => socket.transport,
+        }
     }
 
     pub fn is_reliable(self) -> bool {
@@ -98,17 +153,17 @@ impl Flow {
 
     /// Only an emulated UE has bearers.
     pub fn ue_address(self) -> Option<IpAddr> {
-        self.socket.is_none().then(|| self.peer.ip())
+        self.socket().is_none().then(|| self.peer.ip())
     }
 
     pub fn place(self) -> BindingKey {
-        BindingKey(self.peer.ip(), self.socket.map(|_| self.peer.port()))
+        BindingKey(self.peer.ip(), self.socket().map(|_| self.peer.port()))
     }
 
     /// Where the peer sends SIP to.
     pub fn local(self, cx: &Cx<'_>) -> SocketAddr {
         let (v4, v6) = plan::ims_addresses(cx.address().instance);
-        match self.socket {
+        match self.socket() {
             Some(socket) => (socket.ip, socket.port).into(),
             None if self.peer.is_ipv4() => (v4, SIP_PORT).into(),
             None => (v6, SIP_PORT).into(),
@@ -120,9 +175,13 @@ impl Flow {
         (self.local(cx), self.is_reliable().then_some((";transport=", self.transport().name())))
     }
 
-    pub fn send(self, message: &[u8], cx: &mut Cx<'_>) {
-        let Some(Socket { transport, dial, .. }) = self.socket else {
-            return self.send_datagram(self.local(cx), self.peer, message, cx);
+    pub fn send(self, message: &[u8], tcp: &mut Connections, cx: &mut Cx<'_>) {
+        let Some(Socket { transport, dial, .. }) = self.socket() else {
+            let flow = self.current(tcp);
+            return match flow.connection() {
+                Some(key) => tcp.send(key, message, cx),
+                None => flow.send_datagram(flow.local(cx), flow.peer, message, cx),
+            };
         };
         let may_dial = dial != Dial::Never && !message.starts_with(b"SIP/2.0 ");
         let notice = if may_dial { Notice::Request } else { Notice::Message };
@@ -132,16 +191,6 @@ impl Flow {
             message,
             cx,
         );
-    }
-
-    /// Sends a response that has no headers of its own, with no transaction.
-    pub fn respond(self, request: &Message<'_>, status: u16, tag: u64, cx: &mut Cx<'_>) {
-        self.reply(request, &Writer::response(request, self.peer, status, tag).finish(), cx);
-    }
-
-    /// Sends a response with no transaction.
-    pub fn reply(self, request: &Message<'_>, response: &[u8], cx: &mut Cx<'_>) {
-        self.replying_to(request).send(response, cx);
     }
 
     /// Sends media, or an emulated UE's SIP, by the same way as this flow.
@@ -161,7 +210,7 @@ impl Flow {
             );
         }
         match udp_packet(local, peer, payload) {
-            Ok(packet) => cx.send(self.gateway(), Route::Packet, packet),
+            Ok(packet) => send_packet(self.core, packet, cx),
             Err(error) => {
                 cx.count(Counter::PacketsDropped);
                 cx.warn(error);
@@ -200,6 +249,11 @@ impl Flow {
         });
         cx.failed(procedure, peer, ue, cause);
     }
+}
+
+/// Gives an IP packet to the gateway of a core instance.
+pub fn send_packet(core: u16, packet: Bytes, cx: &mut Cx<'_>) {
+    cx.send(Address { role: Role::Core, instance: core }, Route::Packet, packet);
 }
 
 /// Gives the sockets a notice. What they are to send is shown in the capture, if it is traced.

@@ -12,6 +12,7 @@ mod psap;
 mod registrar;
 mod relay;
 mod rx;
+mod tcp;
 #[cfg(test)]
 mod tests;
 
@@ -23,13 +24,14 @@ use mayday_common::plan::{self, SIP_PORT};
 use mayday_common::{
     Address, Command, Confirmation, Counter, Input, Node, PsapAction, Role, Route, Seat,
 };
-use mayday_packet::Packet;
+use mayday_packet::{EchoReply, Packet, Segment, unreachable_host};
 use mayday_sip::Notice;
 
 use flow::{BindingKey, Flow};
 use party::Party;
 use pcscf::{CallKey, Pcscf};
 use psap::Psap;
+use tcp::ConnectionKey;
 
 type Cx<'a> = mayday_common::Cx<'a, Timer>;
 
@@ -48,6 +50,8 @@ pub enum Timer {
     Rx(CallKey),
     /// A UE's registration, or the challenge before it, has run out.
     Registration(BindingKey),
+    /// A UE's TCP connection has something to send again, or has reached a time limit.
+    Tcp(ConnectionKey),
 }
 
 impl Display for Timer {
@@ -59,6 +63,7 @@ impl Display for Timer {
             Self::Lifetime(_) => "Call lifetime",
             Self::Rx(_) => "Rx retransmission timer",
             Self::Registration(_) => "IMS registration",
+            Self::Tcp(_) => "TCP timer",
         })
     }
 }
@@ -88,8 +93,26 @@ impl Ims {
                     port => self.pcscf.on_ue_media(flow.peer, port, &datagram.payload, cx),
                 }
             }
+            Ok(Packet::Other { destination, .. })
+                if plan::ims_instance(destination) == Some(instance) =>
+            {
+                self.on_other_packet(core, bytes, cx)
+            }
             Ok(_) => cx.count(Counter::PacketsDropped),
             Err(error) => cx.undecodable("IP packet", error),
+        }
+    }
+
+    /// TCP and ICMP. The gateway passes no ICMP of a UE's but a ping, so an error is its own.
+    fn on_other_packet(&mut self, core: u16, packet: &Bytes, cx: &mut Cx<'_>) {
+        if let Some(segment) = Segment::decode(packet) {
+            self.pcscf.on_segment(core, &segment, packet, cx);
+        } else if let Some(Ok(reply)) = EchoReply::to_request(packet).map(|it| it.to_packet()) {
+            flow::send_packet(core, reply, cx);
+        } else if let Some(address) = unreachable_host(packet) {
+            self.pcscf.on_address_gone(core, address, cx);
+        } else {
+            cx.count(Counter::PacketsDropped);
         }
     }
 
@@ -126,7 +149,7 @@ impl Ims {
                 self.psap.receive(passed, cx);
             } else if let Some(sent) = self.psap.take_for_proxy() {
                 self.pcscf.on_inside(sent, cx);
-            } else {
+            } else if !self.pcscf.recover_connection(cx) {
                 return;
             }
         }
@@ -213,6 +236,7 @@ impl Node for Ims {
         vec![
             ("calls", self.pcscf.calls().max(self.psap.calls())),
             ("registrations", self.pcscf.registrations()),
+            ("tcp_connections", self.pcscf.connections()),
         ]
     }
 

@@ -13,7 +13,7 @@ use crate::flow::Flow;
 use crate::party::Refusal;
 
 /// RFC 3261 18.1.1: a longer request might not fit one IP packet.
-const LONGEST_OVER_UDP: usize = 1_300;
+pub const LONGEST_OVER_UDP: usize = 1_300;
 /// How long a next hop that has failed is tried last, and a peer that has no TCP is not asked for it.
 pub const REST: Duration = Duration::from_secs(30);
 const MOST_WITHOUT_TCP: usize = 64;
@@ -116,9 +116,9 @@ impl NextHops {
         Ok(Destination { flow: Flow::to_server(ends), uri: Some(sip.request_uri.into()) })
     }
 
-    /// The flow for a request of this length.
+    /// The flow to an outside peer for a request of this length.
     pub fn for_length(&self, flow: Flow, length: usize, now: Time) -> Flow {
-        let is_large = flow.is_outside() && !flow.is_reliable() && length > LONGEST_OVER_UDP;
+        let is_large = !flow.is_reliable() && length > LONGEST_OVER_UDP;
         let lacks_tcp =
             || self.without_tcp.iter().any(|&(peer, until)| peer == flow.peer && now < until);
         if is_large && !lacks_tcp() { flow.over_tcp() } else { flow }

@@ -6,13 +6,15 @@ use std::ops::{Index, IndexMut, Not};
 use std::time::Duration;
 
 use bytes::Bytes;
+use mayday_common::Time;
 use mayday_sip::Wire;
 
 use crate::Cx;
 use crate::flow::Flow;
-use crate::next_hops::NextHops;
+use crate::next_hops::{LONGEST_OVER_UDP, NextHops};
 use crate::pcscf::CallKey;
 use crate::rx::RxClient;
+use crate::tcp::Connections;
 
 /// One end of a call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -92,12 +94,24 @@ pub enum Inside {
     Media(CallKey, u16, Bytes),
 }
 
-/// What the P-CSCF's calls share, to reach the core, the next hops and the built-in PSAP.
+/// What the P-CSCF's calls share, to reach the core, the UEs, the next hops and the built-in PSAP.
 #[derive(Default)]
 pub struct Outlets {
     pub rx: RxClient,
+    pub tcp: Connections,
     pub hops: NextHops,
     pub to_psap: VecDeque<Inside>,
+}
+
+impl Outlets {
+    /// The flow for a request of this length. A large one takes TCP if it can (RFC 3261 18.1.1).
+    pub fn flow_for(&self, flow: Flow, length: usize, now: Time) -> Flow {
+        if flow.is_outside() {
+            return self.hops.for_length(flow, length, now);
+        }
+        let connection = (length > LONGEST_OVER_UDP).then(|| flow.on_any_connection(&self.tcp));
+        connection.flatten().unwrap_or_else(|| flow.current(&self.tcp))
+    }
 }
 
 /// The outlets, lent to one call for one input.
@@ -117,7 +131,7 @@ impl Wire<Party> for Io<'_, '_> {
 
     fn send(&mut self, to: Party, message: &Bytes) {
         match to {
-            Party::Remote(flow) => flow.send(message, self.cx),
+            Party::Remote(flow) => flow.send(message, &mut self.out.tcp, self.cx),
             Party::Psap(address) => {
                 self.out.to_psap.push_back(Inside::Sip(address, message.clone()))
             }

@@ -82,6 +82,7 @@ impl Registrar {
         self.bindings.get(&place).map(Box::as_ref).filter(|binding| binding.challenge.is_none())
     }
 
+    /// Gives the response, unless the request is older than the last.
     pub fn on_register(
         &mut self,
         flow: Flow,
@@ -89,7 +90,7 @@ impl Registrar {
         (request, bytes): (&Message<'_>, &[u8]),
         rx: &mut RxClient,
         cx: &mut Cx<'_>,
-    ) {
+    ) -> Option<Vec<u8>> {
         let place = flow.replying_to(request).place();
         let last = self
             .bindings
@@ -108,13 +109,10 @@ impl Registrar {
                 cx,
             );
             self.remove(place, rx, cx);
-            return flow.respond(request, status, key.0, cx);
+            return Some(Writer::response(request, flow.peer, status, key.0).finish());
         }
-        if let Some(binding) =
-            self.bindings.get(&place).filter(|binding| binding.cseq == request.cseq)
-        {
-            flow.reply(request, &binding.response(request, flow, cx), cx);
-        }
+        let binding = self.bindings.get(&place).filter(|binding| binding.cseq == request.cseq)?;
+        Some(binding.response(request, flow, cx))
     }
 
     /// Leaves a binding that is challenged or registered, or gives a refusal's status and cause.

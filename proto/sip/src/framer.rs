@@ -14,6 +14,9 @@ pub struct Framer {
     searched: usize,
     /// Of the message at the front, once its headers are all there.
     length: Option<usize>,
+    /// How many line breaks have come since the last message or keep-alive.
+    line_breaks: usize,
+    has_ping: bool,
 }
 
 impl Framer {
@@ -38,9 +41,18 @@ impl Framer {
         &self.buffer
     }
 
+    /// Whether [`Self::next_message`] has passed a keep-alive since the last call of this. That is
+    /// two line breaks between messages, and is answered with one (RFC 5626 3.5.1).
+    pub fn take_ping(&mut self) -> bool {
+        std::mem::take(&mut self.has_ping)
+    }
+
     fn measure(&mut self) -> Result<Option<usize>, SipError> {
-        // Line breaks between messages are keep-alives (RFC 5626 3.5.1).
-        self.buffer.advance(self.buffer.len() - self.buffer.trim_ascii_start().len());
+        let blank = self.buffer.len() - self.buffer.trim_ascii_start().len();
+        let line_breaks = self.line_breaks + memchr_iter(b'\n', &self.buffer[..blank]).count();
+        self.buffer.advance(blank);
+        self.has_ping |= line_breaks >= 2;
+        self.line_breaks = if self.buffer.is_empty() { line_breaks % 2 } else { 0 };
         let window = &self.buffer[..self.buffer.len().min(MAX_MESSAGE_SIZE)];
         let mut line_ends =
             memchr_iter(b'\n', &window[self.searched..]).map(|at| self.searched + at);

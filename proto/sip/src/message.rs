@@ -175,10 +175,16 @@ impl<'a> Message<'a> {
         if value::parameter(via, "rport").is_some() {
             return source;
         }
-        let hop =
-            value::without_parameters(via).rsplit('/').next().unwrap_or_default().trim_ascii();
-        let sent_by = hop.split_once(char::is_whitespace).and_then(|(_, it)| host_and_port(it));
-        sent_by.map_or(source, |(_, port)| SocketAddr::new(source.ip(), port.unwrap_or(5060)))
+        self.sent_by_port().map_or(source, |port| SocketAddr::new(source.ip(), port))
+    }
+
+    /// The port on which the sender of a request listens, by its top Via: 5060 if that names none.
+    /// `None` if the Via cannot be read.
+    pub fn sent_by_port(&self) -> Option<u16> {
+        let via = self.headers.list(Header::Via).next()?;
+        let hop = value::without_parameters(via).rsplit('/').next()?.trim_ascii();
+        let (_, port) = host_and_port(hop.split_once(char::is_whitespace)?.1)?;
+        Some(port.unwrap_or(5060))
     }
 
     /// The session description in the body, if there is one.

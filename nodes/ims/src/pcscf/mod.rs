@@ -2,6 +2,7 @@
 
 mod admission;
 mod call;
+mod connections;
 mod ended;
 mod policy;
 mod sockets;
@@ -21,6 +22,7 @@ use rustc_hash::FxHashMap;
 use crate::flow::Flow;
 use crate::party::{Inside, Io, Outlets, Party, Refusal, Side};
 use crate::registrar::Registrar;
+use crate::tcp::Connections;
 use crate::{Cx, Timer};
 use call::Call;
 use ended::Ended;
@@ -116,7 +118,8 @@ impl Pcscf {
             Err(error) => {
                 cx.undecodable("SIP", error);
                 let refusal = source.flow().zip(Writer::refusal(bytes, source.address(), error));
-                return refusal.iter().for_each(|(flow, refusal)| flow.send(refusal, cx));
+                let tcp = &mut self.out.tcp;
+                return refusal.iter().for_each(|(flow, refusal)| flow.send(refusal, tcp, cx));
             }
         };
         let found = self.find(source, message, cx);
@@ -179,20 +182,16 @@ impl Pcscf {
         let unknown = unsupported(message, Header::Require, &EXTENSIONS);
         let response = match (message.start, message.method, source.flow()) {
             (Start::Response { status: 300.. }, Method::Invite, Some(flow)) => {
-                return acknowledge(message, flow, cx);
+                return acknowledge(message, flow, &mut self.out.tcp, cx);
             }
             (Start::Response { .. }, ..) | (_, Method::Ack, _) => return,
             (_, Method::Register | Method::Options, _) if !unknown.is_empty() => {
                 begin(420).unsupported(&unknown)
             }
             (_, Method::Register, Some(flow)) => {
-                return self.registrar.on_register(
-                    flow,
-                    key,
-                    (message, bytes),
-                    &mut self.out.rx,
-                    cx,
-                );
+                let rx = &mut self.out.rx;
+                let response = self.registrar.on_register(flow, key, (message, bytes), rx, cx);
+                return response.into_iter().for_each(|it| self.reply(source, message, it, cx));
             }
             (_, Method::Bye, _) => begin(self.ended.status(message, cx.now).unwrap_or(481)),
             (_, Method::Cancel | Method::Info | Method::Prack | Method::Update, _) => begin(481),
@@ -210,7 +209,7 @@ impl Pcscf {
     /// Sends a response with no transaction (RFC 3261 8.2.7).
     fn reply(&mut self, source: Party, request: &Message<'_>, response: Vec<u8>, cx: &mut Cx<'_>) {
         match source {
-            Party::Remote(flow) => flow.reply(request, &response, cx),
+            Party::Remote(flow) => flow.replying_to(request).send(&response, &mut self.out.tcp, cx),
             Party::Psap(address) => {
                 self.out.to_psap.push_back(Inside::Sip(address, response.into()))
             }
@@ -262,6 +261,7 @@ impl Pcscf {
             }
             Timer::Rx(key) if !self.out.rx.retransmit(key, cx) => self.on_rx_result(key, None, cx),
             Timer::Registration(place) => self.registrar.expire(place, &mut self.out.rx, cx),
+            Timer::Tcp(key) => self.expire_connection(key, cx),
             _ => {}
         }
     }
@@ -285,6 +285,7 @@ impl Pcscf {
         }
         self.registrar.forget_core(core, cx);
         self.out.rx.forget_core(core, cx);
+        self.out.tcp.forget_core(core, cx);
     }
 
     /// Whether there is such a call.
@@ -360,11 +361,11 @@ impl Pcscf {
 }
 
 /// Timer D with no state: a copy of a refusal has all that its ACK needs.
-fn acknowledge(refusal: &Message<'_>, flow: Flow, cx: &mut Cx<'_>) {
+fn acknowledge(refusal: &Message<'_>, flow: Flow, tcp: &mut Connections, cx: &mut Cx<'_>) {
     if let Some(branch) = Via::branch_of(refusal) {
         let via = Via { local: flow.local(cx), branch, tcp: false };
         let mut ack = Writer::failure_ack(refusal, refusal.to().uri, via).finish();
         Via::set_transport(&mut ack, flow.transport());
-        flow.send(&ack, cx);
+        flow.send(&ack, tcp, cx);
     }
 }

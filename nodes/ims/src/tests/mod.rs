@@ -7,10 +7,12 @@ mod changes;
 mod media;
 mod next_hop;
 mod outside;
+mod phone;
 mod psap;
 mod registration;
 mod routing;
 mod strangers;
+mod tcp;
 mod trouble;
 
 use mayday_common::settings::{Position, UeSettings};

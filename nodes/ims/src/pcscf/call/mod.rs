@@ -364,7 +364,7 @@ impl Call {
         mut request: Vec<u8>,
         io: &mut Io<'_, '_>,
     ) -> Result<ClientId, Refusal> {
-        let flow = to.flow().map(|flow| io.out.hops.for_length(flow, request.len(), io.cx.now));
+        let flow = to.flow().map(|flow| io.out.flow_for(flow, request.len(), io.cx.now));
         if let Some(flow) = flow {
             if request.len() > if flow.is_reliable() { MAX_MESSAGE_SIZE } else { MAX_DATAGRAM } {
                 return Err(Refusal::plain(513));
@@ -377,7 +377,8 @@ impl Call {
     }
 
     fn send_ack(&self, to: Party, mut ack: Vec<u8>, io: &mut Io<'_, '_>) {
-        to.outside().iter().for_each(|flow| Via::set_transport(&mut ack, flow.transport()));
+        let transport = to.flow().map(|flow| flow.current(&io.out.tcp).transport());
+        transport.into_iter().for_each(|transport| Via::set_transport(&mut ack, transport));
         io.send(to, &ack.into());
     }
 
@@ -440,7 +441,7 @@ impl Call {
     /// A 2xx is for its sender to repeat, which one on a connection may not think of.
     fn send_answer(&mut self, from: Side, server: ServerId, answer: Vec<u8>, io: &mut Io<'_, '_>) {
         let is_first = self.transactions.status(server).is_some_and(|status| status < 200);
-        match self.parties[from].outside().is_some_and(|flow| flow.is_reliable()) && is_first {
+        match self.parties[from].flow().is_some_and(|flow| flow.is_reliable()) && is_first {
             true => self.transactions.respond(server, 200, answer, io),
             false => self.transactions.pass_answer(server, answer, io),
         }
@@ -505,7 +506,9 @@ impl Call {
                 );
                 continue;
             };
-            io.out.hops.note_lack_of_tcp(udp.peer, io.cx.now);
+            if udp.is_outside() {
+                io.out.hops.note_lack_of_tcp(udp.peer, io.cx.now);
+            }
             self.parties
                 .iter_mut()
                 .filter(|own| **own == party)
