@@ -8,10 +8,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday::frame::{Dissector, Protocol};
 use mayday_ap::{Ap, SourceToTarget};
-use mayday_common::Layer;
+use mayday_common::{Layer, plan};
 use mayday_media::{Reception, Rtcp, TelephoneEvent, TextReceiver, TextSender};
 use mayday_nas::Nas;
-use mayday_packet::{Dhcp, Gtpu, Rtp};
+use mayday_packet::{
+    Dhcp, EchoReply, Fragment, Gtpu, Rtp, Segment, dns_refusal, fragments, port_unreachable,
+    unreachable_host,
+};
 use mayday_rrc::{HandoverPreparation, Rrc, RrcChannel};
 use mayday_rx::Rx;
 use mayday_sip::{
@@ -136,6 +139,11 @@ pub fn packet(input: &[u8]) {
     let bytes = Bytes::copy_from_slice(input);
     show(Protocol::Ip, None, &bytes);
     drop(Rtp::decode(&bytes));
+    drop(Fragment::decode(&bytes).map(|fragment| fragment.to_packet()));
+    drop(EchoReply::to_request(&bytes).map(|reply| reply.to_packet()));
+    drop(Segment::decode(input).map(|segment| segment.reset()));
+    drop((fragments(&bytes, 1), port_unreachable(input), unreachable_host(&bytes)));
+    assert!(dns_refusal(input).is_none_or(|refusal| refusal.len() <= input.len()));
     drop(Dhcp::decode(&bytes).map(|message| message.to_packet()));
     drop(Gtpu::decode(&bytes).map(|message| message.encode(Direction::Uplink)));
 }
@@ -150,7 +158,10 @@ pub fn packet_seeds() -> Vec<Vec<u8>> {
         let tunnelled = Gtpu::Pdu { teid: Teid(1), qfi: Some(1), packet: packet.clone() };
         [packet.to_vec(), payload.unwrap_or_default(), tunnelled.encode(Direction::Uplink).to_vec()]
     };
-    packets.flat_map(|it| forms(it.bytes.0.clone())).collect()
+    let (ue, gateway) = (plan::ue_ipv6_prefix(0, 1).into(), plan::ims_addresses(0).1.into());
+    let ping = mayday_packet::echo_request(ue, gateway, 1, 1, &[0; 1300]).expect("it is short");
+    let pings = fragments(&ping, 1).expect("it is a packet").into_iter().chain([ping]);
+    packets.map(|it| it.bytes.0.clone()).chain(pings).flat_map(forms).collect()
 }
 
 pub fn sip(input: &[u8]) {

@@ -2,6 +2,7 @@
 
 mod codecs;
 mod files;
+mod gateway;
 mod location;
 mod nodes;
 mod sockets;
@@ -26,12 +27,14 @@ pub struct Target {
 }
 
 /// Every fuzz target: the codecs, the file readers, the four nodes and the sockets.
-pub const TARGETS: [Target; 17] = [
+pub const TARGETS: [Target; 19] = [
     Target { name: "rrc", run: codecs::rrc, seeds: codecs::rrc_seeds },
     Target { name: "nas", run: codecs::nas, seeds: codecs::nas_seeds },
     Target { name: "ap", run: codecs::ap, seeds: codecs::ap_seeds },
     Target { name: "rx", run: codecs::rx, seeds: codecs::rx_seeds },
     Target { name: "packet", run: codecs::packet, seeds: codecs::packet_seeds },
+    Target { name: "fragments", run: gateway::fragments, seeds: gateway::fragment_seeds },
+    Target { name: "tcp", run: gateway::tcp, seeds: gateway::tcp_seeds },
     Target { name: "sip", run: codecs::sip, seeds: codecs::sip_seeds },
     Target { name: "media", run: codecs::media, seeds: codecs::media_seeds },
     Target { name: "location", run: location::location, seeds: location::seeds },
