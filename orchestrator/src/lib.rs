@@ -4,8 +4,8 @@
 //! [`run`] steers a [`network`], decodes what its nodes report into [`frame`]s, and has the
 //! [`judge`] match them. The [`Outcome`] becomes the [`output`].
 //!
-//! [`check`] gives the judge a capture in place of a run, and [`load`] drives many UEs with no
-//! scenario. [`cli`] is the command line over all three.
+//! [`check`] gives the judge a capture in place of a run, [`load`] drives many UEs with no
+//! scenario, and `probe` finds what a core supports. [`cli`] is the command line over them all.
 
 pub mod check;
 pub mod cli;
@@ -17,6 +17,7 @@ pub mod judge;
 pub mod load;
 pub mod network;
 pub mod output;
+mod probe;
 pub mod run;
 pub mod scenario;
 

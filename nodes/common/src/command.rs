@@ -164,6 +164,13 @@ pub enum UeAction {
     },
     /// Has the UE show [`Indication::SpeechMeasured`](crate::Indication::SpeechMeasured) now.
     MeasureSpeech,
+    /// Sends one request to a host behind the gateway, on the UE's newest connection.
+    Ping {
+        /// The host's address.
+        to: IpAddr,
+        /// True for a SIP OPTIONS to port 5060, false for an ICMP echo request.
+        sip: bool,
+    },
 }
 
 impl UeAction {
@@ -186,6 +193,7 @@ impl UeAction {
             Self::Type { .. } => "Type",
             Self::Dtmf { .. } => "Dtmf",
             Self::MeasureSpeech => "MeasureSpeech",
+            Self::Ping { .. } => "Ping",
         }
     }
 }

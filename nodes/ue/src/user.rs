@@ -198,6 +198,9 @@ impl Phone<'_, '_> {
             | UeAction::MeasureSpeech => {
                 self.act_in_call(&action).map_or_else(refused, |()| Confirmation::Done)
             }
+            UeAction::Ping { to, sip } => {
+                self.ping(to, sip).map_or_else(refused, |()| Confirmation::Pending)
+            }
             UeAction::HangUp => done_if(self.hang_up(), "the UE is in no call"),
             UeAction::Detach => {
                 let mobility = &self.ue.mobility;

@@ -30,6 +30,7 @@ Examples:
   mayday run                                          Run every built-in scenario
   mayday run lte-no-usim --set ue.fault=normal-cause  See a check fail
   mayday load --ues 100000 --flow call                Place many emergency calls
+  mayday probe --set ran.outside_core=127.0.0.2       See what a core supports
   mayday show lte-csg > mine.yaml                     Copy a scenario to edit
   mayday decode nas-eps 07 46                         Read a message
 
@@ -50,6 +51,8 @@ enum Command {
     Run(run::RunArgs),
     /// Runs a load test
     Load(Box<crate::load::LoadArgs>),
+    /// Tries what a core supports, from SCTP to an emergency call, and names the cause of each failure
+    Probe(crate::probe::ProbeArgs),
     /// Judges a capture that was recorded elsewhere, for each UE in it
     Check(check::CheckArgs),
     /// Lists the built-in scenarios
@@ -69,7 +72,7 @@ enum Command {
     /// Runs one node in the foreground
     #[command(after_help = "Example:\n  mayday node core --set endpoints.ims=127.0.0.1:7704")]
     Node {
-        #[arg(value_parser = role_parser())]
+        #[arg(value_parser = one_of(Role::ALL, Role::name))]
         role: Role,
         #[command(flatten)]
         config: ConfigArgs,
@@ -131,10 +134,13 @@ pub struct OutArgs {
     pub out: PathBuf,
 }
 
-fn role_parser() -> impl TypedValueParser<Value = Role> {
-    let role =
-        |name: String| Role::ALL.into_iter().find(|role| role.name() == name).ok_or("no role");
-    PossibleValuesParser::new(Role::ALL.map(Role::name)).try_map(role)
+/// A flag's parser that takes the `name` of any of `all`.
+pub(crate) fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    all: [T; N],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let named = move |text: String| all.into_iter().find(|&it| name(it) == text).ok_or("unknown");
+    PossibleValuesParser::new(all.map(name)).try_map(named)
 }
 
 /// Runs the command that the process's arguments name, prints any error, and gives the exit status.
@@ -154,7 +160,10 @@ pub fn main() -> Exit {
 
 /// A mistyped flag is an attempt too, and the last one's reports must not stand for it.
 fn remove_old_verdicts(words: &[OsString]) {
-    if !words.first().is_some_and(|word| word == "run" || word == "load" || word == "check") {
+    if !words
+        .first()
+        .is_some_and(|word| ["run", "load", "probe", "check"].iter().any(|it| word == it))
+    {
         return;
     }
     let out = words.iter().enumerate().find_map(|(at, word)| {
@@ -188,6 +197,7 @@ fn execute(command: Command) -> Result<Exit, Error> {
     let text = match command {
         Command::Run(args) => return run::run(&args),
         Command::Load(args) => return crate::load::load(&args),
+        Command::Probe(args) => return crate::probe::probe(&args),
         Command::Node { role, config } => return node::node(role, &config),
         Command::Up { config, out } => return node::up(&config, &out),
         Command::Check(args) => return check::check(&args),

@@ -283,6 +283,8 @@ fn gather() -> Vec<Known> {
     add(Known::new(Family::Ip, "RTP", Shape::of::<Rtp>()));
     add(Known::new(Family::Ip, "RTCP", Shape::of::<Rtcp>()));
     add(Known::new(Family::Ip, "UdpPacket", texts(&[])));
+    add(Known::new(Family::Ip, "EchoRequest", texts(&[])));
+    add(Known::new(Family::Ip, "EchoReply", texts(&[])));
     add(Known::new(Family::Ip, "RouterSolicitation", texts(&[])));
     add(Known::new(Family::Ip, "RouterAdvertisement", texts(&["prefix"])));
     for name in ["DhcpDiscover", "DhcpOffer", "DhcpRequest", "DhcpAck"] {

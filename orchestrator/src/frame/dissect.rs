@@ -8,7 +8,7 @@ use mayday_ap::Ap;
 use mayday_common::{Layer, Sighting, plan};
 use mayday_media::Rtcp;
 use mayday_nas::{Nas, SessionMessage};
-use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, Packet, Rtp};
+use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, EchoReply, Packet, Rtp};
 use mayday_rrc::{Rrc, RrcChannel};
 use mayday_rx::Rx;
 use mayday_security::{Header, unchecked_payload};
@@ -239,6 +239,8 @@ impl Reader<'_> {
             Packet::RouterAdvertisement { prefix } => {
                 ("RouterAdvertisement", json!({ "prefix": prefix }))
             }
+            _ if EchoReply::to_request(bytes).is_some() => ("EchoRequest", json!({})),
+            _ if EchoReply::decode(bytes).is_some() => ("EchoReply", json!({})),
             Packet::Other { protocol, .. } => ("IpPacket", json!({ "protocol": protocol })),
         };
         self.add(Family::Ip, name, Fields::of(&fields));

@@ -91,6 +91,7 @@ impl Proof {
                 | UeAction::EmergencyAttach => (&[], true),
                 UeAction::Speak | UeAction::Type { .. } | UeAction::Dtmf { .. } => (&["RTP"], true),
                 UeAction::MeasureSpeech => (&["speech-measured"], true),
+                UeAction::Ping { .. } => (&["EchoRequest", "OPTIONS"], true),
                 UeAction::HangUp => (&["BYE", "CANCEL"], true),
                 UeAction::OpenPdn { .. } => {
                     (&["PdnConnectivityRequest", "PduSessionEstablishmentRequest"], true)

@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mayday_common::load::{Arrival, Flow};
 use mayday_common::settings::Usim;
 use mayday_common::{Period, Settings};
 use mayday_types::Rat;
+
+use crate::cli::one_of;
 
 /// Their spans are exported at the end, and must fit in the exporter's queue together.
 const MOST_SAMPLES: u32 = 250;
@@ -112,14 +113,6 @@ impl Options {
 
 fn usim_name(usim: Usim) -> &'static str {
     if usim == Usim::None { "none" } else { "valid" }
-}
-
-fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
-    all: [T; N],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    let named = move |text: String| all.into_iter().find(|&it| name(it) == text).ok_or("unknown");
-    PossibleValuesParser::new(all.map(name)).try_map(named)
 }
 
 pub fn count(most: u32) -> impl Fn(&str) -> Result<u32, String> + Clone {

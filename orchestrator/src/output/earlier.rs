@@ -29,6 +29,7 @@ struct Report {
     _version: u32,
     scenarios: Option<Vec<Scenario>>,
     load: Option<Load>,
+    probe: Option<Probe>,
     capture: Option<IgnoredAny>,
 }
 
@@ -51,6 +52,13 @@ struct Load {
     #[serde(rename = "verdict")]
     _verdict: IgnoredAny,
     sample: Option<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
+struct Probe {
+    #[serde(rename = "verdict")]
+    _verdict: IgnoredAny,
+    trials: Vec<String>,
 }
 
 /// If one of the `inputs` lies in a scenario's folder, all those folders stay, so that each of a
@@ -111,7 +119,8 @@ fn reported_paths(path: &Path) -> Option<Vec<String>> {
             };
             Some(scenarios.into_iter().flat_map(paths).collect())
         }
-        (None, load) => Some(Vec::from_iter(load?.sample.map(|_| LOAD_FOLDER.into()))),
+        (None, None) => Some(report.probe?.trials),
+        (None, Some(load)) => Some(Vec::from_iter(load.sample.map(|_| LOAD_FOLDER.into()))),
     }
 }
 

@@ -70,7 +70,7 @@ impl Observer {
     }
 
     /// What came of the last command that asked to be confirmed.
-    pub(super) fn take_confirmation(&mut self) -> Option<Confirmation> {
+    pub(crate) fn take_confirmation(&mut self) -> Option<Confirmation> {
         self.confirmation.take()
     }
 

@@ -94,6 +94,13 @@ impl Compiler<'_> {
                         let title = format!("press {keys}");
                         (UeAction::Dtmf { keys }, title)
                     }
+                    "ping" => {
+                        let text = value.text()?;
+                        let host = text.strip_prefix("sip:");
+                        let wanted = |_| value.wanted("an IP address, or sip: and one");
+                        let to = host.unwrap_or(text).parse().map_err(wanted)?;
+                        (UeAction::Ping { to, sip: host.is_some() }, format!("ping {text}"))
+                    }
                     "ecall" => {
                         let automatic = value.choice("kind of eCall", &ECALLS)?;
                         (UeAction::Ecall { automatic }, format!("{} eCall", words()?))

@@ -24,7 +24,7 @@ pub const COMMON_KEYS: [&str; 8] =
 const EXPECT_KEYS: &[&str] =
     &["direction", "fields", "keep", "within", "after", "count", "at_least", "optional"];
 /// The key that says what a step is, and the other keys that such a step can have.
-pub const KINDS: [(&str, &[&str]); 21] = [
+pub const KINDS: [(&str, &[&str]); 22] = [
     ("include", &["steps", "with", "purposes", "optional"]),
     ("steps", &["optional"]),
     ("either", &["optional"]),
@@ -38,6 +38,7 @@ pub const KINDS: [(&str, &[&str]); 21] = [
     ("dial", &[]),
     ("type", &[]),
     ("dtmf", &[]),
+    ("ping", &[]),
     ("ecall", &[]),
     ("open_pdn", &[]),
     ("close_pdn", &[]),

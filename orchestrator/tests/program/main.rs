@@ -7,6 +7,7 @@ mod location;
 mod mock_psap;
 mod outside_psap;
 mod printing;
+mod probe;
 mod running;
 mod speech;
 

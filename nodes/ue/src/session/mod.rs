@@ -4,6 +4,7 @@
 //! messages go through mobility, which protects them.
 
 mod network;
+mod ping;
 mod request;
 mod user_plane;
 

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::{Counter, Failure};
-use mayday_packet::{DHCP_CLIENT_PORT, Dhcp, DhcpKind, Packet, UDP, router_solicitation};
+use mayday_packet::{
+    DHCP_CLIENT_PORT, Dhcp, DhcpKind, EchoReply, Packet, UDP, router_solicitation,
+};
 use mayday_types::Rat;
 
 use crate::timer::TimerKind;
@@ -89,6 +91,7 @@ impl Phone<'_, '_> {
                 }
                 self.receive_datagram(id, datagram)
             }
+            Ok(_) if EchoReply::decode(packet).is_some() => self.cx.name("EchoReply"),
             Ok(_) => self.cx.count(Counter::PacketsDropped),
             Err(error) => self.cx.undecodable("IP packet", error),
         }

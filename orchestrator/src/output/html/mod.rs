@@ -23,6 +23,11 @@ pub fn load(report: &impl Serialize, notes: &[String], about: &str) -> String {
     )
 }
 
+/// The `report.html` of a probe. `report` is all of `report.json`.
+pub(crate) fn probe(report: &impl Serialize, about: &str) -> String {
+    page("", include_str!("probe.js"), &json!({ "about": about, "report": report }))
+}
+
 /// The caption for a page's corner, which says whether the run was simulated, and its seed.
 pub fn about(is_simulated: bool, seed: u64) -> String {
     let driver = if is_simulated { "simulated, in virtual time" } else { "live nodes" };

@@ -48,7 +48,7 @@ pub fn action(action: UeAction) -> Option<to_ue::Kind> {
         UeAction::ClosePdn { apn } => ue::Action { apn, ..plain(Kind::ClosePdn) },
         UeAction::Type { text } => ue::Action { text, ..plain(Kind::Type) },
         UeAction::Dtmf { keys } => ue::Action { text: keys, ..plain(Kind::Dtmf) },
-        UeAction::MeasureSpeech => return None,
+        UeAction::MeasureSpeech | UeAction::Ping { .. } => return None,
     }))
 }
 
