@@ -9,6 +9,7 @@ mod error;
 mod fgs;
 mod ie;
 mod message;
+mod more;
 mod name;
 mod samples;
 mod session;
@@ -19,6 +20,7 @@ use mayday_types::{Direction, Rat};
 
 pub use error::NasError;
 pub use message::*;
+pub use more::{AskedOptions, MoreIes, PdnReject};
 pub use session::*;
 
 impl Nas {
@@ -26,9 +28,14 @@ impl Nas {
     ///
     /// Fails for a message of the other RAT, and for a value that its IE cannot hold.
     pub fn encode(&self, rat: Rat) -> Result<Bytes, NasError> {
+        self.encode_with(rat, &MoreIes::default())
+    }
+
+    /// As [`Self::encode`], with those of `more` that this message can have.
+    pub fn encode_with(&self, rat: Rat, more: &MoreIes) -> Result<Bytes, NasError> {
         let encoded = match rat {
-            Rat::Lte => eps::encode(self),
-            Rat::Nr => fgs::encode(self),
+            Rat::Lte => eps::encode(self, more),
+            Rat::Nr => fgs::encode(self, more),
         };
         encoded.map(Bytes::from).map_err(|error| error.of_message(self.name(rat)))
     }
@@ -40,7 +47,7 @@ impl Nas {
     /// type 2, as early free5GC sends it.
     pub fn decode(rat: Rat, plain: &[u8]) -> Result<Self, NasError> {
         match rat {
-            Rat::Lte => eps::decode(None, plain),
+            Rat::Lte => eps::decode(None, plain, &mut MoreIes::default()),
             Rat::Nr => fgs::decode_tolerantly(plain),
         }
     }
@@ -50,9 +57,19 @@ impl Nas {
     /// A message defined only for the other direction fails with [`NasError::WrongDirection`]:
     /// clause 7.4 of TS 24.301 and TS 24.501 treats its type as non-existent.
     pub fn decode_from(rat: Rat, direction: Direction, plain: &[u8]) -> Result<Self, NasError> {
+        Self::decode_with(rat, direction, plain, &mut MoreIes::default())
+    }
+
+    /// As [`Self::decode_from`], and reads the IEs of [`MoreIes`] into `more`, which must be new.
+    pub fn decode_with(
+        rat: Rat,
+        direction: Direction,
+        plain: &[u8],
+        more: &mut MoreIes,
+    ) -> Result<Self, NasError> {
         let message = match rat {
-            Rat::Lte => eps::decode(Some(direction), plain),
-            Rat::Nr => fgs::decode(plain),
+            Rat::Lte => eps::decode(Some(direction), plain, more),
+            Rat::Nr => fgs::decode(plain, more),
         }?;
         match message.direction() {
             Some(defined) if defined != direction => {

@@ -280,7 +280,8 @@ pub enum Nas {
     SecurityModeComplete {
         /// The device's identity and software version, 16 digits; `None` if the IE is absent.
         imeisv: Option<String>,
-        /// 5GS only: the UE's whole initial NAS message, plain (TS 24.501 4.4.6); `None` if absent.
+        /// The UE's whole initial NAS message, plain (TS 24.501 4.4.6). In EPS it is sent only if
+        /// HashMME was wrong (TS 24.301 5.4.3.3). `None` if absent.
         #[serde(skip)]
         container: Option<Bytes>,
     },
@@ -367,7 +368,7 @@ pub enum Identity {
 pub struct Suci {
     /// The subscriber's home network, which is never concealed.
     pub home: Plmn,
-    /// The protection scheme: 0 is the null scheme and 1 is ECIES profile A.
+    /// The protection scheme: 0 is the null scheme, 1 is ECIES profile A and 2 is profile B.
     pub scheme: u8,
     /// Which of the home network's public keys concealed the MSIN; 0 with the null scheme.
     pub key_id: u8,

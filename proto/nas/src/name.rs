@@ -124,6 +124,9 @@ impl SessionMessage {
                 down("DeactivateEpsBearerContextRequest")
             }
             Self::DeactivateEpsBearerContextAccept { .. } => up("DeactivateEpsBearerContextAccept"),
+            Self::ModifyEpsBearerContextRequest { .. } => down("ModifyEpsBearerContextRequest"),
+            Self::ModifyEpsBearerContextAccept { .. } => up("ModifyEpsBearerContextAccept"),
+            Self::ModifyEpsBearerContextReject { .. } => up("ModifyEpsBearerContextReject"),
             Self::PdnDisconnectRequest { .. } => up("PdnDisconnectRequest"),
             Self::PdnDisconnectReject { .. } => down("PdnDisconnectReject"),
             Self::PduSessionEstablishmentRequest { .. } => up("PduSessionEstablishmentRequest"),

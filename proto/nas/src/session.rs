@@ -183,6 +183,21 @@ pub enum SessionMessage {
         /// The name of its message type, in CamelCase.
         name: String,
     },
+
+    /// MODIFY EPS BEARER CONTEXT REQUEST (ESM, downlink): changes a bearer's QoS or its filters.
+    ModifyEpsBearerContextRequest {
+        /// The bearer's new EPS quality of service; `None` leaves it as it is.
+        qos: Option<Qos>,
+        /// The first filter that the message gives. It is sent as a new TFT with this one filter.
+        filter: Option<PacketFilter>,
+    },
+    /// MODIFY EPS BEARER CONTEXT ACCEPT (ESM, uplink): the UE has applied the changes.
+    ModifyEpsBearerContextAccept {},
+    /// MODIFY EPS BEARER CONTEXT REJECT (ESM, uplink): the UE refuses the changes.
+    ModifyEpsBearerContextReject {
+        /// The UE's reason: an ESM cause from [`crate::session_cause`].
+        cause: u8,
+    },
 }
 
 /// The request type of a PDN CONNECTIVITY REQUEST or an UL NAS TRANSPORT.

@@ -97,3 +97,8 @@ pub fn target_cell_key(rat: Rat, key: &Key<32>, pci: u16, arfcn: u32) -> Key<32>
         Rat::Nr => derive(key, 0x70, &[&pci, &channel[1..]]),
     }
 }
+
+/// HashMME of a plain ATTACH REQUEST or TRACKING AREA UPDATE REQUEST (TS 33.401 I.2).
+pub fn hash_mme(plain_request: &[u8]) -> [u8; 8] {
+    oxirush_security::nas_eps::compute_hash_mme(plain_request)
+}

@@ -15,11 +15,11 @@ mod suci;
 
 pub use aka::{Aka, AkaFailure, Credentials, separation_bit};
 pub use hss::Hss;
-pub use kdf::target_cell_key;
+pub use kdf::{hash_mme, target_cell_key};
 pub use nas::{Header, NasSecurity, unchecked_payload};
 pub use pdcp::Pdcp;
 pub use sqn::SequenceNumbers;
-pub use suci::{conceal, home_public_key, reveal};
+pub use suci::{conceal, conceal_profile_b, home_public_key, is_profile_b_key, reveal};
 
 /// Why a protected PDU is refused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

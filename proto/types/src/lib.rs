@@ -7,6 +7,7 @@ mod emergency;
 mod identity;
 mod octets;
 mod radio;
+mod slice;
 mod text;
 mod transport;
 
@@ -15,6 +16,7 @@ pub use emergency::{EmergencyCategory, EmergencyNumber};
 pub use identity::{Cgi, CoreId, Guti, Imei, Imsi, Plmn, STmsi, Tai};
 pub use octets::{Key, Octets};
 pub use radio::{Algorithms, Direction, EstablishmentCause, Rat, SecurityCapabilities};
+pub use slice::{Sd, Slice};
 pub use text::{InvalidValue, apn, digits, is_apn_label};
 pub use transport::SipTransport;
 

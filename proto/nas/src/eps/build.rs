@@ -10,14 +10,14 @@ use super::{ACTIVE_FLAG, EMERGENCY_BEARERS, IMS_VOICE, SWITCH_OFF, session};
 use crate::error::{NasError, Result};
 use crate::ie::{self, area, emergency, identity, timer};
 use crate::{
-    AttachResult, AttachType, DetachType, Grant, Identity, IdentityType, KeySet, Nas, Reject,
-    Session, SessionMessage, UpdateType, cause, session_cause,
+    AttachResult, AttachType, DetachType, Grant, Identity, IdentityType, KeySet, MoreIes, Nas,
+    PdnReject, Reject, Session, SessionMessage, UpdateType, cause, session_cause,
 };
 
 const NATIVE_GUTI: u8 = 0;
 const TA_UPDATED: u8 = 0;
 
-pub fn message(message: &Nas) -> Result<NasEmmMessage> {
+pub fn message(message: &Nas, more: &MoreIes) -> Result<NasEmmMessage> {
     Ok(match message {
         Nas::AttachRequest {
             attach_type,
@@ -39,7 +39,7 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
                 ksi(*key_set),
                 NasEpsMobileIdentity::new(identity::eps(identity)?),
                 NasUeNetworkCapability::new(ie::capabilities(*capabilities, more_capabilities)),
-                container(session)?,
+                container(session, more)?,
             );
             request.last_visited_registered_tai = tai(*last_visited_tai)?;
             request.old_location_area_identification =
@@ -50,10 +50,10 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
             request.into()
         }
         Nas::AttachAccept { attach_result, grant, session } => {
-            attach_accept(*attach_result, grant, session)?.into()
+            attach_accept(*attach_result, grant, session, more)?.into()
         }
-        Nas::AttachComplete { session } => NasAttachComplete::new(container(session)?).into(),
-        Nas::AttachReject(reject) => attach_reject(reject)?.into(),
+        Nas::AttachComplete { session } => NasAttachComplete::new(container(session, more)?).into(),
+        Nas::AttachReject(reject) => attach_reject(reject, more)?.into(),
 
         Nas::TrackingAreaUpdateRequest {
             update_type,
@@ -82,7 +82,9 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
             request.into()
         }
         Nas::TrackingAreaUpdateAccept { grant, active_bearers } => {
-            update_accept(grant, *active_bearers)?.into()
+            let mut accept = update_accept(grant, *active_bearers)?;
+            accept.emm_cause = more.emm_cause.map(NasEmmCause::new);
+            accept.into()
         }
         Nas::TrackingAreaUpdateComplete {} => NasTrackingAreaUpdateComplete::new().into(),
         Nas::TrackingAreaUpdateReject(reject) => {
@@ -123,12 +125,12 @@ pub fn message(message: &Nas) -> Result<NasEmmMessage> {
         }
         Nas::DetachAccept {} | Nas::NetworkDetachAccept {} => NasDetachAccept::new().into(),
 
-        _ => common_procedure(message)?,
+        _ => common_procedure(message, more)?,
     })
 }
 
 /// The messages of 5.4, and EMM STATUS.
-fn common_procedure(message: &Nas) -> Result<NasEmmMessage> {
+fn common_procedure(message: &Nas, more: &MoreIes) -> Result<NasEmmMessage> {
     Ok(match message {
         Nas::ConfigurationUpdateCommand { guti: Some(guti), tai_list: areas, .. } => {
             let mut command = NasGutiReallocationCommand::new(NasEpsMobileIdentity::new(
@@ -180,12 +182,15 @@ fn common_procedure(message: &Nas) -> Result<NasEmmMessage> {
                 NasUeSecurityCapability::new(replayed),
             );
             command.imeisv_request = imeisv_request.then(|| NasImeisvRequest::new(1));
+            command.hash_mme = more.hash_mme.map(NasHashMme::from_hash_mme);
             command.into()
         }
-        Nas::SecurityModeComplete { imeisv, container: _ } => {
+        Nas::SecurityModeComplete { imeisv, container } => {
             let imeisv = imeisv.as_deref().map(identity::mobile_imeisv).transpose()?;
             let mut complete = NasSecurityModeComplete::new();
             complete.imeisv = imeisv.map(NasMobileIdentity::new);
+            complete.replayed_nas_message_container =
+                container.as_deref().map(NasReplayedNasMessageContainer::new);
             complete.into()
         }
         Nas::SecurityModeReject { cause } => {
@@ -200,6 +205,7 @@ fn attach_accept(
     result: AttachResult,
     grant: &Grant,
     session: &Session,
+    more: &MoreIes,
 ) -> Result<NasAttachAccept> {
     if grant.tai_list.is_empty() {
         return Err(NasError::unencodable("the TAI list is empty"));
@@ -211,9 +217,10 @@ fn attach_accept(
         }),
         t3412(grant).unwrap_or(NasT3412Value::new(timer::DEACTIVATED)),
         NasTrackingAreaIdentityList::new(area::tai_list(Lte, &grant.tai_list)?),
-        container(session)?,
+        container(session, more)?,
     );
     accept.guti = guti(grant)?;
+    accept.emm_cause = more.emm_cause.map(NasEmmCause::new);
     accept.emergency_number_list = emergency::number_list(&grant.emergency_numbers)?;
     accept.eps_network_feature_support = Some(features(grant));
     accept.t3412_extended_value = extended_t3412(grant);
@@ -232,15 +239,16 @@ fn update_accept(grant: &Grant, bearers: Option<u16>) -> Result<NasTrackingAreaU
     Ok(accept)
 }
 
-fn attach_reject(reject: &Reject) -> Result<NasAttachReject> {
+fn attach_reject(reject: &Reject, more: &MoreIes) -> Result<NasAttachReject> {
     let mut message = NasAttachReject::new(NasEmmCause::new(reject.cause));
     message.t3346_value = reject.t3346();
     // 5.5.1.2.5: this cause comes with the answer to the UE's first ESM procedure.
     if reject.cause == cause::ESM_FAILURE {
-        let cause = session_cause::SERVICE_OPTION_NOT_SUPPORTED;
+        let usual = PdnReject { pti: 1, cause: session_cause::SERVICE_OPTION_NOT_SUPPORTED };
+        let PdnReject { pti, cause } = more.pdn_reject.unwrap_or(usual);
         let answer =
-            Session { id: 0, pti: 1, message: SessionMessage::PdnConnectivityReject { cause } };
-        message.esm_message_container = Some(container(&answer)?);
+            Session { id: 0, pti, message: SessionMessage::PdnConnectivityReject { cause } };
+        message.esm_message_container = Some(container(&answer, more)?);
     }
     Ok(message)
 }
@@ -249,8 +257,8 @@ fn ksi(key_set: KeySet) -> NasKeySetIdentifier {
     NasKeySetIdentifier::new(key_set.to_bits())
 }
 
-fn container(message: &Session) -> Result<NasEsmMessageContainer> {
-    session::encode(message).map(NasEsmMessageContainer::new)
+fn container(message: &Session, more: &MoreIes) -> Result<NasEsmMessageContainer> {
+    session::encode(message, more).map(NasEsmMessageContainer::new)
 }
 
 fn tai(tai: Option<Tai>) -> Result<Option<NasTrackingAreaIdentity>> {

@@ -8,8 +8,8 @@ mod session;
 use mayday_types::Direction;
 use oxirush_nas::nas_eps::{NasEpsMessage, NasServiceRequest};
 
-use crate::Nas;
 use crate::error::{NasError, Result, check_unknown};
+use crate::{MoreIes, Nas};
 
 /// The bits of the EPS network feature support (9.9.3.12A).
 const IMS_VOICE: u8 = 0x01;
@@ -18,9 +18,9 @@ const EMERGENCY_BEARERS: u8 = 0x02;
 const ACTIVE_FLAG: u8 = 0x08;
 const SWITCH_OFF: u8 = 0x08;
 
-pub fn encode(message: &Nas) -> Result<Vec<u8>> {
+pub fn encode(message: &Nas, more: &MoreIes) -> Result<Vec<u8>> {
     let message = match message {
-        Nas::Session(message) => return session::encode(message),
+        Nas::Session(message) => return session::encode(message, more),
         Nas::ShortServiceRequest { ksi, sequence_number, short_mac } => {
             let ksi_and_sequence_number = ksi << 5 | sequence_number & 0x1f;
             NasEpsMessage::ServiceRequest(NasServiceRequest::new(
@@ -28,15 +28,17 @@ pub fn encode(message: &Nas) -> Result<Vec<u8>> {
                 *short_mac,
             ))
         }
-        _ => NasEpsMessage::new_emm(build::message(message)?),
+        _ => NasEpsMessage::new_emm(build::message(message, more)?),
     };
     message.encode().map_err(NasError::from_encoder)
 }
 
-pub fn decode(direction: Option<Direction>, plain: &[u8]) -> Result<Nas> {
+pub fn decode(direction: Option<Direction>, plain: &[u8], more: &mut MoreIes) -> Result<Nas> {
     match frame(direction, plain)? {
-        NasEpsMessage::Emm(_, message) => parse::message(direction, message),
-        NasEpsMessage::Esm(header, message) => session::parse(&header, message).map(Nas::Session),
+        NasEpsMessage::Emm(_, message) => parse::message(direction, message, more),
+        NasEpsMessage::Esm(header, message) => {
+            session::parse(&header, message, more).map(Nas::Session)
+        }
         NasEpsMessage::ServiceRequest(request) => Ok(Nas::ShortServiceRequest {
             ksi: request.ksi_and_sequence_number >> 5,
             sequence_number: request.ksi_and_sequence_number & 0x1f,

@@ -11,26 +11,38 @@ use super::{ACTIVE_FLAG, EMERGENCY_BEARERS, IMS_VOICE, SWITCH_OFF, session};
 use crate::error::{NasError, Result, mandatory};
 use crate::ie::{self, Reader, area, emergency, identity, timer};
 use crate::{
-    AttachResult, AttachType, DetachType, Grant, Identity, IdentityType, KeySet, Nas, Reject,
-    Session, UpdateType,
+    AttachResult, AttachType, DetachType, Grant, Identity, IdentityType, KeySet, MoreIes, Nas,
+    PdnReject, Reject, Session, SessionMessage, UpdateType,
 };
 
 /// The network's detach type that leaves EPS services alone.
 const IMSI_DETACH: u8 = 3;
 
-pub fn message(direction: Option<Direction>, message: Emm) -> Result<Nas> {
+pub fn message(direction: Option<Direction>, message: Emm, more: &mut MoreIes) -> Result<Nas> {
     Ok(match &message {
-        Emm::AttachRequest(request) => attach_request(request)?,
-        Emm::AttachAccept(accept) => attach_accept(accept)?,
+        Emm::AttachRequest(request) => attach_request(request, more)?,
+        Emm::AttachAccept(accept) => attach_accept(accept, more)?,
         Emm::AttachComplete(complete) => {
-            Nas::AttachComplete { session: contained(&complete.esm_message_container)? }
+            Nas::AttachComplete { session: contained(&complete.esm_message_container, more)? }
         }
         Emm::AttachReject(reject) => {
+            let inner = reject.esm_message_container.as_ref();
+            if let Some(Ok(Session {
+                pti,
+                message: SessionMessage::PdnConnectivityReject { cause },
+                ..
+            })) = inner.map(|it| session::decode(&it.value, more))
+            {
+                more.pdn_reject = Some(PdnReject { pti, cause });
+            }
             Nas::AttachReject(Reject::read(reject.emm_cause.value, reject.t3346_value.as_ref()))
         }
 
         Emm::TrackingAreaUpdateRequest(request) => update_request(request)?,
-        Emm::TrackingAreaUpdateAccept(accept) => update_accept(accept),
+        Emm::TrackingAreaUpdateAccept(accept) => {
+            more.emm_cause = accept.emm_cause.map(|cause| cause.value);
+            update_accept(accept)
+        }
         Emm::TrackingAreaUpdateComplete(_) => Nas::TrackingAreaUpdateComplete {},
         Emm::TrackingAreaUpdateReject(reject) => Nas::TrackingAreaUpdateReject(Reject::read(
             reject.emm_cause.value,
@@ -101,12 +113,18 @@ pub fn message(direction: Option<Direction>, message: Emm) -> Result<Nas> {
             }
         }
         Emm::AuthenticationReject(_) => Nas::AuthenticationReject {},
-        Emm::SecurityModeCommand(command) => security_mode_command(command)?,
+        Emm::SecurityModeCommand(command) => {
+            more.hash_mme = command.hash_mme.as_ref().and_then(NasHashMme::hash_mme);
+            security_mode_command(command)?
+        }
         Emm::SecurityModeComplete(complete) => {
             let imeisv = complete.imeisv.as_ref().and_then(|ie| identity::read_mobile(&ie.value));
             Nas::SecurityModeComplete {
                 imeisv: imeisv.and_then(Identity::into_imeisv),
-                container: None,
+                container: complete
+                    .replayed_nas_message_container
+                    .as_ref()
+                    .map(|it| Bytes::copy_from_slice(&it.value)),
             }
         }
         Emm::SecurityModeReject(reject) => {
@@ -126,7 +144,7 @@ fn umts_algorithms(network_capability: &[u8]) -> Bytes {
     }
 }
 
-fn attach_request(request: &NasAttachRequest) -> Result<Nas> {
+fn attach_request(request: &NasAttachRequest, more: &mut MoreIes) -> Result<Nas> {
     let capabilities = ie::read_capabilities(&request.ue_network_capability.value);
     let old_lai = request.old_location_area_identification.as_ref();
     Ok(Nas::AttachRequest {
@@ -142,18 +160,23 @@ fn attach_request(request: &NasAttachRequest) -> Result<Nas> {
         last_visited_tai: tai(&request.last_visited_registered_tai),
         old_lai: old_lai.map(|lai| Octets::copy(&lai.value)),
         tmsi_status: request.tmsi_status.map(|status| status.value & 1),
-        session: contained(&request.esm_message_container)?,
+        session: contained(&request.esm_message_container, more)?,
     })
 }
 
-fn attach_accept(accept: &NasAttachAccept) -> Result<Nas> {
+fn attach_accept(accept: &NasAttachAccept, more: &mut MoreIes) -> Result<Nas> {
     let attach_result = match accept.eps_attach_result.value & 7 {
-        1 => Some(AttachResult::EpsOnly),
-        2 => Some(AttachResult::Combined),
-        _ => None,
+        1 => AttachResult::EpsOnly,
+        2 => AttachResult::Combined,
+        // 7.5.1 would let a UE refuse it, but Open5GS answers an emergency attach with 6.
+        reserved => {
+            more.reserved_attach_result = Some(reserved);
+            AttachResult::EpsOnly
+        }
     };
+    more.emm_cause = accept.emm_cause.map(|cause| cause.value);
     Ok(Nas::AttachAccept {
-        attach_result: mandatory("EPS attach result", attach_result)?,
+        attach_result,
         grant: Grant {
             guti: accept.guti.as_ref().and_then(|guti| identity::read_eps_guti(&guti.value)),
             tai_list: mandatory("TAI list", area::read_tai_list(Lte, &accept.tai_list.value))?,
@@ -161,7 +184,7 @@ fn attach_accept(accept: &NasAttachAccept) -> Result<Nas> {
             emergency_numbers: emergency::read_number_list(accept.emergency_number_list.as_ref()),
             ..features(&accept.eps_network_feature_support)
         },
-        session: contained(&accept.esm_message_container)?,
+        session: contained(&accept.esm_message_container, more)?,
     })
 }
 
@@ -214,8 +237,8 @@ fn eps_identity(identity: &NasEpsMobileIdentity) -> Result<Identity> {
     mandatory("EPS mobile identity", identity::read_eps(&identity.value))
 }
 
-fn contained(container: &NasEsmMessageContainer) -> Result<Box<Session>> {
-    session::decode(&container.value).map(Box::new).map_err(NasError::in_container)
+fn contained(container: &NasEsmMessageContainer, more: &mut MoreIes) -> Result<Box<Session>> {
+    session::decode(&container.value, more).map(Box::new).map_err(NasError::in_container)
 }
 
 fn tai(tai: &Option<NasTrackingAreaIdentity>) -> Option<Tai> {

@@ -2,11 +2,16 @@
 
 use mayday_types::{BitRates, PacketFilter, Qos, Rat};
 
+use crate::MoreIes;
 use crate::error::{NasError, Result};
 use crate::ie::{Reader, Value, filter, join};
 
 const ZERO_KBPS: u8 = 0xff;
 const CREATE_NEW_TFT: u8 = 1;
+const DELETE_TFT: u8 = 2;
+const ADD_FILTERS: u8 = 3;
+const REPLACE_FILTERS: u8 = 4;
+const DELETE_FILTERS: u8 = 5;
 
 /// A run of codes whose rates rise in equal steps from `above`, all in kbit/s.
 struct Run {
@@ -90,11 +95,28 @@ pub fn tft(filter: &PacketFilter, precedence: u8) -> Result<Value> {
     Ok(join(&[&head, &components]))
 }
 
-pub fn read_tft(value: &[u8]) -> Option<PacketFilter> {
+/// Gives the first new filter, if there is one, and notes every change in `more`.
+pub fn read_tft(value: &[u8], more: &mut MoreIes) -> Option<Option<PacketFilter>> {
     let mut reader = Reader(value);
-    let [operation, _identifier, _precedence] = reader.array()?;
-    if operation >> 5 != CREATE_NEW_TFT || operation & 0xf == 0 {
-        return None;
+    let head = reader.u8()?;
+    let (operation, mut first) = (head >> 5, None);
+    let (mut added, mut dropped) = (Vec::new(), Vec::new());
+    if matches!(operation, CREATE_NEW_TFT | DELETE_TFT) {
+        dropped.extend(0..16);
     }
-    filter::read_components(reader.length_and_value()?)
+    for _ in 0..head & 0xf {
+        match operation {
+            CREATE_NEW_TFT | ADD_FILTERS | REPLACE_FILTERS => {
+                let [name, _precedence] = reader.array()?;
+                let filter = filter::read_components(reader.length_and_value()?)?;
+                first.get_or_insert(filter);
+                dropped.extend((operation != CREATE_NEW_TFT).then_some(name & 0xf));
+                added.extend(filter::is_for_uplink(name).then_some((name & 0xf, filter)));
+            }
+            DELETE_FILTERS => dropped.push(reader.u8()? & 0xf),
+            _ => {}
+        }
+    }
+    (more.filters, more.dropped_filters) = (added, dropped);
+    Some(first)
 }

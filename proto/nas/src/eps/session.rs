@@ -7,21 +7,21 @@ use oxirush_nas::nas_eps::types::*;
 use super::qos;
 use crate::error::{NasError, Result, mandatory};
 use crate::ie::pdn;
-use crate::{RequestType, RequestedOptions, Session, SessionMessage as Message};
+use crate::{MoreIes, RequestType, RequestedOptions, Session, SessionMessage as Message};
 
-pub fn encode(session: &Session) -> Result<Vec<u8>> {
-    let message = NasEpsMessage::new_esm(build(session)?, session.id, session.pti);
+pub fn encode(session: &Session, more: &MoreIes) -> Result<Vec<u8>> {
+    let message = NasEpsMessage::new_esm(build(session, more)?, session.id, session.pti);
     message.encode().map_err(NasError::from_encoder)
 }
 
-pub fn decode(octets: &[u8]) -> Result<Session> {
+pub fn decode(octets: &[u8], more: &mut MoreIes) -> Result<Session> {
     match super::frame(None, octets)? {
-        NasEpsMessage::Esm(header, message) => parse(&header, message),
+        NasEpsMessage::Esm(header, message) => parse(&header, message, more),
         _ => Err(NasError::UnknownProtocol(octets[0])),
     }
 }
 
-fn build(session: &Session) -> Result<Esm> {
+fn build(session: &Session, more: &MoreIes) -> Result<Esm> {
     let esm_cause = |cause: &u8| NasEsmCause::new(*cause);
     let apn_ie = |apn: &str| pdn::name(apn).map(NasAccessPointName::new);
     Ok(match &session.message {
@@ -49,7 +49,7 @@ fn build(session: &Session) -> Result<Esm> {
                 esm_information_transfer.then(|| NasEsmInformationTransferFlag::new(1));
             request.access_point_name = apn.as_deref().map(apn_ie).transpose()?;
             request.protocol_configuration_options =
-                options.to_value().map(NasProtocolConfigurationOptions::new);
+                options.to_value(more.asked).map(NasProtocolConfigurationOptions::new);
             request.into()
         }
         Message::PdnConnectivityReject { cause } => {
@@ -60,7 +60,7 @@ fn build(session: &Session) -> Result<Esm> {
             let mut response = NasEsmInformationResponse::new();
             response.access_point_name = apn.as_deref().map(apn_ie).transpose()?;
             response.protocol_configuration_options =
-                options.to_value().map(NasProtocolConfigurationOptions::new);
+                options.to_value(more.asked).map(NasProtocolConfigurationOptions::new);
             response.into()
         }
         Message::ActivateDefaultEpsBearerContextRequest { qos, apn, addresses } => {
@@ -70,7 +70,7 @@ fn build(session: &Session) -> Result<Esm> {
                 NasPdnAddress::new(pdn::address(addresses)?),
             );
             request.protocol_configuration_options =
-                addresses.pcscf_options().map(NasProtocolConfigurationOptions::new);
+                addresses.to_options(more).map(NasProtocolConfigurationOptions::new);
             request.into()
         }
         Message::ActivateDefaultEpsBearerContextAccept {} => {
@@ -101,6 +101,18 @@ fn build(session: &Session) -> Result<Esm> {
         Message::DeactivateEpsBearerContextAccept {} => {
             NasDeactivateEpsBearerContextAccept::new().into()
         }
+        Message::ModifyEpsBearerContextRequest { qos, filter } => {
+            let mut request = NasModifyEpsBearerContextRequest::new();
+            request.new_eps_qos =
+                qos.as_ref().map(qos::qos).transpose()?.map(NasEpsQualityOfService::new);
+            let tft = filter.map(|filter| qos::tft(&filter, session.id)).transpose()?;
+            request.tft = tft.map(NasTrafficFlowTemplate::new);
+            request.into()
+        }
+        Message::ModifyEpsBearerContextAccept {} => NasModifyEpsBearerContextAccept::new().into(),
+        Message::ModifyEpsBearerContextReject { cause } => {
+            NasModifyEpsBearerContextReject::new(esm_cause(cause)).into()
+        }
         Message::PdnDisconnectRequest { linked_bearer } => {
             NasPdnDisconnectRequest::new(NasLinkedEpsBearerIdentity::new(*linked_bearer)).into()
         }
@@ -112,7 +124,7 @@ fn build(session: &Session) -> Result<Esm> {
     })
 }
 
-pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
+pub fn parse(header: &NasEsmHeader, message: Esm, more: &mut MoreIes) -> Result<Session> {
     let read_qos = |qos: &NasEpsQualityOfService| mandatory("EPS QoS", qos::read_qos(&qos.value));
     let message = match &message {
         Esm::PdnConnectivityRequest(request)
@@ -130,10 +142,13 @@ pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
                     .esm_information_transfer_flag
                     .is_some_and(|flag| flag.value & 1 == 1),
                 apn: apn(&request.access_point_name),
-                options: RequestedOptions::read(options(
-                    &request.protocol_configuration_options,
-                    &request.extended_protocol_configuration_options,
-                )),
+                options: RequestedOptions::read(
+                    options(
+                        &request.protocol_configuration_options,
+                        &request.extended_protocol_configuration_options,
+                    ),
+                    more,
+                ),
             }
         }
         Esm::PdnConnectivityReject(reject) => {
@@ -142,10 +157,13 @@ pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
         Esm::EsmInformationRequest(_) => Message::EsmInformationRequest {},
         Esm::EsmInformationResponse(response) => Message::EsmInformationResponse {
             apn: apn(&response.access_point_name),
-            options: RequestedOptions::read(options(
-                &response.protocol_configuration_options,
-                &response.extended_protocol_configuration_options,
-            )),
+            options: RequestedOptions::read(
+                options(
+                    &response.protocol_configuration_options,
+                    &response.extended_protocol_configuration_options,
+                ),
+                more,
+            ),
         },
         Esm::ActivateDefaultEpsBearerContextRequest(request) => {
             let address =
@@ -153,10 +171,13 @@ pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
             Message::ActivateDefaultEpsBearerContextRequest {
                 qos: read_qos(&request.eps_qos)?,
                 apn: mandatory("APN", pdn::read_name(&request.access_point_name.value))?,
-                addresses: address.with_pcscfs(options(
-                    &request.protocol_configuration_options,
-                    &request.extended_protocol_configuration_options,
-                )),
+                addresses: address.with_options(
+                    options(
+                        &request.protocol_configuration_options,
+                        &request.extended_protocol_configuration_options,
+                    ),
+                    more,
+                ),
             }
         }
         Esm::ActivateDefaultEpsBearerContextAccept(_) => {
@@ -169,7 +190,7 @@ pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
             Message::ActivateDedicatedEpsBearerContextRequest {
                 linked_bearer: request.linked_eps_bearer_identity.value & 0xf,
                 qos: read_qos(&request.eps_qos)?,
-                filter: mandatory("TFT", qos::read_tft(&request.tft.value))?,
+                filter: mandatory("TFT", qos::read_tft(&request.tft.value, more).flatten())?,
             }
         }
         Esm::ActivateDedicatedEpsBearerContextAccept(_) => {
@@ -182,6 +203,14 @@ pub fn parse(header: &NasEsmHeader, message: Esm) -> Result<Session> {
             Message::DeactivateEpsBearerContextRequest { cause: request.esm_cause.value }
         }
         Esm::DeactivateEpsBearerContextAccept(_) => Message::DeactivateEpsBearerContextAccept {},
+        Esm::ModifyEpsBearerContextRequest(request) => Message::ModifyEpsBearerContextRequest {
+            qos: request.new_eps_qos.as_ref().and_then(|qos| qos::read_qos(&qos.value)),
+            filter: request.tft.as_ref().and_then(|tft| qos::read_tft(&tft.value, more)?),
+        },
+        Esm::ModifyEpsBearerContextAccept(_) => Message::ModifyEpsBearerContextAccept {},
+        Esm::ModifyEpsBearerContextReject(reject) => {
+            Message::ModifyEpsBearerContextReject { cause: reject.esm_cause.value }
+        }
         Esm::PdnDisconnectRequest(request) => Message::PdnDisconnectRequest {
             linked_bearer: request.linked_eps_bearer_identity.value & 0xf,
         },

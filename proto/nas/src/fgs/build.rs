@@ -8,19 +8,20 @@ use oxirush_nas::nas_5gs::types::*;
 
 use super::{
     ACKNOWLEDGEMENT_REQUESTED, EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES,
-    FOLLOW_ON_REQUEST, IMS_VOICE, N1_SM_INFORMATION, REGISTRATION_REQUESTED,
-    REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, THREE_GPP_ACCESS, session,
+    FOLLOW_ON_REQUEST, IMS_VOICE, INITIAL_MESSAGE_REQUESTED, N1_SM_INFORMATION,
+    REGISTRATION_REQUESTED, REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, THREE_GPP_ACCESS,
+    session,
 };
 use crate::error::{NasError, Result};
-use crate::ie::{self, area, emergency, identity, pdn, timer};
+use crate::ie::{self, area, emergency, identity, pdn, slice, timer};
 use crate::{
-    Grant, Identity, IdentityType, KeySet, Nas, RegistrationType, RequestType, ServiceType,
+    Grant, Identity, IdentityType, KeySet, MoreIes, Nas, RegistrationType, RequestType, ServiceType,
 };
 
 /// TS 33.501 A.7.1: the value for the first set of security features.
 const ABBA: [u8; 2] = [0, 0];
 
-pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
+pub fn message(message: &Nas, more: &MoreIes) -> Result<Nas5gmmMessage> {
     Ok(match message {
         Nas::RegistrationRequest {
             registration_type,
@@ -56,13 +57,17 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
                 .map(|own| NasS1UeNetworkCapability::new(ie::capabilities(own, &[])));
             let tai = last_visited_tai.map(|tai| area::tai(Nr, tai)).transpose()?;
             request.last_visited_registered_tai = tai.map(NasFGsTrackingAreaIdentity::new);
+            request.requested_nssai = nssai(more, &[])?;
             request.uplink_data_status = data_status(*uplink_data_status);
             request.pdu_session_status = session_status(*active_sessions);
             request.nas_message_container = message_container(container);
             request.into()
         }
         Nas::RegistrationAccept { emergency_registered, grant, allowed_nssai, active_sessions } => {
-            let mut accept = registration_accept(*emergency_registered, grant, allowed_nssai)?;
+            let mut accept = registration_accept(*emergency_registered, grant)?;
+            accept.allowed_nssai = nssai(more, allowed_nssai)?;
+            accept.rejected_nssai =
+                slice::rejected(&more.rejected_slices)?.map(NasRejectedNssai::new);
             accept.pdu_session_status = session_status(*active_sessions);
             accept.into()
         }
@@ -70,6 +75,8 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
         Nas::RegistrationReject(reject) => {
             let mut message = NasRegistrationReject::new(NasFGmmCause::new(reject.cause));
             message.t3346_value = reject.t3346();
+            message.rejected_nssai =
+                slice::rejected(&more.rejected_slices)?.map(NasRejectedNssai::new);
             message.into()
         }
 
@@ -127,12 +134,12 @@ pub fn message(message: &Nas) -> Result<Nas5gmmMessage> {
         }
         Nas::NetworkDetachAccept {} => NasDeregistrationAcceptUeTerminated::new().into(),
 
-        _ => common_procedure(message)?,
+        _ => common_procedure(message, more)?,
     })
 }
 
 /// The messages of 5.4.
-fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
+fn common_procedure(message: &Nas, more: &MoreIes) -> Result<Nas5gmmMessage> {
     Ok(match message {
         Nas::ConfigurationUpdateCommand {
             guti: new,
@@ -146,6 +153,7 @@ fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
             command.configuration_update_indication =
                 (bits != 0).then(|| NasConfigurationUpdateIndication::new(bits));
             (command.fg_guti, command.tai_list) = (guti(*new)?, tai_list(areas)?);
+            command.allowed_nssai = nssai(more, &[])?;
             command.into()
         }
         Nas::ConfigurationUpdateComplete {} => NasConfigurationUpdateComplete::new().into(),
@@ -196,6 +204,9 @@ fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
                 NasUeSecurityCapability::new(replayed),
             );
             command.imeisv_request = imeisv_request.then(|| NasImeisvRequest::new(1));
+            command.additional_5g_security_information = more
+                .wants_initial_message
+                .then(|| NasAdditional5gSecurityInformation::new([INITIAL_MESSAGE_REQUESTED]));
             command.into()
         }
         Nas::SecurityModeComplete { imeisv, container } => {
@@ -211,7 +222,7 @@ fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
         Nas::UlNasTransport { request_type, s_nssai, dnn, session } => {
             let mut transport = NasUlNasTransport::new(
                 NasPayloadContainerType::new(N1_SM_INFORMATION),
-                NasPayloadContainer::new(session::encode(session)?),
+                NasPayloadContainer::new(session::encode(session, more)?),
             );
             transport.pdu_session_id = Some(NasPduSessionIdentity2::new(session.id));
             transport.request_type = request_type.map(|request_type| {
@@ -223,14 +234,14 @@ fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
                     RequestType::Modification => 5,
                 })
             });
-            transport.s_nssai = s_nssai.map(|sst| NasSNssai::new([sst]));
+            transport.s_nssai = session::s_nssai(more, s_nssai);
             transport.dnn = dnn.as_deref().map(pdn::name).transpose()?.map(NasDnn::new);
             transport.into()
         }
         Nas::DlNasTransport { cause, session } => {
             let mut transport = NasDlNasTransport::new(
                 NasPayloadContainerType::new(N1_SM_INFORMATION),
-                NasPayloadContainer::new(session::encode(session)?),
+                NasPayloadContainer::new(session::encode(session, more)?),
             );
             transport.pdu_session_id = Some(NasPduSessionIdentity2::new(session.id));
             transport.fgmm_cause = cause.map(NasFGmmCause::new);
@@ -241,22 +252,17 @@ fn common_procedure(message: &Nas) -> Result<Nas5gmmMessage> {
     })
 }
 
-fn registration_accept(
-    emergency: bool,
-    grant: &Grant,
-    slices: &[u8],
-) -> Result<NasRegistrationAccept> {
-    if slices.len() > 8 {
-        return Err(NasError::unencodable("an allowed NSSAI holds at most 8 slices"));
-    }
+fn nssai(more: &MoreIes, ssts: &[u8]) -> Result<Option<NasNssai>> {
+    Ok(slice::list(slice::or_bare(&more.slices, ssts))?.map(NasNssai::new))
+}
+
+fn registration_accept(emergency: bool, grant: &Grant) -> Result<NasRegistrationAccept> {
     let result = THREE_GPP_ACCESS | ie::flag(emergency, EMERGENCY_REGISTERED);
     let features = ie::flag(grant.ims_voice_support, IMS_VOICE)
         | ie::flag(grant.emergency_support, EMERGENCY_SERVICES)
         | ie::flag(grant.emergency_fallback_support, EMERGENCY_FALLBACK);
     let mut accept = NasRegistrationAccept::new(NasFGsRegistrationResult::new([result]));
     (accept.fg_guti, accept.tai_list) = (guti(grant.guti)?, tai_list(&grant.tai_list)?);
-    accept.allowed_nssai =
-        ie::unless_empty(slices.iter().flat_map(|&sst| [1, sst]).collect()).map(NasNssai::new);
     accept.fgs_network_feature_support = Some(NasFGsNetworkFeatureSupport::new([features, 0]));
     accept.t3512_value =
         grant.periodic_timer_s.map(|seconds| NasT3512Value::new([timer::LONG.encode(seconds)]));

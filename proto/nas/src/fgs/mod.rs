@@ -7,8 +7,8 @@ mod session;
 
 use oxirush_nas::nas_5gs::Nas5gsMessage;
 
-use crate::Nas;
 use crate::error::{NasError, Result, check_unknown};
+use crate::{MoreIes, Nas};
 
 /// The bit of the registration type (9.11.3.7).
 const FOLLOW_ON_REQUEST: u8 = 0x08;
@@ -26,31 +26,36 @@ const S1_MODE: u8 = 0x01;
 /// The bits of the configuration update indication (9.11.3.18).
 const ACKNOWLEDGEMENT_REQUESTED: u8 = 0x01;
 const REGISTRATION_REQUESTED: u8 = 0x02;
+/// The RINMR bit of the additional 5G security information (9.11.3.12).
+const INITIAL_MESSAGE_REQUESTED: u8 = 0x02;
 /// The payload container type (9.11.3.40).
 const N1_SM_INFORMATION: u8 = 1;
 
-pub fn encode(message: &Nas) -> Result<Vec<u8>> {
+pub fn encode(message: &Nas, more: &MoreIes) -> Result<Vec<u8>> {
     match message {
-        Nas::Session(message) => session::encode(message),
-        _ => Nas5gsMessage::new_5gmm(build::message(message)?)
+        Nas::Session(message) => session::encode(message, more),
+        _ => Nas5gsMessage::new_5gmm(build::message(message, more)?)
             .encode()
             .map_err(NasError::from_encoder),
     }
 }
 
-pub fn decode(plain: &[u8]) -> Result<Nas> {
+pub fn decode(plain: &[u8], more: &mut MoreIes) -> Result<Nas> {
     match frame(plain)? {
-        Nas5gsMessage::Gmm(_, message) => parse::message(message),
-        Nas5gsMessage::Gsm(header, message) => session::parse(&header, message).map(Nas::Session),
+        Nas5gsMessage::Gmm(_, message) => parse::message(message, more),
+        Nas5gsMessage::Gsm(header, message) => {
+            session::parse(&header, message, more).map(Nas::Session)
+        }
         _ => Err(NasError::NotPlain),
     }
 }
 
 /// Early free5GC repeats the security header type 2 in the plain REGISTRATION ACCEPT.
 pub fn decode_tolerantly(plain: &[u8]) -> Result<Nas> {
+    let more = &mut MoreIes::default();
     match plain {
-        [0x7e, 0x02, 0x42, rest @ ..] => decode(&[&[0x7e, 0x00, 0x42], rest].concat()),
-        _ => decode(plain),
+        [0x7e, 0x02, 0x42, rest @ ..] => decode(&[&[0x7e, 0x00, 0x42], rest].concat(), more),
+        _ => decode(plain, more),
     }
 }
 

@@ -9,21 +9,22 @@ use oxirush_nas::nas_5gs::types::*;
 
 use super::{
     ACKNOWLEDGEMENT_REQUESTED, EMERGENCY_FALLBACK, EMERGENCY_REGISTERED, EMERGENCY_SERVICES,
-    FOLLOW_ON_REQUEST, IMS_VOICE, N1_SM_INFORMATION, REGISTRATION_REQUESTED,
-    REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, session,
+    FOLLOW_ON_REQUEST, IMS_VOICE, INITIAL_MESSAGE_REQUESTED, N1_SM_INFORMATION,
+    REGISTRATION_REQUESTED, REREGISTRATION_REQUIRED, S1_MODE, SWITCH_OFF, session,
 };
 use crate::error::{NasError, Result, mandatory};
-use crate::ie::{self, Reader, area, emergency, identity, pdn, timer};
+use crate::ie::{self, Reader, area, emergency, identity, pdn, slice, timer};
 use crate::{
-    DetachType, Grant, Identity, IdentityType, KeySet, Nas, RegistrationType, Reject, RequestType,
-    ServiceType, Session,
+    DetachType, Grant, Identity, IdentityType, KeySet, MoreIes, Nas, RegistrationType, Reject,
+    RequestType, ServiceType, Session,
 };
 
-pub fn message(message: Fgmm) -> Result<Nas> {
+pub fn message(message: Fgmm, more: &mut MoreIes) -> Result<Nas> {
+    read_more(&message, more);
     let is_session = |payload: NasPayloadContainerType| payload.value & 0xf == N1_SM_INFORMATION;
     Ok(match &message {
         Fgmm::RegistrationRequest(request) => registration_request(request)?,
-        Fgmm::RegistrationAccept(accept) => registration_accept(accept)?,
+        Fgmm::RegistrationAccept(accept) => registration_accept(accept, more)?,
         Fgmm::RegistrationComplete(_) => Nas::RegistrationComplete {},
         Fgmm::RegistrationReject(reject) => Nas::RegistrationReject(Reject::read(
             reject.fgmm_cause.value,
@@ -122,18 +123,40 @@ pub fn message(message: Fgmm) -> Result<Nas> {
                 }),
                 s_nssai: transport.s_nssai.as_ref().and_then(|slice| slice.value.first().copied()),
                 dnn: transport.dnn.as_ref().and_then(|dnn| pdn::read_name(&dnn.value)),
-                session: contained(&transport.payload_container)?,
+                session: contained(&transport.payload_container, more)?,
             }
         }
         Fgmm::DlNasTransport(transport) if is_session(transport.payload_container_type) => {
             Nas::DlNasTransport {
                 cause: transport.fgmm_cause.map(|cause| cause.value),
-                session: contained(&transport.payload_container)?,
+                session: contained(&transport.payload_container, more)?,
             }
         }
 
         other => Nas::Other { name: format!("{:?}", other.message_type()) },
     })
+}
+
+fn read_more(message: &Fgmm, more: &mut MoreIes) {
+    let list = |ie: &Option<NasNssai>| slice::read_list(ie.as_ref().map(|it| &it.value[..]));
+    let rejected =
+        |ie: &Option<NasRejectedNssai>| slice::read_rejected(ie.as_ref().map(|it| &it.value[..]));
+    match message {
+        Fgmm::RegistrationRequest(request) => more.slices = list(&request.requested_nssai),
+        Fgmm::RegistrationAccept(accept) => {
+            more.slices = list(&accept.allowed_nssai);
+            more.rejected_slices = rejected(&accept.rejected_nssai);
+        }
+        Fgmm::RegistrationReject(reject) => more.rejected_slices = rejected(&reject.rejected_nssai),
+        Fgmm::ConfigurationUpdateCommand(command) => more.slices = list(&command.allowed_nssai),
+        Fgmm::SecurityModeCommand(command) => {
+            let information = command.additional_5g_security_information.as_ref();
+            let bits = information.and_then(|it| it.value.first()).unwrap_or(&0);
+            more.wants_initial_message = bits & INITIAL_MESSAGE_REQUESTED != 0;
+        }
+        Fgmm::UlNasTransport(transport) => session::read_s_nssai(&transport.s_nssai, more),
+        _ => {}
+    }
 }
 
 fn registration_request(request: &NasRegistrationRequest) -> Result<Nas> {
@@ -166,12 +189,10 @@ fn registration_request(request: &NasRegistrationRequest) -> Result<Nas> {
     })
 }
 
-fn registration_accept(accept: &NasRegistrationAccept) -> Result<Nas> {
+fn registration_accept(accept: &NasRegistrationAccept, more: &MoreIes) -> Result<Nas> {
     let result = mandatory("registration result", accept.fgs_registration_result.value.first())?;
     let support = accept.fgs_network_feature_support.as_ref();
     let features = support.and_then(|support| support.value.first()).unwrap_or(&0);
-    let mut slices = Reader(accept.allowed_nssai.as_ref().map_or(&[], |nssai| &nssai.value));
-    let slices = std::iter::from_fn(|| slices.length_and_value()?.first().copied());
     Ok(Nas::RegistrationAccept {
         emergency_registered: result & EMERGENCY_REGISTERED != 0,
         grant: Grant {
@@ -186,7 +207,7 @@ fn registration_accept(accept: &NasRegistrationAccept) -> Result<Nas> {
             emergency_support: features & EMERGENCY_SERVICES != 0,
             emergency_fallback_support: features & EMERGENCY_FALLBACK != 0,
         },
-        allowed_nssai: slices.collect(),
+        allowed_nssai: more.slices.iter().map(|slice| slice.sst).collect(),
         active_sessions: session_status(&accept.pdu_session_status),
     })
 }
@@ -236,8 +257,8 @@ fn tai_list(list: &Option<NasFGsTrackingAreaIdentityList>) -> Vec<Tai> {
     list.as_ref().and_then(|list| area::read_tai_list(Nr, &list.value)).unwrap_or_default()
 }
 
-fn contained(container: &NasPayloadContainer) -> Result<Box<Session>> {
-    session::decode(&container.value).map(Box::new).map_err(NasError::in_container)
+fn contained(container: &NasPayloadContainer, more: &mut MoreIes) -> Result<Box<Session>> {
+    session::decode(&container.value, more).map(Box::new).map_err(NasError::in_container)
 }
 
 fn data_status(status: &Option<NasUplinkDataStatus>) -> Option<u16> {

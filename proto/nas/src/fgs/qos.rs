@@ -3,12 +3,15 @@
 use mayday_types::{BitRates, PacketFilter, Qos, Rat};
 
 use crate::ie::{self, Reader, Value, filter};
-use crate::{QosFlow, QosRule};
+use crate::{MoreIes, QosFlow, QosRule};
 
 // The operation codes of both IEs, in their place in the octet.
 const OPERATION: u8 = 0xe0;
 const CREATE: u8 = 0x20;
 const DELETE: u8 = 0x40;
+// Of a rule only.
+const ADD_FILTERS: u8 = 0x60;
+const REPLACE_FILTERS: u8 = 0x80;
 
 const DEFAULT_RULE: u8 = 0x10;
 const QFI: u8 = 0x3f;
@@ -61,32 +64,38 @@ pub fn rules(created: &[QosRule], deleted: &[u8]) -> Value {
     value
 }
 
-/// Of a rule with several filters, the first is read.
-pub fn read_rules(value: &[u8]) -> Option<Changes<QosRule>> {
+/// A new rule has its first filter. `more` gets every change to the filters of any rule.
+pub fn read_rules(value: &[u8], more: &mut MoreIes) -> Option<Changes<QosRule>> {
     let (mut reader, mut created, mut deleted) = (Reader(value), Vec::new(), Vec::new());
+    let (mut filters, mut dropped) = (Vec::new(), Vec::new());
     while let Some(id) = reader.u8() {
         let length = reader.u16()?;
         let mut rule = Reader(reader.take(length.into())?);
         let head = rule.u8()?;
-        match head & OPERATION {
-            CREATE => {
-                let mut first: Option<PacketFilter> = None;
-                for _ in 0..head & 0xf {
-                    let _direction_and_identifier = rule.u8()?;
-                    first.get_or_insert(filter::read_components(rule.length_and_value()?)?);
-                }
-                created.push(QosRule {
-                    id,
-                    default: head & DEFAULT_RULE != 0,
-                    precedence: rule.u8()?,
-                    qfi: rule.u8()? & QFI,
-                    filter: first.unwrap_or_default(),
-                });
+        let (operation, default) = (head & OPERATION, head & DEFAULT_RULE != 0);
+        let mut first: Option<PacketFilter> = None;
+        if matches!(operation, CREATE | ADD_FILTERS | REPLACE_FILTERS) {
+            for _ in 0..head & 0xf {
+                let name = rule.u8()?;
+                let filter = filter::read_components(rule.length_and_value()?)?;
+                first.get_or_insert(filter);
+                filters.extend((filter::is_for_uplink(name) && !default).then_some((id, filter)));
             }
+        }
+        match operation {
+            CREATE => created.push(QosRule {
+                id,
+                default,
+                precedence: rule.u8()?,
+                qfi: rule.u8()? & QFI,
+                filter: first.unwrap_or_default(),
+            }),
             DELETE => deleted.push(id),
+            REPLACE_FILTERS => dropped.push(id),
             _ => {}
         }
     }
+    (more.filters, more.dropped_filters) = (filters, dropped);
     Some((created, deleted))
 }
 

@@ -7,26 +7,26 @@ use oxirush_nas::nas_5gs::types::*;
 
 use super::qos::{self, Changes};
 use crate::error::{NasError, Result, mandatory};
-use crate::ie::{self, pdn};
-use crate::{Addresses, QosFlow, RequestedOptions, Session, SessionMessage as Message};
+use crate::ie::{self, pdn, slice};
+use crate::{Addresses, MoreIes, QosFlow, RequestedOptions, Session, SessionMessage as Message};
 
 /// The integrity protection maximum data rate, in both directions (9.11.4.7).
 const FULL_DATA_RATE: u16 = 0xffff;
 const SESSION_AMBR_KBPS: u32 = 100_000;
 
-pub fn encode(session: &Session) -> Result<Vec<u8>> {
-    let message = Nas5gsMessage::new_5gsm(build(&session.message)?, session.id, session.pti);
+pub fn encode(session: &Session, more: &MoreIes) -> Result<Vec<u8>> {
+    let message = Nas5gsMessage::new_5gsm(build(&session.message, more)?, session.id, session.pti);
     message.encode().map_err(NasError::from_encoder)
 }
 
-pub fn decode(octets: &[u8]) -> Result<Session> {
+pub fn decode(octets: &[u8], more: &mut MoreIes) -> Result<Session> {
     match super::frame(octets)? {
-        Nas5gsMessage::Gsm(header, message) => parse(&header, message),
+        Nas5gsMessage::Gsm(header, message) => parse(&header, message, more),
         _ => Err(NasError::UnknownProtocol(octets[0])),
     }
 }
 
-fn build(message: &Message) -> Result<Fgsm> {
+fn build(message: &Message, more: &MoreIes) -> Result<Fgsm> {
     let fgsm_cause = |cause: &u8| NasFGsmCause::new(*cause);
     let session_type = |pdn_type| NasPduSessionType::new(pdn::type_code(pdn_type));
     let descriptions = |created, deleted| {
@@ -39,7 +39,7 @@ fn build(message: &Message) -> Result<Fgsm> {
             request.pdu_session_type = pdn_type.map(session_type);
             request.ssc_mode = ssc_mode.map(NasSscMode::new);
             request.extended_protocol_configuration_options =
-                options.to_value().map(NasExtendedProtocolConfigurationOptions::new);
+                options.to_value(more.asked).map(NasExtendedProtocolConfigurationOptions::new);
             request.into()
         }
         Message::PduSessionEstablishmentAccept {
@@ -61,10 +61,10 @@ fn build(message: &Message) -> Result<Fgsm> {
                 NasSessionAmbr::new(ie::join(&[&ambr, &ambr])),
             );
             accept.pdu_address = Some(NasPduAddress::new(pdn::address(addresses)?));
-            accept.s_nssai = s_nssai.map(|sst| NasSNssai::new([sst]));
+            accept.s_nssai = self::s_nssai(more, s_nssai);
             accept.authorized_qos_flow_descriptions = descriptions(flows, &[]);
             accept.extended_protocol_configuration_options =
-                addresses.pcscf_options().map(NasExtendedProtocolConfigurationOptions::new);
+                addresses.to_options(more).map(NasExtendedProtocolConfigurationOptions::new);
             accept.dnn = dnn.as_deref().map(pdn::name).transpose()?.map(NasDnn::new);
             accept.into()
         }
@@ -97,7 +97,7 @@ fn build(message: &Message) -> Result<Fgsm> {
     })
 }
 
-pub fn parse(header: &Nas5gsmHeader, message: Fgsm) -> Result<Session> {
+pub fn parse(header: &Nas5gsmHeader, message: Fgsm, more: &mut MoreIes) -> Result<Session> {
     let message = match &message {
         Fgsm::PduSessionEstablishmentRequest(request)
             if request.pdu_session_type.is_none_or(is_ip) =>
@@ -105,13 +105,15 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm) -> Result<Session> {
             Message::PduSessionEstablishmentRequest {
                 pdn_type: request.pdu_session_type.map(ip_type),
                 ssc_mode: request.ssc_mode.map(|mode| mode.value & 7),
-                options: RequestedOptions::read(options(
-                    &request.extended_protocol_configuration_options,
-                )),
+                options: RequestedOptions::read(
+                    options(&request.extended_protocol_configuration_options),
+                    more,
+                ),
             }
         }
         Fgsm::PduSessionEstablishmentAccept(accept) if is_ip(accept.selected_pdu_session_type) => {
-            let rules = qos::read_rules(&accept.authorized_qos_rules.value);
+            read_s_nssai(&accept.s_nssai, more);
+            let rules = qos::read_rules(&accept.authorized_qos_rules.value, more);
             let address = accept.pdu_address.as_ref().and_then(|ie| pdn::read_address(&ie.value));
             Message::PduSessionEstablishmentAccept {
                 ssc_mode: accept.selected_ssc_mode.value & 7,
@@ -121,7 +123,7 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm) -> Result<Session> {
                 dnn: accept.dnn.as_ref().and_then(|dnn| pdn::read_name(&dnn.value)),
                 addresses: address
                     .unwrap_or(Addresses::none(ip_type(accept.selected_pdu_session_type)))
-                    .with_pcscfs(options(&accept.extended_protocol_configuration_options)),
+                    .with_options(options(&accept.extended_protocol_configuration_options), more),
             }
         }
         Fgsm::PduSessionEstablishmentReject(reject) => {
@@ -130,7 +132,7 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm) -> Result<Session> {
         Fgsm::PduSessionModificationCommand(command) => {
             let rules = command.authorized_qos_rules.as_ref();
             let (rules, deleted_rules) =
-                rules.and_then(|rules| qos::read_rules(&rules.value)).unwrap_or_default();
+                rules.and_then(|rules| qos::read_rules(&rules.value, more)).unwrap_or_default();
             let (flows, deleted_flows) = flows(&command.authorized_qos_flow_descriptions);
             Message::PduSessionModificationCommand { rules, flows, deleted_rules, deleted_flows }
         }
@@ -154,6 +156,14 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm) -> Result<Session> {
         pti: header.procedure_transaction_identity,
         message,
     })
+}
+
+pub fn s_nssai(more: &MoreIes, sst: &Option<u8>) -> Option<NasSNssai> {
+    slice::or_bare(&more.slices, sst.as_slice()).next().map(slice::one).map(NasSNssai::new)
+}
+
+pub fn read_s_nssai(ie: &Option<NasSNssai>, more: &mut MoreIes) {
+    more.slices.extend(ie.as_ref().and_then(|it| slice::read_one(&it.value)));
 }
 
 /// 9.11.4.11: 4 is "unstructured", 5 is Ethernet, and an unused value is read as IPv4v6.

@@ -17,6 +17,11 @@ const PROTOCOL: u8 = 0x30;
 const REMOTE_PORT: u8 = 0x50;
 const REMOTE_PORT_RANGE: u8 = 0x51;
 
+/// Whether the octet that starts a filter says "uplink only" or "bidirectional".
+pub fn is_for_uplink(first: u8) -> bool {
+    first & 0x20 != 0
+}
+
 /// Empty for an EPS filter with no parts: only 5GS has "match-all".
 pub fn components(rat: Rat, filter: &PacketFilter) -> Value {
     let mut value = match (filter.remote_address, rat) {

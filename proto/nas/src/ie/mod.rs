@@ -7,7 +7,9 @@ pub mod area;
 pub mod emergency;
 pub mod filter;
 pub mod identity;
+mod options;
 pub mod pdn;
+pub mod slice;
 pub mod timer;
 
 use mayday_types::SecurityCapabilities;

@@ -1,6 +1,7 @@
 //! The tests of the NAS codecs.
 
 mod bad_input;
+mod more;
 mod outside;
 mod values;
 

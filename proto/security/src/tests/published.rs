@@ -129,3 +129,20 @@ fn profile_a_gives_the_vector_of_ts_33_501() {
     assert_eq!(reveal(home, 1, &output, &ephemeral), None);
     assert_eq!(reveal(home, 2, &output, &private), None);
 }
+
+#[test]
+fn profile_b_gives_the_vector_of_ts_33_501() {
+    let private = key("f1ab1074477ebcc7f554ea1c5fc368b1616730155e0041ac447d6301975fecda");
+    let ephemeral = key("99798858a1dc6a2c68637149a4b1dbfd1fdff5addd62a2142f06699ed7602529");
+    let (imsi, home) = ("274012001002086".parse().unwrap(), "274-012".parse().unwrap());
+    let output = crate::conceal_profile_b(imsi, home, &private, &ephemeral).unwrap();
+    assert_eq!(
+        output.to_string(),
+        "039aab8376597021e855679a9778ea0b67396e68c66df32c0f41e9acca2da9b9d1\
+         46a33fc2716ac7dae96aa30a4d"
+    );
+    assert_eq!(reveal(home, 2, &output, &private), Some(imsi));
+    assert_eq!(reveal(home, 2, &output, &ephemeral), None);
+    assert!((0..output.len()).all(|end| reveal(home, 2, &output[..end], &private).is_none()));
+    assert!(!crate::is_profile_b_key(&mayday_types::Key([0xff; 32])));
+}
