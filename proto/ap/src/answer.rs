@@ -1,5 +1,7 @@
 //! What either end needs in order to route a message, or to answer one that it cannot use.
 
+use mayday_types::Rat;
+
 use crate::{Ap, ApError, Cause, Criticality, PartialIds, UeIds};
 
 impl From<UeIds> for PartialIds {
@@ -31,6 +33,15 @@ impl Ap {
             | Self::HandoverPreparationFailure { ids, .. }
             | Self::HandoverNotify { ids, .. }
             | Self::HandoverCancel { ids, .. }
+            | Self::PathSwitchRequestAcknowledge { ids, .. }
+            | Self::PathSwitchRequestFailure { ids, .. }
+            | Self::UplinkStatusTransfer { ids, .. }
+            | Self::DownlinkStatusTransfer { ids, .. }
+            | Self::BearerModifyRequest { ids, .. }
+            | Self::BearerModifyResponse { ids, .. }
+            | Self::ResourceModifyIndication { ids, .. }
+            | Self::ResourceModifyConfirm { ids, .. }
+            | Self::ResourceReleaseIndication { ids, .. }
             | Self::HandoverCancelAcknowledge { ids } => Some(*ids),
             Self::InitialContextSetupResponse(outcome)
             | Self::ResourceSetupResponse(outcome)
@@ -46,6 +57,15 @@ impl Ap {
             cause: Some(error.cause()),
             procedure: error.procedure(),
         }
+    }
+
+    /// Gives an ERROR INDICATION the UE identities of the message `received` that it answers
+    /// (TS 36.413 8.7.2.2). Any other message stays as it is.
+    pub fn concerning(mut self, rat: Rat, received: &[u8]) -> Self {
+        if let Self::ErrorIndication { ids, .. } = &mut self {
+            *ids = crate::ue_ids_in(rat, received);
+        }
+        self
     }
 
     /// The answer, if any, to a procedure that the receiver does not have (TS 36.413 10.3.4.1).

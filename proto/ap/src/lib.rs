@@ -2,10 +2,12 @@
 
 mod answer;
 mod builder;
+mod cause;
 mod error;
 mod message;
 mod name;
 mod ngap;
+mod parts;
 mod received;
 mod s1ap;
 mod samples;
@@ -14,17 +16,24 @@ mod tests;
 mod values;
 
 use bytes::Bytes;
+pub use cause::{Cause, UnlistedCause};
 pub use error::ApError;
 use mayday_types::{Direction, Rat};
 pub use message::*;
+pub use parts::*;
 
 impl Ap {
     /// Encodes the message as S1AP for LTE, or as NGAP for NR. Fields that only the other protocol
     /// has are left out. [`Ap::Other`] is sent with no IEs.
     pub fn encode(&self, rat: Rat) -> Result<Bytes, ApError> {
+        self.encode_with(rat, &Slices::default())
+    }
+
+    /// As [`Self::encode`], with these slices where the message names any.
+    pub fn encode_with(&self, rat: Rat, slices: &Slices) -> Result<Bytes, ApError> {
         let octets = match rat {
             Rat::Lte => s1ap::build(self).map(|message| message.finish()),
-            Rat::Nr => ngap::build(self).map(|message| message.finish()),
+            Rat::Nr => ngap::build(self, slices).map(|message| message.finish()),
         };
         octets.map(Bytes::from).map_err(|error| ApError::unencodable(self.name(rat), error))
     }
@@ -32,9 +41,14 @@ impl Ap {
     /// Decodes one S1AP PDU for LTE, or one NGAP PDU for NR. NAS PDUs and containers in the result
     /// share the memory of `bytes`.
     pub fn decode(rat: Rat, bytes: &Bytes) -> Result<Self, ApError> {
+        Self::decode_with(rat, bytes, &mut Slices::default())
+    }
+
+    /// As [`Self::decode`], and reads into `slices` those that the sender says it supports.
+    pub fn decode_with(rat: Rat, bytes: &Bytes, slices: &mut Slices) -> Result<Self, ApError> {
         match rat {
             Rat::Lte => received::decode(bytes, s1ap::read),
-            Rat::Nr => received::decode(bytes, ngap::read),
+            Rat::Nr => received::decode(bytes, |message| ngap::read(message, slices)),
         }
     }
 
@@ -57,6 +71,11 @@ impl Ap {
             | Self::HandoverRequestAcknowledge { .. }
             | Self::HandoverFailure { .. }
             | Self::HandoverNotify { .. }
+            | Self::PathSwitchRequest { .. }
+            | Self::UplinkStatusTransfer { .. }
+            | Self::BearerModifyResponse { .. }
+            | Self::ResourceModifyIndication { .. }
+            | Self::ResourceReleaseIndication { .. }
             | Self::HandoverCancel { .. } => Some(Direction::Uplink),
             Self::DownlinkNasTransport { .. }
             | Self::InitialContextSetupRequest { .. }
@@ -68,6 +87,11 @@ impl Ap {
             | Self::HandoverRequest { .. }
             | Self::HandoverCommand { .. }
             | Self::HandoverPreparationFailure { .. }
+            | Self::PathSwitchRequestAcknowledge { .. }
+            | Self::PathSwitchRequestFailure { .. }
+            | Self::DownlinkStatusTransfer { .. }
+            | Self::BearerModifyRequest { .. }
+            | Self::ResourceModifyConfirm { .. }
             | Self::HandoverCancelAcknowledge { .. } => Some(Direction::Downlink),
             _ => None,
         }
@@ -84,6 +108,9 @@ impl Ap {
             }
             Self::InitialContextSetupRequest { nas, resources, .. }
             | Self::ResourceSetupRequest { nas, resources, .. } => (nas.as_ref(), &resources[..]),
+            Self::BearerModifyRequest { bearers, .. } => {
+                return bearers.iter().map(|bearer| bearer.nas.clone()).collect();
+            }
             _ => return Vec::new(),
         };
         own.into_iter()
@@ -99,6 +126,15 @@ pub fn is_ue_associated(rat: Rat, bytes: &[u8]) -> bool {
     match rat {
         Rat::Lte => received::has_any_ie::<oxirush_s1ap::S1ap>(bytes, &s1ap::UE_ID_IES),
         Rat::Nr => received::has_any_ie::<oxirush_ngap::Ngap>(bytes, &ngap::UE_ID_IES),
+    }
+}
+
+/// The UE identities that a message gives, whatever its procedure, and however much of the rest
+/// can be read. For a PATH SWITCH REQUEST, the core's is that at the source.
+pub fn ue_ids_in(rat: Rat, bytes: &[u8]) -> PartialIds {
+    match rat {
+        Rat::Lte => s1ap::ue_ids_in(bytes),
+        Rat::Nr => ngap::ue_ids_in(bytes),
     }
 }
 

@@ -1,12 +1,12 @@
 //! The messages between a cell and the core, in one form for S1AP (TS 36.413) and NGAP (TS 38.413).
 
 use bytes::Bytes;
-use mayday_types::{
-    Cgi, CoreId, EstablishmentCause, Key, PdnType, Plmn, Qos, STmsi, SecurityCapabilities, Tai,
-    Tunnel,
-};
+use mayday_types::{CoreId, EstablishmentCause, Key, STmsi, SecurityCapabilities, Tai};
 use schemars::JsonSchema;
 use serde::Serialize;
+
+use crate::Cause;
+use crate::parts::*;
 
 /// An S1AP or NGAP message between a RAN node (eNB or gNB) and the core (MME or AMF).
 ///
@@ -166,15 +166,15 @@ pub enum Ap {
         #[serde(skip)]
         radio_capability: Bytes,
     },
-    /// NGAP only: UE CONTEXT MODIFICATION REQUEST, core to RAN.
+    /// UE CONTEXT MODIFICATION REQUEST, core to RAN.
     UeContextModificationRequest {
         /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
         ids: UeIds,
-        /// Whether the Emergency Fallback Indicator asks for emergency services fallback.
+        /// NGAP only: whether the Emergency Fallback Indicator asks for emergency services fallback.
         emergency_fallback: bool,
     },
-    /// NGAP only: UE CONTEXT MODIFICATION RESPONSE, RAN to core: the change is accepted.
+    /// UE CONTEXT MODIFICATION RESPONSE, RAN to core: the change is accepted.
     UeContextModificationResponse {
         /// The core's and the RAN node's IDs for the UE's signalling connection.
         #[serde(flatten)]
@@ -383,202 +383,117 @@ pub enum Ap {
         /// What the sender wants a receiver to do if it does not know the procedure.
         criticality: Criticality,
     },
-}
 
-/// The pair of IDs that identifies a UE's signalling connection, one allocated by each end.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-pub struct UeIds {
-    /// The core's ID: the MME UE S1AP ID (32 bits) or the AMF UE NGAP ID (40 bits).
-    pub core_ue_id: u64,
-    /// The RAN node's ID: the eNB UE S1AP ID (24 bits) or the RAN UE NGAP ID (32 bits).
-    pub ran_ue_id: u32,
-}
-
-/// The IDs of a UE's signalling connection in a reset or an error, where either may be absent.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, JsonSchema)]
-pub struct PartialIds {
-    /// The MME UE S1AP ID or AMF UE NGAP ID, if the sender gives it.
-    pub core_ue_id: Option<u64>,
-    /// The eNB UE S1AP ID or RAN UE NGAP ID, if the sender gives it.
-    pub ran_ue_id: Option<u32>,
-}
-
-/// A global eNB or gNB identity. Mayday's have 20 bits in LTE and 28 in NR.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, JsonSchema)]
-pub struct RanNodeId {
-    /// The PLMN that the node belongs to.
-    pub plmn: Plmn,
-    /// The eNB ID or gNB ID within the PLMN, in the low `bits` bits.
-    pub id: u32,
-    /// The length of the eNB ID or gNB ID, in bits.
-    pub bits: u8,
-}
-
-/// Where a UE is, as the RAN node reports it to the core.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-pub struct Location {
-    /// The tracking area identity of the serving cell.
-    pub tai: Tai,
-    /// The global identity of the serving cell: its ECGI or NCGI.
-    pub cgi: Cgi,
-}
-
-/// User plane that the core asks the RAN to set up: an E-RAB or a PDU session resource.
-#[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
-pub struct Resource {
-    /// The E-RAB ID, which equals the EPS bearer identity, or the PDU session ID.
-    pub id: u8,
-    /// The core's end of the GTP-U tunnel, to which the RAN node sends uplink packets.
-    pub uplink: Tunnel,
-    /// NGAP only: the PDU session type. From S1AP it is decoded as the default.
-    pub pdn_type: PdnType,
-    /// The QoS flows of a PDU session. An E-RAB has exactly one entry, with its QoS.
-    pub flows: Vec<Flow>,
-    /// The NAS PDU that activates this bearer or session in the UE, if there is one.
-    #[serde(skip)]
-    pub nas: Option<Bytes>,
-}
-
-/// The QoS parameters of an E-RAB, or of one QoS flow of a PDU session.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-pub struct Flow {
-    /// NGAP only: the QoS flow identifier, 0 to 63.
-    pub qfi: Option<u8>,
-    /// The QCI or 5QI, with the bit rates if they are guaranteed.
-    #[serde(flatten)]
-    pub qos: Qos,
-    /// The ARP priority level. Level 1 may pre-empt others, and cannot be pre-empted.
-    pub priority: u8,
-}
-
-impl Flow {
-    /// The ARP priority level kept for emergency bearers (TS 23.401 4.3.12.1).
-    pub const EMERGENCY_PRIORITY: u8 = 1;
-}
-
-/// A RAN node's answer to a list of [`Resource`]s: which it set up, and which it did not.
-#[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
-pub struct Outcome {
-    /// The core's and the RAN node's IDs for the UE's signalling connection.
-    #[serde(flatten)]
-    pub ids: UeIds,
-    /// The E-RABs or PDU session resources that were set up.
-    pub admitted: Vec<Admitted>,
-    /// The E-RABs or PDU session resources that were refused, each with its cause.
-    pub failed: Vec<Failed>,
-}
-
-/// An E-RAB or PDU session resource that the RAN node has set up.
-#[derive(Debug, Clone, PartialEq, Serialize, JsonSchema)]
-pub struct Admitted {
-    /// The E-RAB ID or PDU session ID from the request.
-    pub id: u8,
-    /// The RAN node's end of the GTP-U tunnel, to which the core sends downlink packets.
-    pub downlink: Tunnel,
-    /// NGAP only: the identifiers of the QoS flows that use the tunnel.
-    pub qfis: Vec<u8>,
-}
-
-/// An E-RAB or PDU session resource that the RAN node could not set up.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-pub struct Failed {
-    /// The E-RAB ID or PDU session ID from the request.
-    pub id: u8,
-    /// Why the RAN node refused it.
-    pub cause: Cause,
-}
-
-/// The source-to-target transparent container of a handover.
-#[derive(Debug, Clone, PartialEq)]
-pub struct SourceToTarget {
-    /// RRC's HandoverPreparationInformation.
-    pub rrc: Bytes,
-    /// The global identity of the cell that the UE is to move to.
-    pub target: Cgi,
-    /// The cell that the UE is leaving, sent as the only entry of the UE History Information.
-    pub source: Cgi,
-}
-
-/// The values of the S1AP and NGAP Cause IE that nodes send or act on.
-///
-/// Each is sent as its nearest value in the protocol in use. A variant's comment begins with its
-/// cause group.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Cause {
-    /// NAS: an ordinary release, with no fault.
-    NormalRelease,
-    /// NAS: the UE detaches (S1AP) or deregisters (NGAP).
-    Detach,
-    /// NAS: the UE failed authentication.
-    AuthenticationFailure,
-    /// NAS: the UE is no longer a member of the cell's CSG. NGAP sends NAS "unspecified".
-    CsgSubscriptionExpiry,
-    /// NAS: a reason that has no value of its own.
-    NasUnspecified,
-    /// Radio network: the UE has carried no traffic for too long.
-    UserInactivity,
-    /// Radio network: the RAN node has lost radio contact with the UE.
-    RadioConnectionWithUeLost,
-    /// Radio network: an RRC procedure with the UE failed.
-    FailureInRadioInterfaceProcedure,
-    /// Radio network: the cell has no capacity for what was requested.
-    RadioResourcesNotAvailable,
-    /// Radio network: the MME UE S1AP ID is unknown. NGAP sends "unknown local UE NGAP ID".
-    UnknownCoreUeId,
-    /// Radio network: the eNB UE S1AP ID is unknown. NGAP sends "unknown local UE NGAP ID", which
-    /// is decoded as [`Self::UnknownCoreUeId`].
-    UnknownRanUeId,
-    /// Radio network: the RAN node and the UE share no ciphering or no integrity algorithm.
-    AlgorithmsNotSupported,
-    /// Radio network: radio conditions favour another cell.
-    HandoverDesirable,
-    /// Radio network: the UE has reached the target, so the source may release it.
-    SuccessfulHandover,
-    /// Radio network: the handover was called off.
-    HandoverCancelled,
-    /// Radio network: the handover failed on the target's side.
-    HandoverFailureInTarget,
-    /// Radio network: this UE may not be handed over to the target cell.
-    HandoverTargetNotAllowed,
-    /// Radio network: the core does not know the target eNB or gNB.
-    UnknownTargetId,
-    /// Radio network: handover preparation timed out (TS1RELOCprep or TNGRELOCprep).
-    RelocationPreparationExpiry,
-    /// Radio network: the handover as a whole timed out (TS1RELOCoverall or TNGRELOCoverall).
-    RelocationOverallExpiry,
-    /// Radio network: the CSG ID is not that of the target cell. NGAP sends "NPN access denied".
-    InvalidCsgId,
-    /// Radio network: another procedure that is running for the UE prevents this one.
-    InteractionWithOtherProcedure,
-    /// Radio network: the UE is released with a redirection. S1AP sends "inter-RAT redirection".
-    Redirection,
-    /// Protocol: the message received is not valid aligned PER.
-    TransferSyntaxError,
-    /// Protocol: an IE or procedure of criticality "reject" is missing or not understood.
-    AbstractSyntaxErrorReject,
-    /// Protocol: an IE or procedure of criticality "notify" was not understood, and was ignored.
-    AbstractSyntaxErrorIgnoreAndNotify,
-    /// Protocol: the message is well formed, but not expected in the receiver's state.
-    MessageNotCompatibleWithReceiverState,
-    /// Miscellaneous: the sender's control plane is overloaded.
-    ControlProcessingOverload,
-    /// Miscellaneous: the core serves none of the PLMNs that the RAN node offers.
-    UnknownPlmn,
-    /// Miscellaneous: an operation and maintenance (O&M) action caused it.
-    OmIntervention,
-    /// Radio network: "unspecified". Any cause that is not listed here is decoded as this.
-    Unspecified,
-}
-
-/// What the receiver of an S1AP or NGAP procedure must do if it does not understand it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Criticality {
-    /// Refuse the procedure, and report that in an ERROR INDICATION.
-    Reject,
-    /// Drop the message silently.
-    Ignore,
-    /// Drop the message, but tell the sender in an ERROR INDICATION.
-    Notify,
+    /// PATH SWITCH REQUEST, target RAN node to core: a UE has come by an X2 or Xn handover.
+    PathSwitchRequest {
+        /// The target's ID for the UE's new signalling connection.
+        ran_ue_id: u32,
+        /// The core's ID for the UE's connection at the source.
+        source_core_ue_id: u64,
+        /// The cell and tracking area in which the UE arrived.
+        #[serde(flatten)]
+        location: Location,
+        /// The UE's algorithms as the source gave them to the target, for the core to check.
+        capabilities: SecurityCapabilities,
+        /// The E-RABs or PDU sessions that the target has, with its ends of their tunnels.
+        switched: Vec<Admitted>,
+    },
+    /// PATH SWITCH REQUEST ACKNOWLEDGE, core to target RAN node: the downlink now goes there.
+    PathSwitchRequestAcknowledge {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The NCC, 0 to 7, of `next_hop`.
+        next_hop_chaining_count: u8,
+        /// The next hop key (NH), for the target's next handover.
+        #[serde(skip)]
+        next_hop: Key<32>,
+        /// The UE's true algorithms, if the request had others.
+        capabilities: Option<SecurityCapabilities>,
+        /// NGAP only: the PDU sessions that were switched. Their flows are not sent.
+        switched: Vec<Confirmed>,
+        /// The E-RABs or PDU sessions that were not, and that the target is to release.
+        released: Vec<Failed>,
+    },
+    /// PATH SWITCH REQUEST FAILURE, core to target RAN node: nothing was switched.
+    PathSwitchRequestFailure {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// Why the core refuses.
+        cause: Cause,
+        /// NGAP only: the IDs of the PDU sessions that the request named.
+        sessions: Vec<u8>,
+    },
+    /// eNB STATUS TRANSFER or UPLINK RAN STATUS TRANSFER, source RAN node to core: PDCP's sequence
+    /// numbers, for the target of a handover.
+    UplinkStatusTransfer {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The encoded transparent container.
+        #[serde(skip)]
+        container: Bytes,
+    },
+    /// MME STATUS TRANSFER or DOWNLINK RAN STATUS TRANSFER, core to target RAN node.
+    DownlinkStatusTransfer {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The encoded transparent container from the source.
+        #[serde(skip)]
+        container: Bytes,
+    },
+    /// S1AP only: E-RAB MODIFY REQUEST, core to RAN.
+    BearerModifyRequest {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The E-RABs whose QoS changes.
+        bearers: Vec<BearerChange>,
+    },
+    /// S1AP only: E-RAB MODIFY RESPONSE, RAN to core.
+    BearerModifyResponse {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The IDs of the E-RABs that were changed.
+        modified: Vec<u8>,
+        /// The E-RABs that were not, each with its cause.
+        failed: Vec<Failed>,
+    },
+    /// E-RAB MODIFICATION INDICATION or PDU SESSION RESOURCE MODIFY INDICATION, RAN to core: the
+    /// node has moved its ends of some tunnels, as dual connectivity does.
+    ResourceModifyIndication {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The E-RABs or PDU sessions, with their new tunnels.
+        moved: Vec<Admitted>,
+    },
+    /// E-RAB MODIFICATION CONFIRM or PDU SESSION RESOURCE MODIFY CONFIRM, core to RAN.
+    ResourceModifyConfirm {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The E-RABs or PDU sessions that were moved.
+        confirmed: Vec<Confirmed>,
+        /// Those that were not, each with its cause.
+        failed: Vec<Failed>,
+    },
+    /// E-RAB RELEASE INDICATION or PDU SESSION RESOURCE NOTIFY, RAN to core.
+    ResourceReleaseIndication {
+        /// The core's and the RAN node's IDs for the UE's signalling connection.
+        #[serde(flatten)]
+        ids: UeIds,
+        /// The E-RABs or PDU sessions that the node has released by itself, each with its cause.
+        released: Vec<Failed>,
+    },
+    /// ENB CONFIGURATION UPDATE or RAN CONFIGURATION UPDATE, RAN to core.
+    RanConfigurationUpdate {
+        /// The tracking areas that the node now supports. Empty leaves them as they are.
+        tracking_areas: Vec<Tai>,
+    },
+    /// ENB or RAN CONFIGURATION UPDATE ACKNOWLEDGE, core to RAN: the update is applied.
+    RanConfigurationUpdateAcknowledge {},
 }

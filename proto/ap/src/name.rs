@@ -65,6 +65,32 @@ impl Ap {
             Self::HandoverNotify { .. } => "HandoverNotify",
             Self::HandoverCancel { .. } => "HandoverCancel",
             Self::HandoverCancelAcknowledge { .. } => "HandoverCancelAcknowledge",
+            Self::PathSwitchRequest { .. } => "PathSwitchRequest",
+            Self::PathSwitchRequestAcknowledge { .. } => "PathSwitchRequestAcknowledge",
+            Self::PathSwitchRequestFailure { .. } => "PathSwitchRequestFailure",
+            Self::UplinkStatusTransfer { .. } => {
+                either("ENBStatusTransfer", "UplinkRANStatusTransfer")
+            }
+            Self::DownlinkStatusTransfer { .. } => {
+                either("MMEStatusTransfer", "DownlinkRANStatusTransfer")
+            }
+            Self::BearerModifyRequest { .. } => "E-RABModifyRequest",
+            Self::BearerModifyResponse { .. } => "E-RABModifyResponse",
+            Self::ResourceModifyIndication { .. } => {
+                either("E-RABModificationIndication", "PDUSessionResourceModifyIndication")
+            }
+            Self::ResourceModifyConfirm { .. } => {
+                either("E-RABModificationConfirm", "PDUSessionResourceModifyConfirm")
+            }
+            Self::ResourceReleaseIndication { .. } => {
+                either("E-RABReleaseIndication", "PDUSessionResourceNotify")
+            }
+            Self::RanConfigurationUpdate { .. } => {
+                either("ENBConfigurationUpdate", "RANConfigurationUpdate")
+            }
+            Self::RanConfigurationUpdateAcknowledge { .. } => {
+                either("ENBConfigurationUpdateAcknowledge", "RANConfigurationUpdateAcknowledge")
+            }
             Self::Other { .. } => "Other",
         }
     }

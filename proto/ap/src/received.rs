@@ -39,6 +39,13 @@ pub fn has_any_ie<P: Protocol>(bytes: &[u8], ids: &[u16]) -> bool {
     })
 }
 
+/// Gives `read` the identifier and the encoded value of each IE, as far as they can be told apart.
+pub fn each_ie<P: Protocol>(bytes: &[u8], mut read: impl FnMut(u16, &[u8])) {
+    if let Ok(pdu) = aper::decode::<P::Pdu<'_>>(bytes) {
+        protocol_ies(&pdu).iter().flatten().for_each(|field| read(field.id(), field.value()));
+    }
+}
+
 /// A message whose IEs are still octets. Each `read` gives `None` for a value that no node can use.
 pub struct Received<'a, P: Protocol> {
     pub name: &'static str,
@@ -95,6 +102,13 @@ impl<P: Protocol> Received<'_, P> {
         read: impl FnOnce(I::Value<'s>) -> Option<Vec<T>>,
     ) -> Result<Vec<T>, ApError> {
         Ok(self.optional(ie, read)?.unwrap_or_default())
+    }
+
+    /// A mandatory IE that is only passed on, still encoded.
+    pub fn encoded<I: Ie<Protocol = P>>(&self, ie: I) -> Result<Bytes, ApError> {
+        self.get(ie, |_| Some(()))?;
+        let field = self.fields.iter().find(|field| field.id() == I::ID);
+        Ok(field.map(|field| Bytes::copy_from_slice(field.value())).unwrap_or_default())
     }
 
     /// Octets of this message, not copied unless they came in fragments (16 kB or more).

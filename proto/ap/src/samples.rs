@@ -25,7 +25,8 @@ impl Ap {
     pub fn samples(rat: Rat) -> Vec<Self> {
         let [full, bare] = [true, false].map(|full| {
             let maker = Maker { rat, full };
-            [maker.interface(), maker.context(), maker.resources(), maker.handover()].concat()
+            [maker.interface(), maker.context(), maker.resources(), maker.handover(), maker.moves()]
+                .concat()
         });
         let bare: Vec<_> = bare.into_iter().filter(|sample| !full.contains(sample)).collect();
         [full, bare].concat()
@@ -147,7 +148,7 @@ impl Maker {
         let resources = self.requested(self.some(self.nas()));
         let ids = IDS;
         let modification = vec![
-            Ap::UeContextModificationRequest { ids, emergency_fallback: self.full },
+            Ap::UeContextModificationRequest { ids, emergency_fallback: self.nr(self.full) },
             Ap::UeContextModificationResponse { ids },
         ];
         let common = vec![
@@ -189,7 +190,7 @@ impl Maker {
             },
             Ap::UeContextReleaseComplete { ids },
         ];
-        [common, self.nr(modification)].concat()
+        [common, modification].concat()
     }
 
     fn resources(&self) -> Vec<Ap> {
@@ -224,6 +225,53 @@ impl Maker {
             Ap::ResourceReleaseResponse { ids, released: vec![5, 6] },
         ];
         [common, self.nr(modification)].concat()
+    }
+
+    fn moves(&self) -> Vec<Ap> {
+        let Outcome { ids, admitted, failed } = self.outcome();
+        let confirmed =
+            |qfis| Confirmed { id: 5, uplink: self.nr(Some(self.tunnel(0x0a05))), qfis };
+        // One bearer, whose two counts are zero.
+        let status =
+            self.octets(&[0, 0, 0, 0x59, 0x40, 0x0b, 0x05, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0], &[0; 12]);
+        let change = BearerChange { id: 6, flow: self.speech(), nas: self.nas() };
+        let modification = vec![
+            Ap::BearerModifyRequest { ids, bearers: vec![change] },
+            Ap::BearerModifyResponse { ids, modified: vec![5], failed: failed.clone() },
+        ];
+        let common = vec![
+            Ap::PathSwitchRequest {
+                ran_ue_id: ids.ran_ue_id,
+                source_core_ue_id: ids.core_ue_id,
+                location: LOCATION,
+                capabilities: CAPABILITIES,
+                switched: admitted.clone(),
+            },
+            Ap::PathSwitchRequestAcknowledge {
+                ids,
+                next_hop_chaining_count: 2,
+                next_hop: Key([0xa5; 32]),
+                capabilities: self.some(CAPABILITIES),
+                switched: self.nr(vec![confirmed(vec![])]),
+                released: failed.clone(),
+            },
+            Ap::PathSwitchRequestFailure {
+                ids,
+                cause: Cause::UnknownResourceId,
+                sessions: self.nr(vec![5]),
+            },
+            Ap::UplinkStatusTransfer { ids, container: status.clone() },
+            Ap::DownlinkStatusTransfer { ids, container: status },
+            Ap::ResourceModifyIndication { ids, moved: admitted },
+            Ap::ResourceModifyConfirm { ids, confirmed: vec![confirmed(self.nr(vec![1]))], failed },
+            Ap::ResourceReleaseIndication {
+                ids,
+                released: vec![Failed { id: 6, cause: Cause::TransportResourceUnavailable }],
+            },
+            Ap::RanConfigurationUpdate { tracking_areas: self.optional(vec![TAI]) },
+            Ap::RanConfigurationUpdateAcknowledge {},
+        ];
+        [common, self.lte(modification)].concat()
     }
 
     fn handover(&self) -> Vec<Ap> {

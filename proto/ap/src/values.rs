@@ -99,10 +99,14 @@ pub fn each<'a, T, W>(
 
 /// Makes `cause` and `read_cause` of one table. Of causes with the same value, the first is read.
 macro_rules! causes {
-    ($($name:ident = $group:ident($value:path),)+) => {
+    ($rat:ident; $($name:ident = $group:ident($value:path),)+) => {
         pub fn cause(cause: crate::Cause) -> Cause {
             match cause {
                 $(crate::Cause::$name => Cause::$group($value),)+
+                crate::Cause::Unlisted(cause) => cause
+                    .encoded_for(mayday_types::Rat::$rat)
+                    .and_then(|octets| oxirush_s1ap::aper::decode(octets).ok())
+                    .unwrap_or(Cause::radioNetwork(Radio::unspecified)),
             }
         }
 
@@ -110,7 +114,10 @@ macro_rules! causes {
         pub fn read_cause(cause: Cause) -> crate::Cause {
             match cause {
                 $(Cause::$group($value) => crate::Cause::$name,)+
-                _ => crate::Cause::Unspecified,
+                other => oxirush_s1ap::aper::encode_strict(&other)
+                    .ok()
+                    .and_then(|octets| crate::UnlistedCause::new(mayday_types::Rat::$rat, &octets))
+                    .map_or(crate::Cause::Unspecified, crate::Cause::Unlisted),
             }
         }
     };

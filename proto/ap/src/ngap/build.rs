@@ -7,20 +7,20 @@ use super::cause::cause;
 use super::ies::*;
 use super::{Builder, sessions};
 use crate::values::{each, octets};
-use crate::{Ap, Failed, Outcome, UeIds};
+use crate::{Ap, Failed, Outcome, Slices, UeIds};
 
-fn of_ue<'m, M: Message<'m, Protocol = Ngap>>(ids: &UeIds) -> Result<Builder, Error> {
+pub fn of_ue<'m, M: Message<'m, Protocol = Ngap>>(ids: &UeIds) -> Result<Builder, Error> {
     Builder::of::<M>()
         .put(ie::AMF_UE_NGAP_ID, AMFUENGAPID(ids.core_ue_id))?
         .put(ie::RAN_UE_NGAP_ID, RANUENGAPID(ids.ran_ue_id))
 }
 
-pub fn build(message: &Ap) -> Result<Builder, Error> {
+pub fn build(message: &Ap, slices: &Slices) -> Result<Builder, Error> {
     match message {
         Ap::SetupRequest { node: id, name, tracking_areas, .. } => Builder::of::<NGSetupRequest>()
             .put(ie::GlobalRANNodeID, node(*id)?)?
             .optional(ie::RANNodeName, name.as_ref().map(|name| RANNodeName(name.into())))?
-            .put(ie::SupportedTAList, supported_areas(tracking_areas)?)?
+            .put(ie::SupportedTAList, supported_areas(tracking_areas, slices)?)?
             .put(ie::DefaultPagingDRX, PagingDRX::v128),
         Ap::SetupResponse { name, served, capacity } => {
             let guamis = each(served, |&it| Ok(ServedGUAMIItem::new(guami(Some(it))?, None, None)));
@@ -28,7 +28,7 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
                 .put(ie::AMFName, AMFName(name.as_deref().unwrap_or("amf").into()))?
                 .put(ie::ServedGUAMIList, ServedGUAMIList(guamis?))?
                 .put(ie::RelativeAMFCapacity, RelativeAMFCapacity(*capacity))?
-                .put(ie::PLMNSupportList, supported_plmns(served))
+                .put(ie::PLMNSupportList, supported_plmns(served, slices))
         }
         Ap::SetupFailure { cause: why } => {
             Builder::of::<NGSetupFailure>().put(ie::Cause, cause(*why))
@@ -105,8 +105,10 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
             of_ue::<InitialContextSetupRequest>(ids)?
                 .optional(ie::UEAggregateMaximumBitRate, rate)?
                 .put(ie::GUAMI, guami(*core)?)?
-                .list(ie::PDUSessionResourceSetupListCxtReq, resources, sessions::context_request)?
-                .put(ie::AllowedNSSAI, allowed_slices())?
+                .list(ie::PDUSessionResourceSetupListCxtReq, resources, |all| {
+                    sessions::context_request(all, slices)
+                })?
+                .put(ie::AllowedNSSAI, allowed_slices(slices))?
                 .put(ie::UESecurityCapabilities, security(*capabilities))?
                 .put(ie::SecurityKey, SecurityKey((&key.0).into()))?
                 .optional(ie::UERadioCapability, radio.map(UERadioCapability))?
@@ -152,7 +154,10 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
         Ap::ResourceSetupRequest { ids, resources, nas } => {
             of_ue::<PDUSessionResourceSetupRequest>(ids)?
                 .optional(ie::NAS_PDU, nas.as_deref().map(nas_pdu))?
-                .put(ie::PDUSessionResourceSetupListSUReq, sessions::setup_request(resources)?)?
+                .put(
+                    ie::PDUSessionResourceSetupListSUReq,
+                    sessions::setup_request(resources, slices)?,
+                )?
                 .put(ie::UEAggregateMaximumBitRate, aggregate_rate())
         }
         Ap::ResourceSetupResponse(Outcome { ids, admitted, failed }) => {
@@ -221,8 +226,7 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
             ..
         } => {
             let container = SourceToTargetTransparentContainer(octets(container));
-            let count = NextHopChainingCount(*next_hop_chaining_count);
-            let context = SecurityContext::new(count, SecurityKey((&next_hop.0).into()), None);
+            let context = super::ies::next_hop(*next_hop_chaining_count, next_hop);
             Builder::of::<HandoverRequest>()
                 .put(ie::AMF_UE_NGAP_ID, AMFUENGAPID(*core_ue_id))?
                 .put(ie::HandoverType, HandoverType::intra5gs)?
@@ -230,8 +234,11 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
                 .put(ie::UEAggregateMaximumBitRate, aggregate_rate())?
                 .put(ie::UESecurityCapabilities, security(*capabilities))?
                 .put(ie::SecurityContext, context)?
-                .put(ie::PDUSessionResourceSetupListHOReq, sessions::handover_request(resources)?)?
-                .put(ie::AllowedNSSAI, allowed_slices())?
+                .put(
+                    ie::PDUSessionResourceSetupListHOReq,
+                    sessions::handover_request(resources, slices)?,
+                )?
+                .put(ie::AllowedNSSAI, allowed_slices(slices))?
                 .put(ie::SourceToTarget_TransparentContainer, container)?
                 .put(ie::GUAMI, guami(*core)?)
         }
@@ -274,8 +281,14 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
         }
         Ap::HandoverCancelAcknowledge { ids } => of_ue::<HandoverCancelAcknowledge>(ids),
 
+        Ap::RanConfigurationUpdate { tracking_areas } => Builder::of::<RANConfigurationUpdate>()
+            .list(ie::SupportedTAList, tracking_areas, |areas| supported_areas(areas, slices)),
+        Ap::RanConfigurationUpdateAcknowledge {} => {
+            Ok(Builder::of::<RANConfigurationUpdateAcknowledge>())
+        }
         Ap::Other { procedure, initiating, criticality, .. } => {
             Ok(Builder::empty(*procedure, *initiating, *criticality))
         }
+        _ => super::moves::build(message, slices),
     }
 }

@@ -1,8 +1,11 @@
 //! The causes of TS 38.413 9.3.1.2.
 
-use oxirush_ngap::ngap::{Cause, CauseMisc, CauseNas, CauseProtocol, CauseRadioNetwork as Radio};
+use oxirush_ngap::ngap::{
+    Cause, CauseMisc, CauseNas, CauseProtocol, CauseRadioNetwork as Radio, CauseTransport,
+};
 
 crate::values::causes! {
+    Nr;
     NormalRelease = nas(CauseNas::normal_release),
     Detach = nas(CauseNas::deregister),
     AuthenticationFailure = nas(CauseNas::authentication_failure),
@@ -30,6 +33,9 @@ crate::values::causes! {
     InteractionWithOtherProcedure = radioNetwork(Radio::interaction_with_other_procedure),
     Redirection = radioNetwork(Radio::redirection),
     Unspecified = radioNetwork(Radio::unspecified),
+    SliceNotSupported = radioNetwork(Radio::slice_not_supported),
+    UnknownResourceId = radioNetwork(Radio::unknown_PDU_session_ID),
+    TransportResourceUnavailable = transport(CauseTransport::transport_resource_unavailable),
     TransferSyntaxError = protocol(CauseProtocol::transfer_syntax_error),
     AbstractSyntaxErrorReject = protocol(CauseProtocol::abstract_syntax_error_reject),
     AbstractSyntaxErrorIgnoreAndNotify =

@@ -1,11 +1,16 @@
 //! The IEs of TS 38.413 9.3 other than PDU sessions: each writer, and then its reader.
 
-use mayday_types::{Cgi, CoreId, EstablishmentCause, Plmn, STmsi, SecurityCapabilities, Tai};
+use mayday_types::{
+    Cgi, CoreId, EstablishmentCause, Key, Plmn, STmsi, SecurityCapabilities, Slice, Tai,
+};
 use oxirush_ngap::ngap::*;
 use oxirush_ngap::{Bits, Error};
 
 use crate::values::*;
-use crate::{Location, PartialIds, RanNodeId};
+use crate::{Location, PartialIds, RanNodeId, Slices};
+
+/// maxnoofSliceItems.
+const MOST_SLICES: usize = 1024;
 
 fn plmn(plmn: Plmn) -> PLMNIdentity {
     PLMNIdentity(plmn_octets(plmn))
@@ -60,28 +65,50 @@ pub fn read_node(node: GlobalRANNodeID) -> Option<RanNodeId> {
     Some(RanNodeId { plmn, id: id.value() as u32, bits: id.len() as u8 })
 }
 
-/// The network's one slice: eMBB (TS 23.501 5.15.2.2).
-pub fn slice() -> SNSSAI {
-    SNSSAI::new(SST([1]), None, None)
+fn slice(slice: Slice) -> SNSSAI {
+    SNSSAI::new(SST([slice.sst]), slice.sd.map(|sd| SD(sd.0)), None)
 }
 
-fn slices() -> SliceSupportList {
-    SliceSupportList(vec![SliceSupportItem::new(slice(), None)])
+pub fn slice_of(session: u8, slices: &Slices) -> SNSSAI {
+    slice(slices.of_sessions.iter().find(|it| it.0 == session).map_or(Slice::EMBB, |it| it.1))
 }
 
-pub fn allowed_slices() -> AllowedNSSAI {
-    AllowedNSSAI(vec![AllowedNSSAIItem::new(slice(), None)])
+fn listed(slices: &Slices) -> impl Iterator<Item = SNSSAI> {
+    let default = slices.listed.is_empty().then_some(Slice::EMBB);
+    slices.listed.iter().copied().chain(default).map(slice)
 }
 
-pub fn supported_areas(areas: &[Tai]) -> Result<SupportedTAList, Error> {
-    let broadcast =
-        |area: &Tai| (area.tac, BroadcastPLMNItem::new(plmn(area.plmn), slices(), None));
+fn supported_slices(slices: &Slices) -> SliceSupportList {
+    SliceSupportList(listed(slices).map(|slice| SliceSupportItem::new(slice, None)).collect())
+}
+
+/// Adds those that `slices` does not list yet, up to the most that one list can have.
+pub fn read_supported_slices(list: &SliceSupportList, slices: &mut Slices) {
+    for SliceSupportItem { s_nssai, .. } in &list.0 {
+        let slice = Slice::new(s_nssai.sst.0[0], s_nssai.sd.map(|sd| sd.0));
+        if slices.listed.len() < MOST_SLICES && !slices.listed.contains(&slice) {
+            slices.listed.push(slice);
+        }
+    }
+}
+
+pub fn allowed_slices(slices: &Slices) -> AllowedNSSAI {
+    AllowedNSSAI(listed(slices).map(|slice| AllowedNSSAIItem::new(slice, None)).collect())
+}
+
+pub fn supported_areas(areas: &[Tai], slices: &Slices) -> Result<SupportedTAList, Error> {
+    let broadcast = |area: &Tai| {
+        (area.tac, BroadcastPLMNItem::new(plmn(area.plmn), supported_slices(slices), None))
+    };
     let item = |(code, plmns)| Ok(SupportedTAItem::new(tac(code)?, BroadcastPLMNList(plmns), None));
     let areas = grouped(areas.iter().map(broadcast)).into_iter();
     areas.map(item).collect::<Result<_, _>>().map(SupportedTAList)
 }
 
-pub fn read_supported_areas(areas: SupportedTAList) -> Option<Vec<Tai>> {
+pub fn read_supported_areas(areas: SupportedTAList, slices: &mut Slices) -> Option<Vec<Tai>> {
+    for plmn in areas.0.iter().flat_map(|area| &area.broadcast_plmn_list.0) {
+        read_supported_slices(&plmn.tai_slice_support_list, slices);
+    }
     let of_item = |item: SupportedTAItem| {
         let plmns = item.broadcast_plmn_list.0.into_iter();
         plmns.map(move |plmn| read_tai(TAI::new(plmn.plmn_identity, item.tac, None)))
@@ -89,9 +116,11 @@ pub fn read_supported_areas(areas: SupportedTAList) -> Option<Vec<Tai>> {
     areas.0.into_iter().flat_map(of_item).collect()
 }
 
-pub fn supported_plmns(cores: &[CoreId]) -> PLMNSupportList {
+pub fn supported_plmns(cores: &[CoreId], slices: &Slices) -> PLMNSupportList {
     let plmns = grouped(cores.iter().map(|core| (plmn(core.plmn), ()))).into_iter();
-    PLMNSupportList(plmns.map(|(plmn, _)| PLMNSupportItem::new(plmn, slices(), None)).collect())
+    PLMNSupportList(
+        plmns.map(|(plmn, _)| PLMNSupportItem::new(plmn, supported_slices(slices), None)).collect(),
+    )
 }
 
 fn set_and_pointer(code: u16) -> (AMFSetID, AMFPointer) {
@@ -184,6 +213,14 @@ pub fn read_security(supported: UESecurityCapabilities) -> Option<SecurityCapabi
         ciphering: read_algorithms(&supported.nr_encryption_algorithms.0)?,
         integrity: read_algorithms(&supported.nr_integrity_protection_algorithms.0)?,
     })
+}
+
+pub fn next_hop(count: u8, key: &Key<32>) -> SecurityContext<'_> {
+    SecurityContext::new(NextHopChainingCount(count), SecurityKey((&key.0).into()), None)
+}
+
+pub fn read_next_hop(context: SecurityContext) -> Option<(u8, Key<32>)> {
+    Some((context.next_hop_chaining_count.0, read_key(&context.next_hop_nh.0)?))
 }
 
 pub fn aggregate_rate() -> UEAggregateMaximumBitRate {

@@ -8,7 +8,7 @@ use super::cause::read_cause;
 use super::ies::*;
 use super::{Received, sessions, transfers};
 use crate::values::read_key;
-use crate::{Ap, ApError, Cause, Outcome, PartialIds, UeIds};
+use crate::{Ap, ApError, Cause, Outcome, PartialIds, Slices, UeIds};
 
 /// The identities in a list of sessions of any type.
 macro_rules! session_ids {
@@ -18,7 +18,7 @@ macro_rules! session_ids {
 }
 
 /// `None` for a message that no node acts on.
-pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
+pub fn read(m: &Received, slices: &mut Slices) -> Result<Option<Ap>, ApError> {
     let core_ue_id = || m.get(ie::AMF_UE_NGAP_ID, |id| Some(id.0));
     let ran_ue_id = || m.get(ie::RAN_UE_NGAP_ID, |id| Some(id.0));
     let ids = || Ok::<_, ApError>(UeIds { core_ue_id: core_ue_id()?, ran_ue_id: ran_ue_id()? });
@@ -30,11 +30,16 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
     let to_target = || m.get(ie::SourceToTarget_TransparentContainer, |it| Some(m.share(&it.0)));
     let to_source = || m.get(ie::TargetToSource_TransparentContainer, |it| Some(m.share(&it.0)));
 
+    if m.name == "NGSetupResponse" {
+        let plmns = m.get(ie::PLMNSupportList, Some).map(|list| list.0).unwrap_or_default();
+        plmns.iter().for_each(|plmn| read_supported_slices(&plmn.slice_support_list, slices));
+    }
     Ok(Some(match m.name {
         "NGSetupRequest" => Ap::SetupRequest {
             node: m.get(ie::GlobalRANNodeID, read_node)?,
             name: m.optional(ie::RANNodeName, |name| Some(name.0.into_owned()))?,
-            tracking_areas: m.get(ie::SupportedTAList, read_supported_areas)?,
+            tracking_areas: m
+                .get(ie::SupportedTAList, |areas| read_supported_areas(areas, slices))?,
             csg_ids: vec![],
         },
         "NGSetupResponse" => Ap::SetupResponse {
@@ -207,9 +212,7 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
             }
         }
         "HandoverRequest" => {
-            let (next_hop_chaining_count, next_hop) = m.get(ie::SecurityContext, |context| {
-                Some((context.next_hop_chaining_count.0, read_key(&context.next_hop_nh.0)?))
-            })?;
+            let (next_hop_chaining_count, next_hop) = m.get(ie::SecurityContext, read_next_hop)?;
             Ap::HandoverRequest {
                 core_ue_id: core_ue_id()?,
                 cause: cause()?,
@@ -246,6 +249,11 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
         "HandoverNotify" => Ap::HandoverNotify { ids: ids()?, location: location()? },
         "HandoverCancel" => Ap::HandoverCancel { ids: ids()?, cause: cause()? },
         "HandoverCancelAcknowledge" => Ap::HandoverCancelAcknowledge { ids: ids()? },
-        _ => return Ok(None),
+        "RANConfigurationUpdate" => Ap::RanConfigurationUpdate {
+            tracking_areas: m
+                .list(ie::SupportedTAList, |areas| read_supported_areas(areas, slices))?,
+        },
+        "RANConfigurationUpdateAcknowledge" => Ap::RanConfigurationUpdateAcknowledge {},
+        _ => return super::moves::read(m, ids, location),
     }))
 }

@@ -5,18 +5,25 @@ use oxirush_ngap::{Error, aper};
 
 use super::Received;
 use super::cause::{cause, read_cause};
-use super::ies::{nas_pdu, slice};
+use super::ies::{nas_pdu, slice_of};
 use super::transfers::{self, coded};
 use crate::values::each;
-use crate::{Admitted, Cause, Failed, Flow, Resource};
+use crate::{Admitted, Cause, Confirmed, Failed, Flow, Resource, Slices};
 
-pub fn context_request(
-    sessions: &[Resource],
-) -> Result<PDUSessionResourceSetupListCxtReq<'_>, Error> {
+pub fn context_request<'a>(
+    sessions: &'a [Resource],
+    slices: &Slices,
+) -> Result<PDUSessionResourceSetupListCxtReq<'a>, Error> {
     let items = each(sessions, |session| {
         let (id, nas) = (PDUSessionID(session.id), session.nas.as_deref().map(nas_pdu));
         let transfer = transfers::setup_request(session)?;
-        Ok(PDUSessionResourceSetupItemCxtReq::new(id, nas, slice(), transfer, None))
+        Ok(PDUSessionResourceSetupItemCxtReq::new(
+            id,
+            nas,
+            slice_of(session.id, slices),
+            transfer,
+            None,
+        ))
     });
     items.map(PDUSessionResourceSetupListCxtReq)
 }
@@ -33,11 +40,20 @@ pub fn read_context_request(
     sessions.collect()
 }
 
-pub fn setup_request(sessions: &[Resource]) -> Result<PDUSessionResourceSetupListSUReq<'_>, Error> {
+pub fn setup_request<'a>(
+    sessions: &'a [Resource],
+    slices: &Slices,
+) -> Result<PDUSessionResourceSetupListSUReq<'a>, Error> {
     let items = each(sessions, |session| {
         let (id, nas) = (PDUSessionID(session.id), session.nas.as_deref().map(nas_pdu));
         let transfer = transfers::setup_request(session)?;
-        Ok(PDUSessionResourceSetupItemSUReq::new(id, nas, slice(), transfer, None))
+        Ok(PDUSessionResourceSetupItemSUReq::new(
+            id,
+            nas,
+            slice_of(session.id, slices),
+            transfer,
+            None,
+        ))
     });
     items.map(PDUSessionResourceSetupListSUReq)
 }
@@ -54,12 +70,18 @@ pub fn read_setup_request(
     sessions.collect()
 }
 
-pub fn handover_request(
-    sessions: &[Resource],
-) -> Result<PDUSessionResourceSetupListHOReq<'_>, Error> {
+pub fn handover_request<'a>(
+    sessions: &'a [Resource],
+    slices: &Slices,
+) -> Result<PDUSessionResourceSetupListHOReq<'a>, Error> {
     let items = each(sessions, |session| {
         let transfer = transfers::setup_request(session)?;
-        Ok(PDUSessionResourceSetupItemHOReq::new(PDUSessionID(session.id), slice(), transfer, None))
+        Ok(PDUSessionResourceSetupItemHOReq::new(
+            PDUSessionID(session.id),
+            slice_of(session.id, slices),
+            transfer,
+            None,
+        ))
     });
     items.map(PDUSessionResourceSetupListHOReq)
 }
@@ -111,6 +133,31 @@ session_lists! {
         of PDUSessionResourceFailedToModifyItemModRes
         .pdu_session_resource_modify_unsuccessful_transfer
         by transfers::modify_failure, transfers::read_modify_failure;
+    to_switch, read_to_switch: [Admitted] as PDUSessionResourceToBeSwitchedDLList
+        of PDUSessionResourceToBeSwitchedDLItem.path_switch_request_transfer
+        by transfers::path_switch, transfers::read_path_switch;
+    switched, read_switched: [Confirmed] as PDUSessionResourceSwitchedList
+        of PDUSessionResourceSwitchedItem.path_switch_request_acknowledge_transfer
+        by transfers::switch_acknowledge, transfers::read_switch_acknowledge;
+    not_switched, read_not_switched: [Failed] as PDUSessionResourceReleasedListPSAck
+        of PDUSessionResourceReleasedItemPSAck.path_switch_request_unsuccessful_transfer
+        by transfers::switch_failure, transfers::read_switch_failure;
+    none_switched, read_none_switched: [Failed] as PDUSessionResourceReleasedListPSFail
+        of PDUSessionResourceReleasedItemPSFail.path_switch_request_unsuccessful_transfer
+        by transfers::switch_failure, transfers::read_switch_failure;
+    moved, read_moved: [Admitted] as PDUSessionResourceModifyListModInd
+        of PDUSessionResourceModifyItemModInd.pdu_session_resource_modify_indication_transfer
+        by transfers::modify_indication, transfers::read_modify_indication;
+    confirmed, read_confirmed: [Confirmed] as PDUSessionResourceModifyListModCfm
+        of PDUSessionResourceModifyItemModCfm.pdu_session_resource_modify_confirm_transfer
+        by transfers::modify_confirm, transfers::read_modify_confirm;
+    not_moved, read_not_moved: [Failed] as PDUSessionResourceFailedToModifyListModCfm
+        of PDUSessionResourceFailedToModifyItemModCfm
+        .pdu_session_resource_modify_indication_unsuccessful_transfer
+        by transfers::move_failure, transfers::read_move_failure;
+    given_up, read_given_up: [Failed] as PDUSessionResourceReleasedListNot
+        of PDUSessionResourceReleasedItemNot.pdu_session_resource_notify_released_transfer
+        by transfers::notify_released, transfers::read_notify_released;
 }
 
 pub fn modify_request<'a>(

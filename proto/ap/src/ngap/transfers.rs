@@ -8,7 +8,7 @@ use oxirush_ngap::{Encode, Error, Octets, aper, build_ngap_ie, ie};
 
 use super::cause::{cause, read_cause};
 use crate::values::*;
-use crate::{Admitted, Cause, Failed, Flow, Resource};
+use crate::{Admitted, Cause, Confirmed, Failed, Flow, Resource};
 
 pub type Transfer = Result<Octets<'static>, Error>;
 
@@ -120,22 +120,79 @@ pub fn read_setup_request(
     })
 }
 
-pub fn setup_response(session: &Admitted) -> Transfer {
+fn flows_on_tunnel(session: &Admitted) -> QosFlowPerTNLInformation<'static> {
     let flows = session.qfis.iter().map(|&id| AssociatedQosFlowItem::new(qfi(id), None, None));
     let flows = AssociatedQosFlowList(flows.collect());
-    let downlink = QosFlowPerTNLInformation::new(tunnel(session.downlink), flows, None);
-    coded(&PDUSessionResourceSetupResponseTransfer::new(downlink, None, None, None, None))
+    QosFlowPerTNLInformation::new(tunnel(session.downlink), flows, None)
 }
 
-pub fn read_setup_response(id: PDUSessionID, transfer: &[u8]) -> Option<Admitted> {
-    let transfer: PDUSessionResourceSetupResponseTransfer = aper::decode(transfer).ok()?;
-    let downlink = transfer.dl_qos_flow_per_tnl_information;
+fn read_flows_on_tunnel(id: PDUSessionID, downlink: QosFlowPerTNLInformation) -> Option<Admitted> {
     let flows = downlink.associated_qos_flow_list.0.into_iter();
     Some(Admitted {
         id: id.0,
         downlink: read_end(downlink.up_transport_layer_information)?,
         qfis: flows.map(|flow| read_qfi(flow.qos_flow_identifier)).collect::<Option<_>>()?,
     })
+}
+
+pub fn setup_response(session: &Admitted) -> Transfer {
+    let downlink = flows_on_tunnel(session);
+    coded(&PDUSessionResourceSetupResponseTransfer::new(downlink, None, None, None, None))
+}
+
+pub fn read_setup_response(id: PDUSessionID, transfer: &[u8]) -> Option<Admitted> {
+    let transfer: PDUSessionResourceSetupResponseTransfer = aper::decode(transfer).ok()?;
+    read_flows_on_tunnel(id, transfer.dl_qos_flow_per_tnl_information)
+}
+
+pub fn modify_indication(session: &Admitted) -> Transfer {
+    coded(&PDUSessionResourceModifyIndicationTransfer::new(flows_on_tunnel(session), None, None))
+}
+
+pub fn read_modify_indication(id: PDUSessionID, transfer: &[u8]) -> Option<Admitted> {
+    let transfer: PDUSessionResourceModifyIndicationTransfer = aper::decode(transfer).ok()?;
+    read_flows_on_tunnel(id, transfer.dl_qos_flow_per_tnl_information)
+}
+
+pub fn modify_confirm(session: &Confirmed) -> Transfer {
+    let flows = session.qfis.iter().map(|&id| QosFlowModifyConfirmItem::new(qfi(id), None));
+    let flows = QosFlowModifyConfirmList(flows.collect());
+    let uplink = tunnel(session.uplink.ok_or_else(|| invalid("it must have an uplink tunnel"))?);
+    coded(&PDUSessionResourceModifyConfirmTransfer::new(flows, uplink, None, None, None))
+}
+
+pub fn read_modify_confirm(id: PDUSessionID, transfer: &[u8]) -> Option<Confirmed> {
+    let transfer: PDUSessionResourceModifyConfirmTransfer = aper::decode(transfer).ok()?;
+    let flows = transfer.qos_flow_modify_confirm_list.0.into_iter();
+    Some(Confirmed {
+        id: id.0,
+        uplink: Some(read_end(transfer.ul_ngu_up_tnl_information)?),
+        qfis: flows.map(|flow| read_qfi(flow.qos_flow_identifier)).collect::<Option<_>>()?,
+    })
+}
+
+pub fn path_switch(session: &Admitted) -> Transfer {
+    let flows = session.qfis.iter().map(|&id| QosFlowAcceptedItem::new(qfi(id), None));
+    let flows = QosFlowAcceptedList(flows.collect());
+    coded(&PathSwitchRequestTransfer::new(tunnel(session.downlink), None, None, flows, None))
+}
+
+pub fn read_path_switch(id: PDUSessionID, transfer: &[u8]) -> Option<Admitted> {
+    let transfer: PathSwitchRequestTransfer = aper::decode(transfer).ok()?;
+    let flows = transfer.qos_flow_accepted_list.0.into_iter();
+    let qfis = flows.map(|flow| read_qfi(flow.qos_flow_identifier)).collect::<Option<_>>()?;
+    Some(Admitted { id: id.0, downlink: read_end(transfer.dl_ngu_up_tnl_information)?, qfis })
+}
+
+/// The uplink tunnel does not change. It is given all the same, since some targets wait for it.
+pub fn switch_acknowledge(session: &Confirmed) -> Transfer {
+    coded(&PathSwitchRequestAcknowledgeTransfer::new(session.uplink.map(tunnel), None, None))
+}
+
+pub fn read_switch_acknowledge(id: PDUSessionID, transfer: &[u8]) -> Option<Confirmed> {
+    let transfer: PathSwitchRequestAcknowledgeTransfer = aper::decode(transfer).ok()?;
+    let uplink = transfer.ul_ngu_up_tnl_information.and_then(read_end);
+    Some(Confirmed { id: id.0, uplink, qfis: vec![] })
 }
 
 pub fn modify_request(added: &[Flow], released: &[u8]) -> Transfer {
@@ -205,9 +262,9 @@ pub fn read_handover_acknowledge(id: PDUSessionID, transfer: &[u8]) -> Option<Ad
 
 /// A transfer that says why a session failed: its writer, and its reader.
 macro_rules! failures {
-    ($($write:ident, $read:ident: $transfer:ident;)+) => {$(
+    ($($write:ident, $read:ident: $transfer:ident($($absent:tt),+);)+) => {$(
         pub fn $write(session: &Failed) -> Transfer {
-            coded(&$transfer::new(cause(session.cause), None, None))
+            coded(&$transfer::new(cause(session.cause), $($absent),+))
         }
 
         pub fn $read(id: PDUSessionID, transfer: &[u8]) -> Option<Failed> {
@@ -218,7 +275,10 @@ macro_rules! failures {
 }
 
 failures! {
-    setup_failure, read_setup_failure: PDUSessionResourceSetupUnsuccessfulTransfer;
-    modify_failure, read_modify_failure: PDUSessionResourceModifyUnsuccessfulTransfer;
-    handover_failure, read_handover_failure: HandoverResourceAllocationUnsuccessfulTransfer;
+    setup_failure, read_setup_failure: PDUSessionResourceSetupUnsuccessfulTransfer(None, None);
+    modify_failure, read_modify_failure: PDUSessionResourceModifyUnsuccessfulTransfer(None, None);
+    handover_failure, read_handover_failure: HandoverResourceAllocationUnsuccessfulTransfer(None, None);
+    switch_failure, read_switch_failure: PathSwitchRequestUnsuccessfulTransfer(None);
+    move_failure, read_move_failure: PDUSessionResourceModifyIndicationUnsuccessfulTransfer(None);
+    notify_released, read_notify_released: PDUSessionResourceNotifyReleasedTransfer(None);
 }

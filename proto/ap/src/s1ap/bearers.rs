@@ -12,15 +12,15 @@ use super::ies::{item, nas_pdu, read_items};
 use crate::values::*;
 use crate::{Admitted, Cause, Failed, Flow, Resource};
 
-fn id(id: u8) -> ERABID {
+pub fn id(id: u8) -> ERABID {
     ERABID(id.into())
 }
 
-fn read_id(id: ERABID) -> Option<u8> {
+pub fn read_id(id: ERABID) -> Option<u8> {
     id.0.try_into().ok()
 }
 
-fn tunnel(end: Tunnel) -> (TransportLayerAddress<'static>, GTPTEID) {
+pub fn tunnel(end: Tunnel) -> (TransportLayerAddress<'static>, GTPTEID) {
     (TransportLayerAddress(address_bits(end.address)), GTPTEID(end.teid.0.to_be_bytes()))
 }
 
@@ -29,6 +29,10 @@ fn qos(bearer: &Resource) -> Result<ERABLevelQoSParameters, Error> {
         let (id, count) = (bearer.id, bearer.flows.len());
         return Err(invalid(format!("E-RAB {id} must have one flow, not {count}")));
     };
+    Ok(flow_qos(&flow))
+}
+
+pub fn flow_qos(flow: &Flow) -> ERABLevelQoSParameters {
     let (capability, vulnerability) = match flow.priority {
         Flow::EMERGENCY_PRIORITY => (
             PreEmptionCapability::may_trigger_pre_emption,
@@ -45,7 +49,15 @@ fn qos(bearer: &Resource) -> Result<ERABLevelQoSParameters, Error> {
         let [maximum, guaranteed] = bits_per_second(rates).map(BitRate);
         GBRQosInformation::new(maximum, maximum, guaranteed, guaranteed, None)
     });
-    Ok(ERABLevelQoSParameters::new(QCI(flow.qos.qci), priority, rates, None))
+    ERABLevelQoSParameters::new(QCI(flow.qos.qci), priority, rates, None)
+}
+
+pub fn read_flow(qos: ERABLevelQoSParameters) -> Flow {
+    let rates = qos
+        .gbr_qos_information
+        .map(|gbr| read_rates(gbr.e_rab_maximum_bitrate_dl.0, gbr.e_rab_guaranteed_bitrate_dl.0));
+    let priority = qos.allocation_retention_priority.priority_level.0;
+    Flow { qfi: None, qos: Qos { qci: qos.qci.0, rates }, priority }
 }
 
 fn read_resource(
@@ -54,20 +66,20 @@ fn read_resource(
     (address, teid): (TransportLayerAddress, GTPTEID),
     nas: Option<Bytes>,
 ) -> Option<Resource> {
-    let rates = qos
-        .gbr_qos_information
-        .map(|gbr| read_rates(gbr.e_rab_maximum_bitrate_dl.0, gbr.e_rab_guaranteed_bitrate_dl.0));
-    let priority = qos.allocation_retention_priority.priority_level.0;
     Some(Resource {
         id: read_id(id)?,
         uplink: read_tunnel(&address.0, teid.0)?,
         pdn_type: PdnType::default(),
-        flows: vec![Flow { qfi: None, qos: Qos { qci: qos.qci.0, rates }, priority }],
+        flows: vec![read_flow(qos)],
         nas,
     })
 }
 
-fn read_admitted(id: ERABID, address: TransportLayerAddress, teid: GTPTEID) -> Option<Admitted> {
+pub fn read_admitted(
+    id: ERABID,
+    address: TransportLayerAddress,
+    teid: GTPTEID,
+) -> Option<Admitted> {
     Some(Admitted { id: read_id(id)?, downlink: read_tunnel(&address.0, teid.0)?, qfis: vec![] })
 }
 

@@ -9,13 +9,13 @@ use super::{Builder, bearers};
 use crate::values::{each, invalid, octets};
 use crate::{Ap, Cause, Location, UeIds};
 
-fn of_ue<'m, M: Message<'m, Protocol = S1ap>>(ids: &UeIds) -> Result<Builder, Error> {
+pub fn of_ue<'m, M: Message<'m, Protocol = S1ap>>(ids: &UeIds) -> Result<Builder, Error> {
     Builder::of::<M>()
         .put(ie::MME_UE_S1AP_ID, mme_ue_id(ids.core_ue_id)?)?
         .put(ie::eNB_UE_S1AP_ID, ENBUES1APID(ids.ran_ue_id))
 }
 
-fn at(message: Builder, location: &Location) -> Result<Builder, Error> {
+pub fn at(message: Builder, location: &Location) -> Result<Builder, Error> {
     message.put(ie::EUTRAN_CGI, cgi(location.cgi)?)?.put(ie::TAI, tai(location.tai)?)
 }
 
@@ -254,12 +254,18 @@ pub fn build(message: &Ap) -> Result<Builder, Error> {
         }
         Ap::HandoverCancelAcknowledge { ids } => of_ue::<HandoverCancelAcknowledge>(ids),
 
-        Ap::UeContextModificationRequest { .. }
-        | Ap::UeContextModificationResponse { .. }
-        | Ap::ResourceModifyRequest { .. }
-        | Ap::ResourceModifyResponse { .. } => Err(invalid("it is sent in NGAP only")),
+        Ap::UeContextModificationRequest { ids, emergency_fallback: false } => {
+            of_ue::<UEContextModificationRequest>(ids)
+        }
+        Ap::UeContextModificationResponse { ids } => of_ue::<UEContextModificationResponse>(ids),
+        Ap::RanConfigurationUpdate { tracking_areas } => Builder::of::<ENBConfigurationUpdate>()
+            .list(ie::SupportedTAs, tracking_areas, supported_areas),
+        Ap::RanConfigurationUpdateAcknowledge {} => {
+            Ok(Builder::of::<ENBConfigurationUpdateAcknowledge>())
+        }
         Ap::Other { procedure, initiating, criticality, .. } => {
             Ok(Builder::empty(*procedure, *initiating, *criticality))
         }
+        _ => super::moves::build(message),
     }
 }

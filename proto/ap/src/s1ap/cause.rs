@@ -1,8 +1,11 @@
 //! The causes of TS 36.413 9.2.1.3.
 
-use oxirush_s1ap::s1ap::{Cause, CauseMisc, CauseNas, CauseProtocol, CauseRadioNetwork as Radio};
+use oxirush_s1ap::s1ap::{
+    Cause, CauseMisc, CauseNas, CauseProtocol, CauseRadioNetwork as Radio, CauseTransport,
+};
 
 crate::values::causes! {
+    Lte;
     NormalRelease = nas(CauseNas::normal_release),
     Detach = nas(CauseNas::detach),
     AuthenticationFailure = nas(CauseNas::authentication_failure),
@@ -28,6 +31,9 @@ crate::values::causes! {
     InteractionWithOtherProcedure = radioNetwork(Radio::interaction_with_other_procedure),
     Redirection = radioNetwork(Radio::interrat_redirection),
     Unspecified = radioNetwork(Radio::unspecified),
+    SliceNotSupported = radioNetwork(Radio::unspecified),
+    UnknownResourceId = radioNetwork(Radio::unknown_E_RAB_ID),
+    TransportResourceUnavailable = transport(CauseTransport::transport_resource_unavailable),
     TransferSyntaxError = protocol(CauseProtocol::transfer_syntax_error),
     AbstractSyntaxErrorReject = protocol(CauseProtocol::abstract_syntax_error_reject),
     AbstractSyntaxErrorIgnoreAndNotify =

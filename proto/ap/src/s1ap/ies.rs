@@ -209,6 +209,11 @@ pub fn read_security(supported: UESecurityCapabilities) -> Option<SecurityCapabi
     })
 }
 
+/// The NCC and the NH.
+pub fn read_next_hop(context: SecurityContext) -> Option<(u8, mayday_types::Key<32>)> {
+    Some((context.next_hop_chaining_count, read_key(&context.next_hop_parameter.0)?))
+}
+
 pub fn aggregate_rate() -> UEAggregateMaximumBitrate {
     let rate = BitRate(AGGREGATE_BITS_PER_SECOND);
     UEAggregateMaximumBitrate::new(rate, rate, None)

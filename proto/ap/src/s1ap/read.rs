@@ -175,9 +175,7 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
             }
         }
         "HandoverRequest" => {
-            let (next_hop_chaining_count, next_hop) = m.get(ie::SecurityContext, |context| {
-                Some((context.next_hop_chaining_count, read_key(&context.next_hop_parameter.0)?))
-            })?;
+            let (next_hop_chaining_count, next_hop) = m.get(ie::SecurityContext, read_next_hop)?;
             Ap::HandoverRequest {
                 core_ue_id: core_ue_id()?,
                 cause: cause()?,
@@ -214,6 +212,18 @@ pub fn read(m: &Received) -> Result<Option<Ap>, ApError> {
         "HandoverNotify" => Ap::HandoverNotify { ids: ids()?, location: location()? },
         "HandoverCancel" => Ap::HandoverCancel { ids: ids()?, cause: cause()? },
         "HandoverCancelAcknowledge" => Ap::HandoverCancelAcknowledge { ids: ids()? },
-        _ => return Ok(None),
+        // With a new key or a CS fallback it asks for more than a cell can do.
+        "UEContextModificationRequest"
+            if m.optional(ie::SecurityKey, Some)?.is_none()
+                && m.optional(ie::CSFallbackIndicator, Some)?.is_none() =>
+        {
+            Ap::UeContextModificationRequest { ids: ids()?, emergency_fallback: false }
+        }
+        "UEContextModificationResponse" => Ap::UeContextModificationResponse { ids: ids()? },
+        "ENBConfigurationUpdate" => Ap::RanConfigurationUpdate {
+            tracking_areas: m.list(ie::SupportedTAs, read_supported_areas)?,
+        },
+        "ENBConfigurationUpdateAcknowledge" => Ap::RanConfigurationUpdateAcknowledge {},
+        _ => return super::moves::read(m, ids, location),
     }))
 }

@@ -126,6 +126,68 @@ fn an_unknown_ie_or_cause_is_passed_over() {
 }
 
 #[test]
+fn a_peers_cause_is_kept_and_shown_in_words() {
+    let cause = |rat, text| match decode(rat, text) {
+        Ok(message @ Ap::SetupFailure { cause }) => {
+            assert_eq!(hex::encode(message.encode(rat).unwrap()), text);
+            cause
+        }
+        other => panic!("{other:?}"),
+    };
+    assert_eq!(cause(Rat::Nr, "40150009000001000f400209c0"), Cause::SliceNotSupported);
+    let hardware = cause(Rat::Nr, "40150008000001000f400184");
+    assert_eq!(hardware.to_string(), "hardware failure (miscellaneous)");
+    assert_eq!(serde_json::to_value(hardware).unwrap(), "hardware-failure");
+    assert_eq!(
+        cause(Rat::Lte, "401100080000010002400134").to_string(),
+        "semantic error (protocol)"
+    );
+    assert_eq!(Cause::UnknownPlmn.to_string(), "unknown PLMN");
+    let in_s1ap = Ap::SetupFailure { cause: hardware }.encode(Rat::Lte).unwrap();
+    assert_eq!(Ap::decode(Rat::Lte, &in_s1ap), Ok(Ap::SetupFailure { cause: Cause::Unspecified }));
+}
+
+#[test]
+fn slices_with_an_sd_are_written_where_ngap_names_any() {
+    let with_sd = mayday_types::Slice::new(2, Some([0xab, 0xcd, 0xef]));
+    let mut slices = Slices::listing(vec![with_sd, mayday_types::Slice::EMBB]);
+    slices.of_sessions.push((5, with_sd));
+    for (name, times) in [
+        ("NGSetupRequest", 2),
+        ("NGSetupResponse", 1),
+        ("InitialContextSetupRequest", 2),
+        ("PDUSessionResourceSetupRequest", 1),
+        ("HandoverRequest", 2),
+        ("PathSwitchRequestAcknowledge", 1),
+    ] {
+        let (message, mut read) = (sample(Rat::Nr, name), Slices::default());
+        let bytes = message.encode_with(Rat::Nr, &slices).unwrap();
+        assert_eq!(
+            bytes.windows(3).filter(|it| it == &[0xab, 0xcd, 0xef]).count(),
+            times,
+            "{name}"
+        );
+        assert_eq!(Ap::decode_with(Rat::Nr, &bytes, &mut read), Ok(message));
+        assert_eq!(read.listed == slices.listed, name.starts_with("NGSetup"), "{name}");
+    }
+}
+
+#[test]
+fn the_ue_identities_are_found_in_any_message_that_has_them() {
+    for rat in RATS {
+        for (sample, bytes) in coded_samples(rat) {
+            let found = ue_ids_in(rat, &bytes);
+            match sample {
+                Ap::PathSwitchRequest { ran_ue_id, source_core_ue_id: core_ue_id, .. } => {
+                    assert_eq!(found, UeIds { core_ue_id, ran_ue_id }.into())
+                }
+                _ => sample.ue_ids().into_iter().for_each(|ids| assert_eq!(found, ids.into())),
+            }
+        }
+    }
+}
+
+#[test]
 fn an_unreadable_optional_ie_is_an_error_only_if_its_criticality_is_reject() {
     let mut bytes = sample(Rat::Lte, "InitialUEMessage").encode(Rat::Lte).unwrap().to_vec();
     let s_tmsi = bytes.windows(4).position(|head| head == [0, 96, 0, 6]).unwrap();
@@ -160,7 +222,7 @@ fn a_procedure_that_no_node_acts_on_keeps_its_criticality() {
         criticality,
     };
     for (rat, text, message) in [
-        (Rat::Lte, "00030003000000", other("PathSwitchRequest", 3, Criticality::Reject)),
+        (Rat::Lte, "00240003000000", other("WriteReplaceWarningRequest", 36, Criticality::Reject)),
         (Rat::Nr, "00fa8003000000", other("Unknown", 250, Criticality::Notify)),
     ] {
         assert_eq!(hex::encode(message.encode(rat).unwrap()), text);
