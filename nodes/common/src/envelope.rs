@@ -126,7 +126,7 @@ pub enum Route {
     Packet,
     /// Diameter Rx between the IMS and the core.
     Rx,
-    /// What passes between the IMS and its own SIP sockets. It never leaves that process.
+    /// What passes between a node and its own sockets. It never leaves that process.
     Socket,
 }
 

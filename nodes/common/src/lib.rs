@@ -12,6 +12,7 @@ pub mod load;
 mod metrics;
 mod node;
 mod outcome;
+pub mod outside;
 pub mod plan;
 mod quality;
 mod report;

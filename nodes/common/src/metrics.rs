@@ -91,10 +91,23 @@ const WARNING_KINDS: usize = 64;
 const WARNING_LENGTH: usize = 200;
 const OTHER_WARNINGS: &str = "other warnings";
 
-/// The text without what differs from one UE to the next: words with over four digits in them.
+/// The text without what differs from one UE to the next: words with over four digits in them,
+/// but for PLMNs, SDs and the addresses of tunnels, which a user needs in order to correct a setting.
 fn kind_of_warning(text: &str) -> String {
-    let is_identity = |word: &str| word.bytes().filter(u8::is_ascii_digit).count() > 4;
-    let words = text.split_whitespace().map(|word| if is_identity(word) { "…" } else { word });
+    let is_of_path =
+        text.contains("outside.allow") || text.contains("GTP-U") || text.contains("tunnel");
+    let is_identity = |word: &str| {
+        word.bytes().filter(u8::is_ascii_digit).count() > 4
+            && !(is_of_path && word.parse::<std::net::IpAddr>().is_ok())
+            && !word
+                .trim_end_matches([',', '.'])
+                .parse::<mayday_types::Plmn>()
+                .is_ok_and(|_| word.contains('-'))
+    };
+    let mut before = "";
+    let words = text.split_whitespace().map(|word| {
+        if std::mem::replace(&mut before, word) != "SD" && is_identity(word) { "…" } else { word }
+    });
     words.flat_map(|word| " ".chars().chain(word.chars())).skip(1).take(WARNING_LENGTH).collect()
 }
 

@@ -5,6 +5,8 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
+use mayday_types::{CoreId, Plmn, Rat, Teid};
+
 use crate::{Address, CellId, Role};
 
 /// How many core instances there can be, and how many IMS instances. Together they fill the 32
@@ -31,6 +33,45 @@ pub fn core_sqn_slot(instance: u16) -> u8 {
 /// The IND slot of the HSS in an IMS instance.
 pub fn ims_sqn_slot(instance: u16) -> u8 {
     core_sqn_slot(instance) + MAX_INSTANCES as u8
+}
+
+/// The GUMMEI or GUAMI of a core instance. The MMEs are in the first group that TS 36.508 uses, and
+/// the AMFs are the pointers of set 1 in region 1.
+pub fn core_identity(rat: Rat, plmn: Plmn, instance: u16) -> CoreId {
+    match rat {
+        Rat::Lte => CoreId { plmn, group: 32769, code: instance + 1 },
+        Rat::Nr => CoreId { plmn, group: 1, code: 1 << 6 | instance },
+    }
+}
+
+/// The core instance that has this MME code, or this AMF set and pointer.
+pub fn core_with_code(rat: Rat, code: u16) -> Option<u16> {
+    code.checked_sub(core_identity(rat, Plmn::TEST, 0).code).filter(|&it| it < MAX_INSTANCES)
+}
+
+/// The MME UE S1AP ID or AMF UE NGAP ID that a core instance gives its UE with this `number`, of
+/// 24 bits. With four more bits for a bearer it is a TEID.
+pub fn core_ue_id(instance: u16, number: u32) -> u32 {
+    u32::from(instance % MAX_INSTANCES) << 24 | number
+}
+
+/// The core instance that gave this ID.
+pub fn core_of_ue_id(id: u64) -> u16 {
+    (id >> 24) as u16
+}
+
+/// The top eight bits of each TEID that a RAN instance gives to an outside core. The shards of a
+/// process share one GTP-U port, and differ in these.
+pub fn ran_tunnel_prefix(instance: u16) -> u32 {
+    u32::from(instance as u8) << 24
+}
+
+/// Whether an instance of the RAN or the core gave this TEID to outside equipment.
+pub fn has_tunnel(role: Role, instance: u16, teid: Teid) -> bool {
+    match role {
+        Role::Ran => teid.0 >> 24 << 24 == ran_tunnel_prefix(instance),
+        _ => core_of_ue_id((teid.0 >> 4).into()) == instance,
+    }
 }
 
 /// The IPv4 address with `index`, from 1, in a core instance's pool.
@@ -96,6 +137,9 @@ pub const OUTSIDE_CORES: usize = 16;
 
 /// The handle by which the IMS sends to its SIP sockets. Each message names its outside peer.
 pub const SIP_SOCKETS: Address = Address { role: Role::Ims, instance: u16::MAX };
+
+/// The handle by which a RAN or a core sends to its GTP-U socket. Each datagram names its peer.
+pub const GTPU_SOCKET: Address = Address { role: Role::Core, instance: u16::MAX };
 
 /// An SCTP association is a peer with an instance number from this one on.
 const FIRST_ASSOCIATION: u16 = 50_000;

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use mayday_common::plan;
 use mayday_types::{Guti, Imei, Imsi, STmsi};
 
 /// The MME UE S1AP ID (NR: AMF UE NGAP ID). It names the UE's context for as long as that exists.
@@ -12,14 +13,14 @@ impl CoreUeId {
     /// The value that no UE is given.
     pub const NONE: Self = Self(0);
 
-    /// The one to try after this. It has 28 bits, since a TEID adds four for the bearer.
-    pub fn next(self) -> Self {
-        Self(self.0 % 0xfff_ffff + 1)
+    /// The one that `instance` tries after this.
+    pub fn next(self, instance: u16) -> Self {
+        Self(plan::core_ue_id(instance, (self.0 & 0xff_ffff) % 0xff_ffff + 1))
     }
 
     /// From the wider field of an S1AP or NGAP message.
     pub fn from_ap(id: u64) -> Self {
-        Self(id as u32)
+        id.try_into().map_or(Self::NONE, Self)
     }
 
     /// For that field.

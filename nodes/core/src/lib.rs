@@ -25,13 +25,14 @@ mod subscribers;
 mod timer;
 
 use bytes::Bytes;
+use mayday_common::outside::Arrival;
 use mayday_common::{
     Address, Command, Confirmation, Counter, Envelope, Input, Node, Role, Route, Seat,
 };
 use mayday_types::Teid;
 
 use gateway::Gateway;
-use mobility::{Mme, Mobility};
+use mobility::{Mme, Mobility, Sender};
 use session::{RxRequest, Sessions, SmfHandle};
 use subscribers::Subscribers;
 pub use timer::Timer;
@@ -69,31 +70,57 @@ impl Core {
             self.mme().pcscf_lost(peer.instance, cx);
         } else {
             self.mme().ran_lost(peer, cx);
+            self.gateway.outside.forget(peer);
         }
     }
 
     fn message(&mut self, from: Address, Envelope { route, bytes }: Envelope, cx: &mut Cx<'_>) {
         match (from.role, route) {
             (Role::Ran, Route::Signalling { cell, rat }) => {
-                self.mme().signalling(from, cell, rat, &bytes, cx)
+                let own = cx.address().instance;
+                let link = self.gateway.outside.link(from);
+                let instances = link.map_or(own..own + 1, |link| link.instances.clone());
+                let is_home = link.is_none_or(|link| link.home == own);
+                self.mme().signalling(
+                    Sender { ran: from, cell, rat, instances, is_home },
+                    &bytes,
+                    cx,
+                )
             }
-            (Role::Ran, Route::Tunnel { teid, .. }) => self.uplink_packet(teid, bytes, cx),
+            (Role::Ran, Route::Tunnel { teid, .. }) => _ = self.uplink_packet(teid, bytes, cx),
+            (_, Route::Socket) => self.socket_message(from, &bytes, cx),
             (Role::Ims, Route::Packet) => self.downlink_packet(bytes, cx),
             (Role::Ims, Route::Rx) => self.rx(from, &bytes, cx),
             _ => cx.undecodable("envelope", format_args!("{route:?} cannot come from {from}")),
         }
     }
 
-    fn uplink_packet(&mut self, teid: Teid, packet: Bytes, cx: &mut Cx<'_>) {
+    /// Takes what the node's sockets say: where an association leads, or a GTP-U message.
+    fn socket_message(&mut self, from: Address, bytes: &Bytes, cx: &mut Cx<'_>) {
+        match self.gateway.outside.receive(from, bytes, cx) {
+            Some(Arrival::Packet { from, teid, packet, .. }) => {
+                let exists = self.uplink_packet(teid, packet, cx);
+                if !exists {
+                    self.gateway.outside.refuse(from, teid, cx);
+                }
+            }
+            Some(Arrival::TunnelLost(tunnel)) => self.mme().tunnel_lost(tunnel, cx),
+            _ => {}
+        }
+    }
+
+    /// Returns whether the tunnel exists.
+    fn uplink_packet(&mut self, teid: Teid, packet: Bytes, cx: &mut Cx<'_>) -> bool {
         let (ue, bearer) = gateway::bearer_of(teid);
         let mut origin = None;
         self.mme().with(ue, cx, |emm| {
             emm.note_activity();
             origin = emm.forwarder().origin(ue, bearer);
         });
-        if origin.and_then(|origin| self.gateway.uplink(&origin, packet, cx)).is_none() {
+        if origin.as_ref().and_then(|origin| self.gateway.uplink(origin, packet, cx)).is_none() {
             cx.count(Counter::PacketsDropped);
         }
+        origin.is_some()
     }
 
     fn downlink_packet(&mut self, packet: Bytes, cx: &mut Cx<'_>) {

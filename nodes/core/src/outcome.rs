@@ -33,7 +33,7 @@ impl Display for Failure {
             Self::Esm(number) => {
                 write!(f, "session cause {number}, {}", session_cause::describe(number))
             }
-            Self::Ap(cause) => write!(f, "S1AP or NGAP cause {cause:?}"),
+            Self::Ap(cause) => write!(f, "S1AP or NGAP cause: {cause}"),
             Self::Rx(number, meaning) => write!(f, "Rx result {number}, {meaning}"),
             Self::Expired(timer) => write!(f, "{timer} expired"),
             Self::Other(text) => f.write_str(text),

@@ -63,7 +63,11 @@ impl Subscribers {
 
     /// The IMSI that a SUCI conceals (TS 33.501 6.12.5).
     pub fn reveal(&self, suci: &Suci, settings: &Settings) -> Option<Imsi> {
-        reveal(suci.home, suci.scheme, &suci.output, &settings.subscribers.home_private_key())
+        let key = match suci.scheme {
+            2 => settings.subscribers.home_private_key_b(),
+            _ => settings.subscribers.home_private_key(),
+        };
+        reveal(suci.home, suci.scheme, &suci.output, &key)
     }
 
     /// Whether subscribers are members of this closed subscriber group.

@@ -4,9 +4,9 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Cause, PartialIds, UeIds};
+use mayday_ap::{Ap, Cause, PartialIds, Slices, UeIds};
 use mayday_common::{Address, CellId, Layer, Procedure, plan};
-use mayday_types::{Direction, Rat};
+use mayday_types::{Direction, Rat, Slice};
 
 use crate::cell::{Association, Cell, node_id};
 use crate::connection::{Connection, State};
@@ -19,7 +19,7 @@ impl Cell {
     pub fn request_setup(&mut self, core: Address, cx: &mut Cx<'_>) {
         // With outside cores, each peer address is one cell's SCTP association with one of them.
         // A cell then uses only its own associations, and does not join the built-in core.
-        let own = (!cx.settings.ran.outside_core.is_empty()).then_some(self.config.id);
+        let own = cx.settings.ran.joins_over_sctp().then_some(self.config.id);
         if plan::cell_joined_to(core) != own {
             return;
         }
@@ -46,6 +46,16 @@ impl Cell {
         }
     }
 
+    /// Some cores accept a gNB that has none of their slices, and then refuse each of its UEs.
+    fn compare_slices(&self, of_core: &[Slice], cx: &mut Cx<'_>) {
+        let own = cx.settings.network.slices();
+        let own = if own.is_empty() { &[Slice::EMBB] } else { &own[..] };
+        if !of_core.is_empty() && !own.iter().any(|slice| of_core.contains(slice)) {
+            let (own, of_core) = (Slice::list(own), Slice::list(of_core));
+            cx.warn(format_args!("the core has only {of_core}, and network.slices has {own}"));
+        }
+    }
+
     fn update(&mut self, core: Address, change: impl FnOnce(&mut Association)) {
         if let Some(association) = self.associations.iter_mut().find(|it| it.core == core) {
             change(association);
@@ -62,7 +72,8 @@ impl Ran {
         cx: &mut Cx<'_>,
     ) {
         let Some(rat) = self.cells.get(&cell_id).map(Cell::rat) else { return };
-        let decoded = Ap::decode(rat, bytes);
+        let mut supported = Slices::default();
+        let decoded = Ap::decode_with(rat, bytes, &mut supported);
         if plan::is_over_sctp(core) {
             let id =
                 decoded.as_ref().ok().and_then(|it| self.connection_to_trace(cell_id, core, it));
@@ -75,12 +86,18 @@ impl Ran {
             Ok(message) => message,
             Err(error) => {
                 cx.undecodable("message from the core", &error);
-                return send_ap(&cell.config, core, &Ap::indicating(&error), cx);
+                return send_ap(
+                    &cell.config,
+                    core,
+                    &Ap::indicating(&error).concerning(rat, bytes),
+                    cx,
+                );
             }
         };
         cx.name(message.name(rat));
         match message {
             Ap::SetupResponse { served, capacity, .. } => {
+                cell.compare_slices(&supported.listed, cx);
                 if cx.stop(Timer::Setup(cell_id, core)) {
                     cell.pending_setups.retain(|&pending| pending != core);
                     cx.completed(Procedure::CellSetup);
@@ -97,8 +114,9 @@ impl Ran {
                 }
             }
             Ap::SetupFailure { cause } => {
-                cx.warn(format_args!("{core} refused the cell: {cause:?}"));
-                cell.setup_failed(core, format_args!("the core refused it: {cause:?}"), cx);
+                let why = format!("with the cause {cause}. {}", cell.config.offer(cx.settings));
+                cx.warn(format_args!("the core refused the cell {why}"));
+                cell.setup_failed(core, format_args!("the core refused it {why}"), cx);
             }
             Ap::ConfigurationUpdate { capacity } => {
                 cell.update(core, |it| it.capacity = capacity.unwrap_or(it.capacity));
@@ -124,9 +142,7 @@ impl Ran {
                 self.with_connections(
                     cx,
                     |conn| conn.belongs_to(cell_id, core) && listed(conn),
-                    |handler| {
-                        handler.release_locally(format_args!("the core sent RESET: {cause:?}"))
-                    },
+                    |handler| handler.release_locally(format_args!("the core sent RESET: {cause}")),
                 );
             }
             // TS 36.413 10.6: both ends drop a connection that one of them does not know.
@@ -136,12 +152,13 @@ impl Ran {
                 ..
             } => {
                 if let Some(id) = self.find(cell_id, core, ids) {
-                    let cause = format_args!("the core sent ERROR INDICATION: {cause:?}");
+                    let cause = format_args!("the core sent ERROR INDICATION: {cause}");
                     self.with_connection(id, cx, |handler| handler.release_locally(cause));
                 }
             }
             Ap::ErrorIndication { cause, .. } => {
-                cx.warn(format_args!("{core} indicates an error: {cause:?}"))
+                let cause = cause.unwrap_or(Cause::Unspecified);
+                cx.warn(format_args!("the core sent ERROR INDICATION with the cause {cause}"))
             }
             Ap::HandoverRequest { .. } => {
                 if let Some(id) = self.add_connection(cell_id) {
@@ -160,7 +177,7 @@ impl Ran {
                 Some(ids) => self.for_connection(cell_id, core, ids, message, cx),
                 None => {
                     if let Some(answer) = message.refusal() {
-                        send_ap(&cell.config, core, &answer, cx);
+                        send_ap(&cell.config, core, &answer.concerning(rat, bytes), cx);
                     }
                 }
             },
@@ -227,7 +244,7 @@ impl Ran {
             match message {
                 Ap::HandoverCommand { container, .. } => handler.command_handover(&container),
                 Ap::HandoverPreparationFailure { cause, .. } => handler.preparation_failed(cause),
-                Ap::HandoverCancelAcknowledge { .. } => {}
+                Ap::HandoverCancelAcknowledge { .. } | Ap::DownlinkStatusTransfer { .. } => {}
                 request if matches!(handler.conn.state, State::Connected) => handler.serve(request),
                 request => handler.enqueue(request),
             }
@@ -255,7 +272,12 @@ mod tests {
             assert!(bench.node.status().ready);
             assert_eq!(bench.outcomes(Procedure::CellSetup), (2, 1));
             let failure = bench.node.take_incidents().first.pop().unwrap();
-            assert_eq!(failure.cause, "cell 1: the core refused it: UnknownPlmn");
+            let offer = "cell 1: the core refused it with the cause unknown PLMN. It offered PLMN 001-01 \
+                         (network.mcc, network.mnc), TAC 1 (cells.A.tac)";
+            assert_eq!(
+                failure.cause,
+                [offer, bench.by_rat("", ", SST 1 (network.slices)")].concat()
+            );
         });
     }
 

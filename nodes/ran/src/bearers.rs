@@ -1,7 +1,9 @@
 //! Radio bearers for E-RABs and PDU sessions: set up, changed and released by reconfiguration.
 
+use std::ops::RangeInclusive;
+
 use bytes::Bytes;
-use mayday_ap::{Admitted, Ap, Cause, Failed, Flow, Outcome, Resource};
+use mayday_ap::{Admitted, Ap, BearerChange, Cause, Failed, Flow, Outcome, Resource};
 use mayday_common::plan;
 use mayday_rrc::{Drb, Reconfiguration, RlcMode, Rrc};
 use mayday_types::{Rat, Teid, Tunnel};
@@ -12,7 +14,7 @@ use crate::connection::{ConnectionHandler, State};
 pub(crate) struct Bearer {
     pub drb: Drb,
     pub qci: u8,
-    pub uplink: Teid,
+    pub uplink: Tunnel,
 }
 
 impl Bearer {
@@ -21,23 +23,25 @@ impl Bearer {
     }
 }
 
-/// The data radio bearer for a flow of the E-RAB or PDU session `owner`. Every cell derives the
-/// same one, so a DRB keeps its identity in a handover. A PDU session has two identities: one for
-/// a guaranteed flow, and one for another. `None` if `owner` is too high for its DRB to have a
-/// logical channel.
-pub(crate) fn drb_for(rat: Rat, owner: u8, flow: &Flow) -> Option<Drb> {
-    let guaranteed = flow.qos.rates.is_some();
-    let id = match (rat, owner) {
-        (Rat::Lte, 5..=12) => owner - 4,
-        (Rat::Nr, 1..=14) => 2 * owner - 1 + u8::from(guaranteed),
-        _ => return None,
+/// The data radio bearers that have a logical channel.
+fn drb_ids(rat: Rat) -> RangeInclusive<u8> {
+    if rat == Rat::Lte { 1..=8 } else { 1..=29 }
+}
+
+/// The data radio bearer that a flow of the E-RAB or PDU session `owner` gets, if it is free. Every
+/// cell derives the same one, so a DRB keeps its identity in a handover. A PDU session has two: one
+/// for a guaranteed flow, and one for another.
+pub(crate) fn usual_drb(rat: Rat, owner: u8, flow: &Flow) -> Option<u8> {
+    let id = match rat {
+        Rat::Lte => owner.checked_sub(4),
+        Rat::Nr => owner.checked_mul(2)?.checked_sub(u8::from(flow.qos.rates.is_none())),
     };
-    let rlc = if guaranteed { RlcMode::Um } else { RlcMode::Am };
-    Some(Drb { id, owner, qfi: flow.qfi, default: rat == Rat::Nr && !guaranteed, rlc })
+    id.filter(|id| drb_ids(rat).contains(id))
 }
 
 impl ConnectionHandler<'_, '_> {
-    /// Admits the flows for which `wanted` holds, and lists their radio bearers in `change`.
+    /// Admits the flows for which `wanted` holds, and lists their radio bearers in `change`. An
+    /// E-RAB or a PDU session is admitted with all of those, or not at all.
     pub fn admit(
         &mut self,
         resources: Vec<Resource>,
@@ -46,34 +50,77 @@ impl ConnectionHandler<'_, '_> {
     ) -> Outcome {
         let mut outcome =
             Outcome { ids: self.conn.ids(), admitted: Vec::new(), failed: Vec::new() };
-        for Resource { id, uplink, flows, nas, .. } in resources {
-            let before = change.drbs.len();
-            for flow in flows.iter().filter(|flow| wanted(flow)) {
-                self.add_bearer(id, flow, uplink.teid, change);
+        for Resource { id, uplink, mut flows, nas, .. } in resources {
+            flows.retain(&wanted);
+            let is_repeated = outcome.admitted.iter().any(|it| it.id == id);
+            // A TEID has four bits for it.
+            let fits = id < 16 && !flows.is_empty() && !is_repeated && self.has_room(id, &flows);
+            let room = fits.then_some(()).ok_or(Cause::RadioResourcesNotAvailable);
+            match room.and_then(|()| self.uplink_end(uplink)) {
+                Ok(uplink) => {
+                    flows.iter().for_each(|flow| self.add_bearer(id, flow, uplink, change));
+                    let qfis = flows.iter().filter_map(|flow| flow.qfi).collect();
+                    outcome.admitted.push(Admitted { id, downlink: self.downlink_end(id), qfis });
+                    change.nas.extend(nas);
+                }
+                Err(cause) => outcome.failed.push(Failed { id, cause }),
             }
-            if change.drbs.len() == before {
-                outcome.failed.push(Failed { id, cause: Cause::RadioResourcesNotAvailable });
-                continue;
-            }
-            let address = match self.conn.core.is_some_and(plan::is_over_sctp) {
-                true => self.cx.settings.ran.local_address,
-                false => plan::cell_tunnel_address(self.conn.cell),
-            };
-            let downlink = Tunnel { address, teid: Teid(self.conn.id << 4 | u32::from(id)) };
-            let qfis = change.drbs[before..].iter().filter_map(|drb| drb.qfi).collect();
-            outcome.admitted.push(Admitted { id, downlink, qfis });
-            change.nas.extend(nas);
         }
         outcome
     }
 
-    fn add_bearer(&mut self, owner: u8, flow: &Flow, uplink: Teid, change: &mut Reconfiguration) {
-        let Some(drb) = drb_for(self.rat(), owner, flow) else { return };
-        if change.drbs.iter().all(|taken| taken.id != drb.id) {
-            self.conn.bearers.retain(|bearer| bearer.drb.id != drb.id);
-            self.conn.bearers.push(Bearer { drb, qci: flow.qos.qci, uplink });
-            change.drbs.push(drb);
+    /// Where to send what the core has signalled a tunnel for.
+    fn uplink_end(&mut self, signalled: Tunnel) -> Result<Tunnel, Cause> {
+        if !self.conn.core.is_some_and(plan::is_over_sctp) {
+            return Ok(signalled);
         }
+        let address = self.cx.settings.ran.outside_gateway.unwrap_or(signalled.address);
+        let tunnel = Tunnel { address, ..signalled };
+        if let Err(why) = self.outside.check(tunnel, self.cx.settings) {
+            self.cx.warn(why);
+            self.procedure_failed(why);
+            return Err(Cause::TransportResourceUnavailable);
+        }
+        self.outside.watch_path(address, self.cx);
+        Ok(tunnel)
+    }
+
+    fn downlink_end(&self, owner: u8) -> Tunnel {
+        let teid = self.conn.id << 4 | u32::from(owner);
+        if !self.conn.core.is_some_and(plan::is_over_sctp) {
+            return Tunnel { address: plan::cell_tunnel_address(self.conn.cell), teid: Teid(teid) };
+        }
+        Tunnel {
+            address: self.outside.local().unwrap_or(self.cx.settings.ran.local_address),
+            teid: Teid(plan::ran_tunnel_prefix(self.cx.address().instance) | teid),
+        }
+    }
+
+    fn bearer_of(&self, owner: u8, qfi: Option<u8>) -> Option<usize> {
+        self.conn.bearers.iter().position(|it| (it.drb.owner, it.drb.qfi) == (owner, qfi))
+    }
+
+    fn has_room(&self, owner: u8, flows: &[Flow]) -> bool {
+        let new = flows.iter().filter(|flow| self.bearer_of(owner, flow.qfi).is_none());
+        self.conn.bearers.len() + new.count() <= drb_ids(self.rat()).len()
+    }
+
+    /// Gives a flow a radio bearer of its own, or changes the one that it has. In a PDU session the
+    /// first flow with no guarantee is the default one.
+    fn add_bearer(&mut self, owner: u8, flow: &Flow, uplink: Tunnel, change: &mut Reconfiguration) {
+        let (rat, guaranteed) = (self.rat(), flow.qos.rates.is_some());
+        let earlier = self.bearer_of(owner, flow.qfi).map(|at| self.conn.bearers.remove(at).drb);
+        let bearers = &mut self.conn.bearers;
+        let is_free = |id: &u8| bearers.iter().all(|it| it.drb.id != *id);
+        let wishes = earlier.map(|drb| drb.id).into_iter().chain(usual_drb(rat, owner, flow));
+        let Some(id) = wishes.chain(drb_ids(rat).rev()).find(is_free) else { return };
+        let has_default = bearers.iter().any(|it| it.drb.owner == owner && it.drb.default);
+        let default = rat == Rat::Nr && !guaranteed && !has_default;
+        let rlc = if guaranteed { RlcMode::Um } else { RlcMode::Am };
+        let drb = Drb { id, owner, qfi: flow.qfi, default, rlc };
+        bearers.push(Bearer { drb, qci: flow.qos.qci, uplink });
+        change.drbs.retain(|listed| listed.id != id);
+        change.drbs.push(drb);
     }
 
     fn remove_bearers(&mut self, chosen: impl Fn(&Drb) -> bool, change: &mut Reconfiguration) {
@@ -110,29 +157,45 @@ impl ConnectionHandler<'_, '_> {
         nas: Option<Bytes>,
     ) {
         let mut change = Reconfiguration::default();
-        let uplink = self
-            .conn
-            .bearers
-            .iter()
-            .find(|bearer| bearer.drb.owner == session)
-            .map(|bearer| bearer.uplink);
-        if let Some(uplink) = uplink {
-            self.remove_bearers(
-                |drb| drb.owner == session && drb.qfi.is_some_and(|qfi| released.contains(&qfi)),
-                &mut change,
-            );
-            for flow in added {
-                self.add_bearer(session, flow, uplink, &mut change);
+        let of_session = self.conn.bearers.iter().find(|bearer| bearer.drb.owner == session);
+        let failure = match of_session.map(|bearer| bearer.uplink) {
+            None => Some(Cause::UnknownResourceId),
+            Some(_) if !self.has_room(session, added) => Some(Cause::RadioResourcesNotAvailable),
+            Some(uplink) => {
+                self.remove_bearers(
+                    |drb| {
+                        drb.owner == session && drb.qfi.is_some_and(|qfi| released.contains(&qfi))
+                    },
+                    &mut change,
+                );
+                added.iter().for_each(|flow| self.add_bearer(session, flow, uplink, &mut change));
+                change.nas.extend(nas);
+                None
             }
-            change.nas.extend(nas);
-        }
-        let answer = Ap::ResourceModifyResponse {
-            ids: self.conn.ids(),
-            session,
-            added_flows: change.drbs.iter().filter_map(|drb| drb.qfi).collect(),
-            failure: uplink.is_none().then_some(Cause::Unspecified),
         };
-        self.reconfigure(change, Some(answer));
+        let added_flows = change.drbs.iter().filter_map(|drb| drb.qfi).collect();
+        let ids = self.conn.ids();
+        self.reconfigure(
+            change,
+            Some(Ap::ResourceModifyResponse { ids, session, added_flows, failure }),
+        );
+    }
+
+    /// E-RAB Modify (TS 36.413 8.2.2).
+    pub fn modify_bearers(&mut self, bearers: Vec<BearerChange>) {
+        let (mut change, mut modified, mut failed) = (Reconfiguration::default(), vec![], vec![]);
+        for BearerChange { id, flow, nas } in bearers {
+            match self.bearer_of(id, None) {
+                Some(at) => {
+                    self.add_bearer(id, &flow, self.conn.bearers[at].uplink, &mut change);
+                    change.nas.push(nas);
+                    modified.push(id);
+                }
+                None => failed.push(Failed { id, cause: Cause::UnknownResourceId }),
+            }
+        }
+        let ids = self.conn.ids();
+        self.reconfigure(change, Some(Ap::BearerModifyResponse { ids, modified, failed }));
     }
 
     pub fn release_resources(&mut self, released: Vec<u8>, nas: Option<Bytes>) {
@@ -164,8 +227,12 @@ impl ConnectionHandler<'_, '_> {
     fn answer_core(&mut self, answer: &Ap) {
         if let Ap::InitialContextSetupResponse(outcome) = answer {
             match outcome.failed.first() {
-                Some(Failed { cause, .. }) if outcome.admitted.is_empty() => {
-                    self.procedure_failed(format_args!("no bearer was admitted: {cause:?}"));
+                Some(&Failed { cause, .. }) if outcome.admitted.is_empty() => {
+                    self.procedure_failed(format_args!("no bearer was admitted: {cause}"));
+                    // TS 36.413 8.3.1.3. In NR a context needs no session.
+                    if self.rat() == Rat::Lte {
+                        return self.fail_context(cause);
+                    }
                 }
                 _ => self.procedure_completed(),
             }

@@ -3,15 +3,18 @@
 //! Every message passes through the real codecs, and through PDCP at the UE's end.
 
 use std::collections::VecDeque;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, Flow, Resource, UeIds};
+use mayday_common::outside::{Datagram, OutsideLink};
 use mayday_common::settings::CellSettings;
 use mayday_common::testing::NodeBench;
 use mayday_common::{
-    Address, CellId, Channel, Incident, Input, Procedure, Role, Route, Settings, UeId,
+    Address, CellId, Channel, Incident, Input, Procedure, Role, Route, Settings, UeId, plan,
 };
+use mayday_packet::Gtpu;
 use mayday_rrc::{
     Neighbour, ReestablishmentCause, Rrc, RrcChannel, carrier, short_mac_input, ue_capability,
 };
@@ -31,6 +34,9 @@ pub const CELL_B: CellId = CellId(2);
 pub const IDS: UeIds = UeIds { core_ue_id: 70, ran_ue_id: 1 };
 /// The cell does not read NAS, so any octets do.
 pub const NAS: Bytes = Bytes::from_static(&[0x07, 0x60, 0x6f]);
+/// The ends of the associations with an outside core.
+pub const LOCAL: [u8; 4] = [198, 51, 100, 1];
+pub const OUTSIDE_CORE: [u8; 4] = [198, 51, 100, 2];
 const UE: UeId = UeId(7);
 const PCI_A: u16 = 0;
 const PCI_B: u16 = 2;
@@ -53,7 +59,7 @@ pub(crate) use expect_message;
 pub fn before_cell_setup(test: impl Fn(&mut Bench)) {
     for rat in [Rat::Lte, Rat::Nr] {
         println!("on {rat:?}");
-        test(&mut Bench::new(rat));
+        test(&mut Bench::new(rat, |_| {}));
     }
 }
 
@@ -68,9 +74,30 @@ pub fn on_lte_and_nr(test: impl Fn(&mut Bench)) {
     });
 }
 
+/// The same with a core over SCTP, and the settings that `change` makes.
+pub fn with_outside_core(change: impl Fn(&mut Settings), test: impl Fn(&mut Bench)) {
+    for rat in [Rat::Lte, Rat::Nr] {
+        let mut bench = Bench::new(rat, |settings| {
+            (settings.ran.outside_core, settings.ran.local_address) =
+                (vec![OUTSIDE_CORE.into()], LOCAL.into());
+            change(settings);
+        });
+        for cell in [CELL_A, CELL_B] {
+            expect_message!(bench.core_receives(cell), Ap::SetupRequest { .. });
+            bench.accept_cell(cell);
+        }
+        test(&mut bench);
+    }
+}
+
 pub struct Bench {
     pub node: NodeBench,
     pub rat: Rat,
+    /// The core's end of the default bearer.
+    pub uplink: Tunnel,
+    /// What the cells have sent over GTP-U, and to which address.
+    pub gtpu: Vec<(IpAddr, Gtpu)>,
+    is_outside: bool,
     algorithms: Algorithms,
     /// The UE's serving cell, C-RNTI and end of PDCP.
     cell: CellId,
@@ -82,17 +109,41 @@ pub struct Bench {
 
 /// Single steps.
 impl Bench {
-    fn new(rat: Rat) -> Self {
+    fn new(rat: Rat, change: impl Fn(&mut Settings)) -> Self {
         let cells =
             ["A", "B"].map(|name| (name.into(), CellSettings { rat, ..Default::default() }));
-        let settings = Settings { cells: cells.into(), ..Settings::default() };
+        let mut settings = Settings { cells: cells.into(), ..Settings::default() };
+        change(&mut settings);
+        let is_outside = settings.ran.joins_over_sctp();
         let algorithms = settings.network.algorithms();
         let mut node = NodeBench::new(Role::Ran, settings, Ran::new);
         node.input(Input::PeerUp(UE_HOST));
         node.input(Input::PeerUp(CORE));
+        for core in [CELL_A, CELL_B]
+            .map(|cell| plan::outside_core(0, cell))
+            .into_iter()
+            .filter(|_| is_outside)
+        {
+            let link = OutsideLink::new(LOCAL.into(), OUTSIDE_CORE.into(), 0..1, 0);
+            node.receive(core, Route::Socket, link.encode());
+            node.input(Input::PeerUp(core));
+        }
+        let uplink = Tunnel { address: [192, 0, 2, 1].into(), teid: Teid(1) };
         let pdcp = Pdcp::new(rat, Direction::Uplink);
         let (to_core, to_ue) = Default::default();
-        Self { node, rat, algorithms, cell: CELL_A, c_rnti: 0, pdcp, to_core, to_ue }
+        Self {
+            node,
+            rat,
+            uplink,
+            gtpu: Vec::new(),
+            is_outside,
+            algorithms,
+            cell: CELL_A,
+            c_rnti: 0,
+            pdcp,
+            to_core,
+            to_ue,
+        }
     }
 
     pub fn by_rat<T>(&self, lte: T, nr: T) -> T {
@@ -105,7 +156,37 @@ impl Bench {
 
     pub fn core_sends(&mut self, cell: CellId, message: Ap) {
         let route = Route::Signalling { cell, rat: self.rat };
-        self.node.receive(CORE, route, message.encode(self.rat).unwrap());
+        let core = if self.is_outside { plan::outside_core(0, cell) } else { CORE };
+        self.node.receive(core, route, message.encode(self.rat).unwrap());
+    }
+
+    /// A GTP-U message comes from `address`.
+    pub fn gateway_sends(&mut self, address: IpAddr, message: Gtpu) {
+        let bytes = Datagram::pack((address, 2152).into(), &message.encode(Direction::Downlink));
+        self.node.receive(plan::GTPU_SOCKET, Route::Socket, bytes);
+        self.collect();
+    }
+
+    /// The UE sends a packet on a data radio bearer.
+    pub fn ue_sends_packet(&mut self, drb: mayday_rrc::Drb) {
+        let pdu = self.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), b"packet");
+        self.transmit(Channel::Drb(drb.id), pdu);
+        self.collect();
+    }
+
+    /// The data radio bearer of the next packet for the UE.
+    pub fn ue_receives_packet(&mut self) -> Option<u8> {
+        self.collect();
+        let Some((Channel::Drb(drb), _)) = self.to_ue.pop_front() else { return None };
+        Some(drb)
+    }
+
+    /// The UE takes the next reconfiguration, and confirms it.
+    #[track_caller]
+    pub fn reconfigure(&mut self) -> mayday_rrc::Reconfiguration {
+        expect_message!(self.ue_receives(), Rrc::Reconfiguration(change));
+        self.ue_sends(Rrc::ReconfigurationComplete { transaction: change.transaction });
+        change
     }
 
     pub fn ue_sends(&mut self, message: Rrc) {
@@ -172,16 +253,19 @@ impl Bench {
                     self.c_rnti = bytes[..].try_into().map_or(0, u16::from_be_bytes);
                 }
                 Route::Radio { channel, .. } => self.to_ue.push_back((channel, bytes)),
+                Route::Socket => {
+                    let Datagram { peer, payload } = Datagram::unpack(&bytes).unwrap();
+                    self.gtpu.push((peer.ip(), Gtpu::decode(&payload).unwrap()));
+                }
                 _ => {}
             }
         }
     }
 
-    fn default_bearer(&self) -> Vec<Resource> {
+    pub fn default_bearer(&self) -> Vec<Resource> {
         let qos = Qos { qci: 5, rates: None };
         let flows = vec![Flow { qfi: self.by_rat(None, Some(1)), qos, priority: 9 }];
-        let uplink = Tunnel { address: [192, 0, 2, 1].into(), teid: Teid(1) };
-        vec![Resource { id: 5, uplink, pdn_type: PdnType::Ipv4, flows, nas: None }]
+        vec![Resource { id: 5, uplink: self.uplink, pdn_type: PdnType::Ipv4, flows, nas: None }]
     }
 }
 
@@ -233,8 +317,8 @@ impl Bench {
         transaction
     }
 
-    /// From idle until the UE has the first reconfiguration, whose transaction is returned.
-    pub fn reach_reconfiguration(&mut self) -> u8 {
+    /// From idle until the cell has security and the UE's capabilities, and turns to the bearers.
+    pub fn reach_bearers(&mut self) {
         let transaction = self.start_context_setup();
         self.ue_sends(Rrc::SecurityModeComplete { transaction });
         self.pdcp.activate_ciphering();
@@ -244,6 +328,11 @@ impl Bench {
             capability: ue_capability(self.rat),
         });
         expect_message!(self.core_receives(CELL_A), Ap::UeCapabilityInfoIndication { .. });
+    }
+
+    /// From idle until the UE has the first reconfiguration, whose transaction is returned.
+    pub fn reach_reconfiguration(&mut self) -> u8 {
+        self.reach_bearers();
         expect_message!(self.ue_receives(), Rrc::Reconfiguration(change));
         change.transaction
     }

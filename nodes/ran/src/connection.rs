@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Ap, PartialIds, UeIds};
+use mayday_common::outside::OutsidePeers;
 use mayday_common::{Address, CellId, Channel, Layer, Procedure, Route, Time, UeId, settings};
 use mayday_rrc::Rrc;
 use mayday_security::Pdcp;
@@ -174,6 +175,7 @@ pub(crate) struct ConnectionHandler<'a, 'cx> {
     pub conn: &'a mut Connection,
     pub cell: &'a mut Cell,
     pub plan: &'a [settings::Cell],
+    pub outside: &'a mut OutsidePeers,
     pub cx: &'a mut Cx<'cx>,
 }
 
@@ -257,14 +259,12 @@ impl ConnectionHandler<'_, '_> {
             Ap::ResourceModifyRequest { session, added_flows, released_flows, nas, .. } => {
                 self.modify_session(session, &added_flows, &released_flows, nas);
             }
+            Ap::BearerModifyRequest { bearers, .. } => self.modify_bearers(bearers),
             Ap::ResourceReleaseCommand { released, nas, .. } => {
                 self.release_resources(released, nas)
             }
-            other => {
-                if let Some(answer) = other.refusal() {
-                    self.send_ap(&answer);
-                }
-            }
+            // A cell starts no procedure that any other message could answer.
+            _ => {}
         }
     }
 

@@ -62,13 +62,12 @@ impl ConnectionHandler<'_, '_> {
     pub fn security_mode_failure(&mut self) {
         if matches!(self.conn.state, State::AwaitingSecurityModeComplete(_)) {
             self.procedure_failed("the UE sent SecurityModeFailure");
-            self.fail_context();
+            self.fail_context(Cause::FailureInRadioInterfaceProcedure);
         }
     }
 
     /// Sends INITIAL CONTEXT SETUP FAILURE, which the core answers with a release.
-    pub fn fail_context(&mut self) {
-        let cause = Cause::FailureInRadioInterfaceProcedure;
+    pub fn fail_context(&mut self, cause: Cause) {
         self.send_ap(&Ap::InitialContextSetupFailure { ids: self.conn.ids(), cause });
         self.enter(State::AwaitingReleaseCommand);
     }

@@ -11,7 +11,7 @@ use mayday_rrc::{
 use mayday_security::target_cell_key;
 use mayday_types::{Direction, Rat};
 
-use crate::bearers::drb_for;
+use crate::bearers::usual_drb;
 use crate::cell::node_id;
 use crate::connection::{ConnectionHandler, RadioLink, State};
 use crate::{Cx, Ran};
@@ -89,7 +89,7 @@ impl ConnectionHandler<'_, '_> {
 
     pub fn preparation_failed(&mut self, cause: Cause) {
         if matches!(self.conn.state, State::HandoverPreparation) {
-            self.procedure_failed(format_args!("HANDOVER PREPARATION FAILURE: {cause:?}"));
+            self.procedure_failed(format_args!("HANDOVER PREPARATION FAILURE: {cause}"));
             self.cx.count(Counter::HandoversFailed);
             self.enter(State::Connected);
         }
@@ -160,13 +160,13 @@ impl ConnectionHandler<'_, '_> {
                 .flows
                 .iter()
                 .filter(|flow| !wanted(flow))
-                .filter_map(|flow| drb_for(rat, resource.id, flow))
+                .filter_map(|flow| usual_drb(rat, resource.id, flow))
         });
         let mut change = Reconfiguration {
             transaction: self.next_transaction(),
             // TS 38.331 5.3.5.6.3: an NR bearer that is not listed would keep its old keys.
             srb2: rat == Rat::Nr,
-            released_drbs: not_admitted.map(|drb| drb.id).collect(),
+            released_drbs: not_admitted.collect(),
             measurement: self.measurement(),
             handover: Some(Handover {
                 target_pci,
@@ -179,7 +179,9 @@ impl ConnectionHandler<'_, '_> {
         };
         let outcome = self.admit(resources, wanted, &mut change);
         if outcome.admitted.is_empty() {
-            return Err(Cause::HandoverTargetNotAllowed);
+            let tunnels = Cause::TransportResourceUnavailable;
+            let for_tunnels = outcome.failed.iter().any(|it| it.cause == tunnels);
+            return Err(if for_tunnels { tunnels } else { Cause::HandoverTargetNotAllowed });
         }
         let command =
             Rrc::Reconfiguration(change).encode(rat).and_then(|rrc| handover_command(rat, &rrc));
@@ -257,7 +259,7 @@ mod tests {
             bench.report_cell_b();
             let cause = Cause::HandoverTargetNotAllowed;
             bench.core_sends(CELL_A, Ap::HandoverPreparationFailure { ids: IDS, cause });
-            bench.assert_failed_once(Procedure::Handover, "HandoverTargetNotAllowed");
+            bench.assert_failed_once(Procedure::Handover, "handover target not allowed");
             bench.core_sends(CELL_A, Ap::DownlinkNasTransport { ids: IDS, nas: NAS });
             expect_message!(bench.ue_receives(), Rrc::DlInformationTransfer { .. });
         });

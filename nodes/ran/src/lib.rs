@@ -16,11 +16,14 @@ mod outcome;
 mod radio;
 mod reestablishment;
 mod release;
+#[cfg(test)]
+mod tests;
 mod user_plane;
 
 use std::collections::BTreeMap;
 
-use mayday_ap::{Ap, Cause};
+use mayday_ap::{Ap, Cause, Slices};
+use mayday_common::outside::OutsidePeers;
 use mayday_common::{
     Address, CellId, Command, Confirmation, Envelope, Input, Node, Role, Route, Seat, UeId, plan,
     settings,
@@ -68,6 +71,9 @@ pub struct Ran {
     draining: bool,
     /// The trace that a message over SCTP joins if it belongs to no connection.
     trace: mayday_common::TraceContext,
+    outside: OutsidePeers,
+    /// The highest RAN UE ID. S1AP gives it 24 bits, and a TEID for an outside core leaves it 20.
+    most_ids: u32,
 }
 
 impl Ran {
@@ -86,14 +92,18 @@ impl Ran {
             setting_up: 0,
             draining: false,
             trace: None,
+            outside: OutsidePeers::default(),
+            most_ids: if seat.settings.ran.joins_over_sctp() { 0xf_ffff } else { 0xff_ffff },
         }
     }
 
     fn add_connection(&mut self, cell: CellId) -> Option<u32> {
-        let cell = self.cells.get_mut(&cell)?;
+        let cell = self
+            .cells
+            .get_mut(&cell)
+            .filter(|_| self.connections.len() < self.most_ids as usize)?;
         loop {
-            // S1AP gives the identity 24 bits.
-            self.last_id = self.last_id % 0xff_ffff + 1;
+            self.last_id = self.last_id % self.most_ids + 1;
             if !self.connections.contains_key(&self.last_id) {
                 break;
             }
@@ -118,7 +128,8 @@ impl Ran {
             cx.at_cell(conn.cell);
             conn.radio.iter().for_each(|radio| cx.for_ue(radio.ue));
         }
-        let mut handler = ConnectionHandler { conn, cell, plan: &self.plan, cx };
+        let mut handler =
+            ConnectionHandler { conn, cell, plan: &self.plan, outside: &mut self.outside, cx };
         handle(&mut handler);
         handler.serve_queue();
         handler.start_handover();
@@ -195,6 +206,7 @@ impl Ran {
     }
 
     fn peer_down(&mut self, peer: Address, cx: &mut Cx<'_>) {
+        self.outside.forget(peer);
         self.ue_hosts.retain(|&host| host != peer);
         for cell in self.cells.values_mut() {
             cell.associations.retain(|association| association.core != peer);
@@ -217,8 +229,9 @@ impl Ran {
             }
             (Role::Core, Route::Signalling { cell, .. }) => self.signalling(from, cell, &bytes, cx),
             (Role::Core, Route::Tunnel { teid, qfi }) => {
-                self.downlink_packet(from, teid, qfi, &bytes, cx)
+                self.downlink_packet(from, teid, qfi, &bytes, cx);
             }
+            (Role::Core, Route::Socket) => self.socket_message(from, &bytes, cx),
             _ => cx.undecodable("envelope", format_args!("{route:?} cannot come from {from}")),
         }
     }
@@ -283,7 +296,11 @@ impl Node for Ran {
 /// Sends S1AP or NGAP on a cell's association with `core`.
 fn send_ap(cell: &settings::Cell, core: Address, message: &Ap, cx: &mut Cx<'_>) {
     let rat = cell.settings.rat;
-    match message.encode(rat) {
+    let slices = match message {
+        Ap::SetupRequest { .. } => Slices::listing(cx.settings.network.slices()),
+        _ => Slices::default(),
+    };
+    match message.encode_with(rat, &slices) {
         Ok(bytes) => {
             cx.sight(
                 mayday_common::Layer::Ap(rat),

@@ -16,7 +16,7 @@ impl ConnectionHandler<'_, '_> {
         {
             self.procedure_completed();
         }
-        self.release_locally(format_args!("the core released the connection: {cause:?}"));
+        self.release_locally(format_args!("the core released the connection: {cause}"));
         self.send_ap(&Ap::UeContextReleaseComplete { ids: self.conn.ids() });
     }
 
@@ -39,7 +39,7 @@ impl ConnectionHandler<'_, '_> {
 
     /// Sends UE CONTEXT RELEASE REQUEST, or releases at once if the core has given the UE no id yet.
     pub fn request_release(&mut self, cause: Cause) {
-        let reason = format_args!("the cell released the connection: {cause:?}");
+        let reason = format_args!("the cell released the connection: {cause}");
         if self.conn.core_ue_id.is_none() {
             return self.release_locally(reason);
         }
@@ -75,7 +75,7 @@ impl ConnectionHandler<'_, '_> {
         match self.conn.state {
             State::Connected => self.request_release(Cause::UserInactivity),
             State::AwaitingSecurityModeComplete(_) | State::AwaitingCapabilityInformation(_) => {
-                self.fail_context()
+                self.fail_context(Cause::FailureInRadioInterfaceProcedure)
             }
             State::AwaitingReconfigurationComplete(_) | State::AwaitingReestablishmentComplete => {
                 self.request_release(Cause::FailureInRadioInterfaceProcedure);

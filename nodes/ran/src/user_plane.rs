@@ -1,14 +1,51 @@
 //! User packets, between data radio bearers and tunnels.
 
 use bytes::Bytes;
-use mayday_common::{Address, Channel, Counter, Layer, Route, plan};
-use mayday_types::{Direction, Teid};
+use mayday_ap::Cause;
+use mayday_common::outside::{Arrival, send_packet};
+use mayday_common::{Address, Channel, Counter, Layer, plan};
+use mayday_types::{Direction, Teid, Tunnel};
 
 use crate::bearers::Bearer;
-use crate::connection::{ConnectionHandler, State};
+use crate::connection::{Connection, ConnectionHandler, State};
 use crate::{Cx, Ran};
 
 impl Ran {
+    /// Takes what the node's sockets say: where an association leads, or a GTP-U message.
+    pub(crate) fn socket_message(&mut self, from: Address, bytes: &Bytes, cx: &mut Cx<'_>) {
+        match self.outside.receive(from, bytes, cx) {
+            Some(Arrival::Packet { from: gateway, teid, qfi, packet }) => {
+                let own = Teid(teid.0 ^ plan::ran_tunnel_prefix(cx.address().instance));
+                if !self.downlink_packet(from, own, qfi, &packet, cx) {
+                    self.outside.refuse(gateway, teid, cx);
+                }
+            }
+            Some(Arrival::TunnelLost(tunnel)) => self.tunnel_lost(tunnel, cx),
+            _ => {}
+        }
+    }
+
+    /// A bearer that the gateway does not have is released. So that the core and the
+    /// UE agree again on what is left, the whole connection is.
+    fn tunnel_lost(&mut self, tunnel: Tunnel, cx: &mut Cx<'_>) {
+        let uses = |conn: &Connection| conn.bearers.iter().any(|bearer| bearer.uplink == tunnel);
+        let Some(id) = self.connections.values().find(|conn| uses(conn)).map(|conn| conn.id) else {
+            return;
+        };
+        self.continue_trace(Some(id), "GTP-U ErrorIndication", cx);
+        self.with_connection(id, cx, |handler| {
+            // In any other state, the core is releasing or moving the bearer already.
+            if matches!(handler.conn.state, State::Connected) {
+                let gateway = tunnel.address;
+                handler.cx.warn(format_args!(
+                    "the gateway {gateway} sent a GTP-U error indication: it does not have the UE's tunnel"
+                ));
+                handler.request_release(Cause::TransportResourceUnavailable);
+            }
+        });
+    }
+
+    /// Returns whether the tunnel exists.
     pub(crate) fn downlink_packet(
         &mut self,
         core: Address,
@@ -16,20 +53,23 @@ impl Ran {
         qfi: Option<u8>,
         packet: &Bytes,
         cx: &mut Cx<'_>,
-    ) {
-        let (id, owner, mut sent) = (teid.0 >> 4, (teid.0 & 0xf) as u8, false);
+    ) -> bool {
+        let (id, owner) = (teid.0 >> 4, (teid.0 & 0xf) as u8);
+        let (mut exists, mut sent) = (false, false);
         // GTP-U does not say which association a tunnel belongs to.
         let outside = plan::is_over_sctp(core);
         if outside {
             self.continue_trace(Some(id), "IpPacket", cx);
         }
         self.with_connection(id, cx, |handler| {
-            sent = (outside || handler.conn.core == Some(core))
-                && handler.downlink_packet(owner, qfi, packet)
+            exists = (outside || handler.conn.core == Some(core))
+                && handler.conn.bearers.iter().any(|bearer| bearer.drb.owner == owner);
+            sent = exists && handler.downlink_packet(owner, qfi, packet);
         });
         if !sent {
             cx.count(Counter::PacketsDropped);
         }
+        exists
     }
 }
 
@@ -63,11 +103,10 @@ impl ConnectionHandler<'_, '_> {
         match self.conn.pdcp.unprotect_data(drb, sdap_header_len, pdu) {
             Ok(packet) => {
                 self.note_packet(bearer, Direction::Uplink, &packet);
-                self.cx.send(
-                    core,
-                    Route::Tunnel { teid: bearer.uplink, qfi: bearer.drb.qfi },
-                    packet,
-                );
+                send_packet(core, bearer.uplink, bearer.drb.qfi, packet, self.cx);
+                if plan::is_over_sctp(core) {
+                    self.outside.watch_path(bearer.uplink.address, self.cx);
+                }
             }
             Err(_) => self.cx.count(Counter::FailedProtection),
         }

@@ -1,7 +1,6 @@
 //! One UE and one cell in virtual time, for the tests beside each procedure.
 //!
-//! The test plays the network, in real bytes. It has no keys, so it can send what a UE accepts
-//! before security is set up.
+//! The test plays the network, in real bytes. Its NAS is plain until [`Bench::secure`].
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,10 +12,12 @@ use mayday_common::testing::NodeBench;
 use mayday_common::{
     Address, CellId, Channel, Command, Indication, Report, Role, Route, Settings, UeAction, UeId,
 };
-use mayday_nas::Nas;
+use mayday_nas::{KeySet, MoreIes, Nas};
 use mayday_rrc::{Rrc, RrcChannel, Sib1};
-use mayday_security::Pdcp;
-use mayday_types::{Direction, EstablishmentCause, Rat};
+use mayday_security::{Header, Hss, NasSecurity, Pdcp};
+use mayday_types::{
+    Algorithms, Direction, EstablishmentCause, Imsi, Key, Octets, Rat, SecurityCapabilities,
+};
 
 use crate::UeHost;
 
@@ -35,6 +36,10 @@ pub(crate) struct Bench {
     pdcp: Pdcp,
     /// What the UE has sent and the test has not yet taken.
     uplink: VecDeque<Rrc>,
+    has_usim: bool,
+    security: Option<NasSecurity>,
+    /// What the UE's last NAS message had beside its model.
+    pub more: MoreIes,
 }
 
 impl Bench {
@@ -50,7 +55,12 @@ impl Bench {
 
     /// A UE with these settings.
     pub fn new(rat: Rat, ue: UeSettings) -> Self {
-        let settings = Settings::default();
+        Self::in_network(rat, ue, Settings::default())
+    }
+
+    /// A UE with these settings, in a network with those.
+    pub fn in_network(rat: Rat, ue: UeSettings, settings: Settings) -> Self {
+        let has_usim = ue.usim != Usim::None;
         let sib1 = Sib1 {
             plmns: vec![settings.network.plmn()],
             tac: 1,
@@ -72,7 +82,15 @@ impl Bench {
         }
         node.command(Command::AddUe { ue: UE, settings: Arc::new(ue) });
         let pdcp = Pdcp::new(rat, Direction::Downlink);
-        let mut bench = Self { node, rat, pdcp, uplink: VecDeque::new() };
+        let mut bench = Self {
+            node,
+            rat,
+            pdcp,
+            uplink: VecDeque::new(),
+            has_usim,
+            security: None,
+            more: MoreIes::default(),
+        };
         bench.act(UeAction::SwitchOn);
         bench
     }
@@ -104,8 +122,58 @@ impl Bench {
 
     /// The core sends a NAS message, unprotected.
     pub fn send_nas(&mut self, message: Nas) {
-        let nas = message.encode(self.rat).unwrap();
+        self.send_nas_pdu(message.encode(self.rat).unwrap());
+    }
+
+    /// The core sends these octets as they are.
+    pub fn send_nas_pdu(&mut self, nas: Bytes) {
         self.send_rrc(Rrc::DlInformationTransfer { transaction: 0, nas });
+    }
+
+    /// The core sends a NAS message under the keys of [`Self::secure`].
+    pub fn send_protected(&mut self, message: Nas, more: &MoreIes) {
+        self.send_protected_octets(&message.encode_with(self.rat, more).unwrap());
+    }
+
+    /// The same for any octets.
+    pub fn send_protected_octets(&mut self, plain: &[u8]) {
+        let nas = self.security.as_mut().unwrap().protect(Header::IntegrityCiphered, plain);
+        self.send_nas_pdu(nas);
+    }
+
+    /// Authenticates a UE that has a USIM, and starts NAS security with a command that has `more`.
+    /// Gives the container in the UE's answer.
+    pub fn secure(&mut self, more: &MoreIes) -> Option<Bytes> {
+        let (rat, key_set, settings) = (self.rat, KeySet::native(0), Settings::default());
+        let (mut anchor, mut algorithms) = (Key([0; 32]), Algorithms::NULL);
+        if self.has_usim {
+            let (home, keys) = (settings.network.plmn(), &settings.subscribers);
+            let imsi = Imsi::new(home, 1).unwrap();
+            let credentials = keys.secrets(home, imsi).unwrap().credentials();
+            let aka = keys.challenge(
+                &mut Hss::new(0, keys.sqn, [0x80, 0]),
+                (imsi, &credentials),
+                [1; 16],
+            );
+            let (rand, autn) = (Octets::copy(&aka.rand), Octets::copy(&aka.autn));
+            self.send_nas(Nas::AuthenticationRequest { key_set, rand, autn });
+            assert!(matches!(self.expect_nas(), Nas::AuthenticationResponse { .. }));
+            (anchor, algorithms) = (aka.anchor_key(rat, home, imsi), settings.network.algorithms());
+        }
+        let command = Nas::SecurityModeCommand {
+            algorithms,
+            key_set,
+            replayed_capabilities: SecurityCapabilities::ALL,
+            more_capabilities: Bytes::new(),
+            imeisv_request: false,
+        };
+        let security =
+            self.security.insert(NasSecurity::new(rat, anchor, 0, algorithms, Direction::Downlink));
+        let nas =
+            security.protect(Header::IntegrityNewContext, &command.encode_with(rat, more).unwrap());
+        self.send_nas_pdu(nas);
+        let Nas::SecurityModeComplete { container, .. } = self.expect_nas() else { panic!() };
+        container
     }
 
     /// The cell releases the connection.
@@ -152,14 +220,16 @@ impl Bench {
         self.expect_nas()
     }
 
-    /// Requires an unprotected NAS message, and gives it.
+    /// Requires a NAS message, and gives it.
     #[track_caller]
     pub fn expect_nas(&mut self) -> Nas {
         let nas: Bytes = match self.next_rrc() {
             Some(Rrc::SetupComplete { nas, .. } | Rrc::UlInformationTransfer { nas }) => nas,
             other => panic!("expected a NAS message on {:?}, got {other:?}", self.rat),
         };
-        Nas::decode_from(self.rat, Direction::Uplink, &nas).unwrap()
+        let plain = self.security.as_mut().map_or(nas.clone(), |it| it.unprotect(&nas).unwrap());
+        self.more = MoreIes::default();
+        Nas::decode_with(self.rat, Direction::Uplink, &plain, &mut self.more).unwrap()
     }
 
     /// The failures that the user has been shown since the last call, as `step: cause`.

@@ -1,7 +1,9 @@
 //! GTP-U (TS 29.281), with the PDU session container of TS 38.415.
 
+use std::net::IpAddr;
+
 use bytes::Bytes;
-use mayday_types::{Direction, Teid};
+use mayday_types::{Direction, Teid, Tunnel};
 
 use crate::PacketError;
 
@@ -16,8 +18,13 @@ const HAS_N_PDU_NUMBER: u8 = 0x01;
 
 const ECHO_REQUEST: u8 = 1;
 const ECHO_RESPONSE: u8 = 2;
+const ERROR_INDICATION: u8 = 26;
+const END_MARKER: u8 = 254;
 const G_PDU: u8 = 255;
+
 const RECOVERY: u8 = 14;
+const TEID_DATA: u8 = 16;
+const PEER_ADDRESS: u8 = 133;
 
 const PDU_SESSION_CONTAINER: u8 = 0x85;
 const QFI_MASK: u8 = 0x3f;
@@ -44,10 +51,20 @@ pub enum Gtpu {
         /// The sequence number of the request that it answers.
         sequence: u16,
     },
-    /// Any other message, such as an Error Indication or an End Marker. Its content is not kept.
+    /// Any other message. Its content is not kept.
     Other {
         /// The message type octet of the GTP-U header.
         message_type: u8,
+    },
+    /// An Error Indication: its sender got a G-PDU for a tunnel that it does not have.
+    ErrorIndication {
+        /// The address and the TEID that the G-PDU was sent to.
+        tunnel: Tunnel,
+    },
+    /// An End Marker: nothing more comes in this tunnel, as its path has been switched.
+    EndMarker {
+        /// The tunnel endpoint identifier that the receiver allocated.
+        teid: Teid,
     },
 }
 
@@ -74,6 +91,16 @@ impl Gtpu {
             Self::EchoRequest { sequence } => echo(ECHO_REQUEST, sequence, &[]),
             // 7.2.2: the restart counter is mandatory, and zero.
             Self::EchoResponse { sequence } => echo(ECHO_RESPONSE, sequence, &[RECOVERY, 0]),
+            Self::ErrorIndication { tunnel: Tunnel { address, teid } } => {
+                let address = match address {
+                    IpAddr::V4(address) => address.octets().to_vec(),
+                    IpAddr::V6(address) => address.octets().to_vec(),
+                };
+                let length = [PEER_ADDRESS, 0, address.len() as u8];
+                let body = [&[TEID_DATA][..], &teid.0.to_be_bytes(), &length, &address].concat();
+                message(HAS_SEQUENCE, ERROR_INDICATION, 0, &[0; 4], &body)
+            }
+            Self::EndMarker { teid } => message(0, END_MARKER, teid.0, &[], &[]),
             Self::Other { message_type } => message(0, *message_type, 0, &[], &[]),
         })
     }
@@ -110,7 +137,24 @@ impl Gtpu {
             G_PDU => Self::Pdu { teid, qfi, packet: bytes.slice_ref(body) },
             ECHO_REQUEST => Self::EchoRequest { sequence },
             ECHO_RESPONSE => Self::EchoResponse { sequence },
+            END_MARKER => Self::EndMarker { teid },
+            ERROR_INDICATION => lost_tunnel(body)
+                .map_or(Self::Other { message_type }, |tunnel| Self::ErrorIndication { tunnel }),
             _ => Self::Other { message_type },
         })
     }
+}
+
+/// The two mandatory IEs of an Error Indication (7.3.1).
+fn lost_tunnel(body: &[u8]) -> Option<Tunnel> {
+    let (&[TEID_DATA, teid @ .., PEER_ADDRESS, 0, length], rest) = body.split_first_chunk::<8>()?
+    else {
+        return None;
+    };
+    let address = match length {
+        4 => IpAddr::from(*rest.first_chunk::<4>()?),
+        16 => IpAddr::from(*rest.first_chunk::<16>()?),
+        _ => return None,
+    };
+    Some(Tunnel { address, teid: Teid(u32::from_be_bytes(teid)) })
 }

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 use std::str::FromStr;
 
-use mayday_types::{Cgi, InvalidValue, Plmn, Rat, Tai, read_from_text, shown_as_text};
+use mayday_types::{Cgi, InvalidValue, Plmn, Rat, Slice, Tai, read_from_text, shown_as_text};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -85,6 +85,23 @@ impl Cell {
             pci: settings.pci.unwrap_or(if id.0 == 1 { 0 } else { id.0 as u16 }),
             settings: settings.clone(),
         }
+    }
+
+    /// What it asks a core to serve, with the settings that say so, for the text of a refusal.
+    pub fn offer(&self, settings: &Settings) -> impl Display {
+        fmt::from_fn(move |f| {
+            let (Tai { plmn, tac }, name) = (self.tai, &self.name);
+            match self.settings.plmn {
+                Some(_) => write!(f, "It offered PLMN {plmn} (cells.{name}.plmn)")?,
+                None => write!(f, "It offered PLMN {plmn} (network.mcc, network.mnc)")?,
+            }
+            write!(f, ", TAC {tac} (cells.{name}.tac)")?;
+            match (self.settings.rat, &settings.network.slices()[..]) {
+                (Rat::Lte, _) => Ok(()),
+                (Rat::Nr, []) => write!(f, ", {} (network.slices)", Slice::EMBB),
+                (Rat::Nr, slices) => write!(f, ", {} (network.slices)", Slice::list(slices)),
+            }
+        })
     }
 }
 

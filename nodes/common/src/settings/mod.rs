@@ -29,7 +29,7 @@ pub use network::{CoreSettings, EmergencyPolicy, NetworkSettings, Rejection};
 pub use next_hop::{NextHop, SipTarget};
 pub use outside::{IpNetwork, OutsideSettings};
 pub use psap::{PsapAnswer, Statuses};
-pub use ran::RanSettings;
+pub use ran::{Host, RanSettings};
 pub use speech::{Sound, Speaking, SpeechCodec};
 pub use subscriber_table::{PackedSubscriber, SubscriberTable, Subscription};
 pub use subscribers::{AkaAlgorithm, Secrets, Subscriber, SubscriberSettings};
@@ -84,14 +84,13 @@ impl Settings {
 
     /// Whether something takes part whose clock the orchestrator cannot move.
     pub fn has_outside_peers(&self) -> bool {
-        self.core.sctp_listen.is_some()
-            || !self.ran.outside_core.is_empty()
-            || self.ims.has_sockets()
+        self.core.sctp_listen.is_some() || self.ran.joins_over_sctp() || self.ims.has_sockets()
     }
 
     /// Whether the cells join an MME or AMF that is not Mayday's own core behind its SCTP socket.
     pub fn has_outside_core(&self) -> bool {
-        self.ran.outside_core.iter().any(|&core| Some(core) != self.core.sctp_listen)
+        let is_own = |core: Host| self.core.addresses().any(|own| core == Host::Address(own));
+        !self.ran.cores().all(is_own)
     }
 
     /// Checks ranges and combinations of values. Gives each mistake's dotted key and cause.
@@ -100,12 +99,20 @@ impl Settings {
         self.network.check(&mut found);
         self.subscribers.check(&mut found);
         self.ue.check(&mut found);
+        let conceals = self.ue.suci != SuciScheme::ProfileB
+            || mayday_security::is_profile_b_key(&self.subscribers.home_private_key_b());
+        found.require(conceals, "subscribers.home_key", "it is no key of profile B's curve, P-256");
         self.core.check(&mut found);
         self.ims.check(&mut found);
         ran::check_addresses(self, &mut found);
         cell::check(self, &mut found);
         found.0
     }
+}
+
+/// The first item that is in a short list twice.
+fn repeated<T: PartialEq>(list: &[T]) -> Option<&T> {
+    list.iter().enumerate().find(|(at, it)| list[..*at].contains(it)).map(|(_, it)| it)
 }
 
 #[derive(Default)]

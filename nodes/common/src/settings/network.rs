@@ -2,7 +2,9 @@
 
 use std::net::IpAddr;
 
-use mayday_types::{Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, apn, digits};
+use mayday_types::{
+    Algorithms, EmergencyCategory, EmergencyNumber, PdnType, Plmn, Slice, apn, digits,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +31,9 @@ pub struct NetworkSettings {
     pub integrity: u8,
     /// Whether a call may pass whose speech had no bearer with a guaranteed bit rate.
     pub best_effort_speech: bool,
+    /// The 5G network slices, each as `{ sst, sd }`. With none, cells and UEs use SST 1, and the
+    /// core serves those that each base station has.
+    pub slices: Vec<Slice>,
 }
 
 impl Default for NetworkSettings {
@@ -46,6 +51,7 @@ impl Default for NetworkSettings {
             ciphering: 2,
             integrity: 2,
             best_effort_speech: false,
+            slices: Vec::new(),
         }
     }
 }
@@ -62,11 +68,21 @@ impl NetworkSettings {
         Algorithms { ciphering: self.ciphering, integrity: self.integrity }
     }
 
+    /// The configured slices, with the SD FFFFFF read as none (TS 23.003 28.4.2).
+    pub fn slices(&self) -> Vec<Slice> {
+        self.slices.iter().map(|it| Slice::new(it.sst, it.sd.map(|sd| sd.0))).collect()
+    }
+
     pub(super) fn check(&self, found: &mut Mistakes) {
         found.note("network.mcc", digits("the MCC", &self.mcc, 3..=3));
         found.note("network.mnc", digits("the MNC", &self.mnc, 2..=3));
         found.require(self.ciphering <= 3, "network.ciphering", "the algorithms are 0 to 3");
         found.require(self.integrity <= 3, "network.integrity", "the algorithms are 0 to 3");
+        let (key, slices) = ("network.slices", self.slices());
+        found.require(slices.len() <= 8, key, "a UE can be allowed at most 8 slices");
+        if let Some(slice) = super::repeated(&slices[..slices.len().min(8)]) {
+            found.require(false, key, format_args!("{slice} is named twice"));
+        }
         let key = "network.emergency_numbers";
         found.numbers(key, &self.emergency_numbers);
         let octets: usize =
@@ -115,6 +131,11 @@ pub struct CoreSettings {
     pub overload_threshold: usize,
     /// The IP address at which the core takes eNBs and gNBs over SCTP, and their GTP-U.
     pub sctp_listen: Option<IpAddr>,
+    /// The same for the core's second replica, its third, and so on. One that has none takes no
+    /// outside base station.
+    pub replica_addresses: Vec<IpAddr>,
+    /// How long a base station may take to send its set-up request, once it has connected.
+    pub setup_timeout: Period,
 }
 
 impl Default for CoreSettings {
@@ -128,14 +149,29 @@ impl Default for CoreSettings {
             emergency_fallback: false,
             overload_threshold: 4_000,
             sctp_listen: None,
+            replica_addresses: Vec::new(),
+            setup_timeout: Period::seconds(600),
         }
     }
 }
 
 impl CoreSettings {
+    /// Where the core's replica with this number takes outside base stations, if it does.
+    pub fn address_of(&self, replica: u16) -> Option<IpAddr> {
+        self.addresses().nth(replica.into())
+    }
+
+    /// Every address at which the core takes outside base stations.
+    pub fn addresses(&self) -> impl Iterator<Item = IpAddr> + Clone {
+        self.sctp_listen
+            .into_iter()
+            .flat_map(|first| [first].into_iter().chain(self.replica_addresses.iter().copied()))
+    }
+
     pub(super) fn check(&self, found: &mut Mistakes) {
         found.note("core.default_apn", apn(&self.default_apn));
         self.apns.iter().for_each(|name| found.note("core.apns", apn(name)));
+        found.require(!self.setup_timeout.0.is_zero(), "core.setup_timeout", "it cannot be zero");
         let back_off = self.reject.as_ref().and_then(|reject| reject.back_off);
         let fits = back_off <= Some(Period::seconds(186 * 60));
         found.require(fits, "core.reject.back_off", "T3346 can be at most 186min");

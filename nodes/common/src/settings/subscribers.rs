@@ -18,6 +18,12 @@ const TEST_HOME_KEY: Key<32> = Key([
     0xc2, 0xb5, 0x77, 0xaa, 0x55, 0x58, 0x98, 0x15, 0x10, 0xd1, 0x28, 0x24, 0x7d, 0x38, 0xbd, 0x1d,
 ]);
 
+/// The test key of TS 33.501 C.4.4.
+const TEST_HOME_KEY_B: Key<32> = Key([
+    0xf1, 0xab, 0x10, 0x74, 0x47, 0x7e, 0xbc, 0xc7, 0xf5, 0x54, 0xea, 0x1c, 0x5f, 0xc3, 0x68, 0xb1,
+    0x61, 0x67, 0x30, 0x15, 0x5e, 0x00, 0x41, 0xac, 0x44, 0x7d, 0x63, 0x01, 0x97, 0x5f, 0xec, 0xda,
+]);
+
 /// The subscribers that the HSS knows, and their keys.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -32,8 +38,10 @@ pub struct SubscriberSettings {
     pub algorithm: AkaAlgorithm,
     /// The first sequence number of the HSS: 48 bits.
     pub sqn: u64,
-    /// The home network's private key for SUCI profile A. The default is a published test key.
+    /// The home network's private key for the SUCI. The default is a published test key for each profile.
     pub home_key: Option<Key<32>>,
+    /// The identifier by which UEs name that key. The default is 1 for profile A, and 2 for B.
+    pub home_key_id: Option<u8>,
     /// The closed subscriber groups that subscribers belong to.
     pub csg: Vec<u32>,
     /// Whether the core can reach the HSS.
@@ -55,6 +63,7 @@ impl Default for SubscriberSettings {
             algorithm: AkaAlgorithm::Milenage,
             sqn: 32,
             home_key: None,
+            home_key_id: None,
             csg: Vec::new(),
             hss_available: true,
             list: BTreeMap::new(),
@@ -171,6 +180,11 @@ impl SubscriberSettings {
     /// The home network's private key for SUCI profile A: `home_key`, or the published test key.
     pub fn home_private_key(&self) -> Key<32> {
         self.home_key.unwrap_or(TEST_HOME_KEY)
+    }
+
+    /// The same for SUCI profile B.
+    pub fn home_private_key_b(&self) -> Key<32> {
+        self.home_key.unwrap_or(TEST_HOME_KEY_B)
     }
 
     pub(super) fn check(&self, found: &mut Mistakes) {

@@ -45,6 +45,8 @@ pub struct UeSettings {
     pub esm_information: bool,
     /// Which APN it names at a normal attach.
     pub apn: ApnCondition,
+    /// The APN or DNN that it names in place of `internet`.
+    pub dnn: Option<String>,
     /// Whether a UE attached for emergency detaches when its call is over.
     pub detach_after_call: bool,
     /// Whether it closes its emergency connection after a call in normal service.
@@ -109,6 +111,7 @@ impl Default for UeSettings {
             dhcp: false,
             esm_information: false,
             apn: ApnCondition::Internet,
+            dnn: None,
             detach_after_call: true,
             disconnect_after_call: true,
             redials: 3,
@@ -150,6 +153,7 @@ impl UeSettings {
     pub(super) fn check(&self, found: &mut Mistakes) {
         found.require(self.op.is_none() || self.opc.is_none(), "ue.op", "give OP or OPc, not both");
         found.require(self.sqn < 1 << 48, "ue.sqn", "a sequence number has 48 bits");
+        self.dnn.iter().for_each(|name| found.note("ue.dnn", mayday_types::apn(name)));
         let class = matches!(self.access_class, 0..=9 | 11..=15);
         found.require(class, "ue.access_class", "the classes are 0 to 9 and 11 to 15");
         found.require(!self.rats.is_empty(), "ue.rats", "a UE needs lte, nr or both");
@@ -216,6 +220,8 @@ pub enum SuciScheme {
     Null,
     /// ECIES profile A: the MSIN is encrypted with the home network's Curve25519 public key.
     ProfileA,
+    /// ECIES profile B: the same with the home network's P-256 public key.
+    ProfileB,
 }
 
 /// The three conditions of TS 36.508 table 4.7.3-14.

@@ -5,17 +5,18 @@
 mod steps;
 
 use std::collections::VecDeque;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Location, RanNodeId, UeIds};
+use mayday_ap::{Ap, Location, RanNodeId, Slices, UeIds};
+use mayday_common::outside::OutsideLink;
 use mayday_common::testing::NodeBench;
 use mayday_common::{Address, CellId, Incident, Input, Procedure, Role, Route, Settings, plan};
-use mayday_nas::{Nas, Session, SessionMessage};
+use mayday_nas::{MoreIes, Nas, Session, SessionMessage};
 use mayday_rx::{Rx, RxMessage};
 use mayday_security::{Header, NasSecurity, unchecked_payload};
-use mayday_types::{Cgi, Direction, EstablishmentCause, Guti, Imsi, Key, Rat, Tai};
+use mayday_types::{Cgi, Direction, EstablishmentCause, Guti, Imsi, Key, Rat, Slice, Tai};
 
 use crate::Core;
 
@@ -25,6 +26,8 @@ pub const BOTH: [Rat; 2] = [Rat::Lte, Rat::Nr];
 pub const RAN: Address = Address { role: Role::Ran, instance: 0 };
 /// The IMS instance that is the P-CSCF.
 pub const IMS: Address = Address { role: Role::Ims, instance: 0 };
+/// Where the associations of outside base stations come from.
+pub const STATION: &str = "198.51.100.7";
 /// The UE's IMSI.
 pub const IMSI: &str = "001010000000001";
 
@@ -41,8 +44,19 @@ pub(crate) use expect_nas;
 pub struct Bench {
     /// For inputs and questions that the methods below do not cover.
     pub node: NodeBench,
-    /// The cell that messages come from.
+    /// The RAN node and the cell that messages come from.
+    pub ran: Address,
     pub cell: CellId,
+    /// The cell's address in tunnels, if it is not that of the plan.
+    pub tunnel_address: Option<IpAddr>,
+    /// The slices that a cell offers when it is set up.
+    pub slices: Slices,
+    /// What the UE's NAS messages have beside their model.
+    pub more_to_send: MoreIes,
+    /// The same of the NAS message that the test took last.
+    pub more: MoreIes,
+    /// Whether any security mode command has had RINMR set.
+    pub has_asked_for_initial_message: bool,
     /// The names of the UE's signalling connection.
     pub ids: UeIds,
     /// What the core has sent to cells.
@@ -53,7 +67,9 @@ pub struct Bench {
     pub packets: Vec<(Route, Bytes)>,
     rat: Rat,
     settings: Settings,
-    nas: VecDeque<Nas>,
+    nas: VecDeque<(Nas, MoreIes)>,
+    last_request: Option<Nas>,
+    last_ap: Bytes,
     anchor: Key<32>,
     security: Option<NasSecurity>,
     guti: Option<Guti>,
@@ -71,7 +87,15 @@ impl Bench {
         change(&mut settings);
         let mut bench = Self {
             node: NodeBench::new(Role::Core, settings.clone(), Core::new),
+            ran: RAN,
             cell: CellId(0),
+            tunnel_address: None,
+            slices: Slices::listing(settings.network.slices()),
+            more_to_send: MoreIes::default(),
+            more: MoreIes::default(),
+            has_asked_for_initial_message: false,
+            last_request: None,
+            last_ap: Bytes::new(),
             ids: UeIds { core_ue_id: 0, ran_ue_id: 0 },
             ap: Vec::new(),
             rx: Vec::new(),
@@ -109,7 +133,7 @@ impl Bench {
     /// The cell sends a message.
     pub fn send_ap(&mut self, message: Ap) {
         let route = Route::Signalling { cell: self.cell, rat: self.rat };
-        self.send(RAN, route, message.encode(self.rat).unwrap());
+        self.send(self.ran, route, message.encode_with(self.rat, &self.slices).unwrap());
     }
 
     /// A peer sends bytes.
@@ -145,6 +169,7 @@ impl Bench {
     /// The UE opens a new connection with this message.
     pub fn connect(&mut self, message: Nas) {
         let nas = self.protect(Header::Integrity, &message);
+        self.last_request = Some(message);
         self.connect_with(nas);
     }
 
@@ -157,7 +182,49 @@ impl Bench {
     /// The oldest NAS message from the core that the test has not taken.
     #[track_caller]
     pub fn next_nas(&mut self) -> Nas {
-        self.nas.pop_front().expect("the core has sent no further NAS message")
+        let (message, more) =
+            self.nas.pop_front().expect("the core has sent no further NAS message");
+        self.has_asked_for_initial_message |= more.wants_initial_message;
+        self.more = more;
+        message
+    }
+
+    /// The message with which the UE last opened a connection.
+    pub fn last_request(&self) -> Nas {
+        self.last_request.clone().expect("the UE has opened no connection")
+    }
+
+    /// The UE goes on with no NAS security.
+    pub fn forget_keys(&mut self) {
+        self.security = None;
+    }
+
+    /// The NH with this NCC, as the UE derives it after its attach.
+    pub fn next_hop(&self, count: u8) -> Key<32> {
+        let first = self.ap.iter().find_map(|message| match message {
+            Ap::InitialContextSetupRequest { key, .. } => Some(*key),
+            _ => None,
+        });
+        (0..count).fold(first.unwrap(), |key, _| self.security.as_ref().unwrap().next_hop(&key))
+    }
+
+    /// How often the last S1AP or NGAP message has this slice's SD in the clear.
+    pub fn sds_in_last_ap(&self, slice: Slice) -> usize {
+        self.last_ap.windows(3).filter(|octets| **octets == slice.sd.unwrap().0).count()
+    }
+
+    /// From now on messages come from the outside base station in `place`, which is set up.
+    pub fn go_outside(&mut self, place: u16) {
+        (self.ran, self.cell) = plan::outside_cell(place);
+        let link =
+            OutsideLink::new(plan::core_tunnel_address(0), STATION.parse().unwrap(), 0..1, 0);
+        self.send(self.ran, Route::Socket, link.encode());
+        self.set_up_cell(self.cell);
+    }
+
+    /// Whether the core has logged this text since its log was last taken.
+    pub fn warned(&mut self, text: &str) -> bool {
+        self.node.take_incidents().first.iter().any(|incident| incident.cause.contains(text))
     }
 
     /// How often a procedure has completed, and how often it has failed.
@@ -194,18 +261,21 @@ impl Bench {
     }
 
     fn protect(&mut self, header: Header, message: &Nas) -> Bytes {
-        let plain = message.encode(self.rat).unwrap();
+        let plain = message.encode_with(self.rat, &self.more_to_send).unwrap();
         self.security.as_mut().map_or(plain.clone(), |security| security.protect(header, &plain))
     }
 
-    fn unprotect(&mut self, pdu: &Bytes) -> Nas {
+    fn unprotect(&mut self, pdu: &Bytes) -> (Nas, MoreIes) {
         let rat = self.rat;
-        let decode = |plain: &Bytes| Nas::decode_from(rat, Direction::Downlink, plain).unwrap();
+        let decode = |plain: &Bytes| {
+            let mut more = MoreIes::default();
+            (Nas::decode_with(rat, Direction::Downlink, plain, &mut more).unwrap(), more)
+        };
         match Header::of(rat, pdu) {
             Some(Header::Plain) => return decode(pdu),
             Some(Header::IntegrityNewContext) => {
                 if let Nas::SecurityModeCommand { algorithms, key_set, .. } =
-                    decode(&unchecked_payload(rat, pdu).unwrap())
+                    decode(&unchecked_payload(rat, pdu).unwrap()).0
                 {
                     self.security = Some(NasSecurity::new(
                         rat,
@@ -235,6 +305,7 @@ impl Bench {
                         self.nas.push_back(nas);
                     }
                     self.ap.push(message);
+                    self.last_ap = bytes;
                 }
                 Route::Rx => self.rx.push(Rx::decode(&bytes).unwrap().message),
                 route => self.packets.push((route, bytes)),

@@ -27,6 +27,28 @@ impl Bench {
 
     /// The UE asks for an ordinary or an emergency attach, with this identity.
     pub fn request_attach_as(&mut self, identity: Identity, emergency: bool) {
+        let request = self.attach_request(identity, emergency);
+        self.connect(request);
+    }
+
+    /// LTE: the UE asks to attach with the type and the APN that `change` makes, under the PTI 9.
+    pub fn request_attach_changed(
+        &mut self,
+        change: impl FnOnce(&mut AttachType, &mut Option<String>),
+    ) {
+        let mut request = self.attach_request(Identity::Imsi(imsi()), false);
+        if let Nas::AttachRequest { attach_type, session, .. } = &mut request
+            && let Session {
+                pti, message: SessionMessage::PdnConnectivityRequest { apn, .. }, ..
+            } = &mut **session
+        {
+            *pti = 9;
+            change(attach_type, apn);
+        }
+        self.connect(request);
+    }
+
+    fn attach_request(&self, identity: Identity, emergency: bool) -> Nas {
         let (key_set, more_capabilities) = (KeySet::native(NO_KEY), Bytes::new());
         let message = SessionMessage::PdnConnectivityRequest {
             request_type: RequestType::Initial,
@@ -35,7 +57,7 @@ impl Bench {
             apn: None,
             options: wants_pcscf(),
         };
-        self.connect(match self.rat {
+        match self.rat {
             Rat::Lte => Nas::AttachRequest {
                 attach_type: if emergency { AttachType::Emergency } else { AttachType::Eps },
                 key_set,
@@ -64,7 +86,7 @@ impl Bench {
                 active_sessions: None,
                 container: None,
             },
-        });
+        }
     }
 
     /// Takes the core's challenge, and answers as the subscriber's USIM does.
@@ -104,13 +126,19 @@ impl Bench {
     /// A connected UE with one IPv4 connection, whose identity is 5 and which has a P-CSCF.
     pub fn attached(rat: Rat) -> Self {
         let mut bench = Self::new(rat);
-        bench.request_attach();
-        bench.answer_challenge();
-        bench.complete_security_mode();
-        bench.complete_attach();
-        if rat == Rat::Nr {
+        bench.attach();
+        bench
+    }
+
+    /// Takes the UE through all of that.
+    pub fn attach(&mut self) {
+        self.request_attach();
+        self.answer_challenge();
+        self.complete_security_mode();
+        self.complete_attach();
+        if self.rat == Rat::Nr {
             let (pdn_type, options) = (Some(PdnType::Ipv4), wants_pcscf());
-            bench.send_session(
+            self.send_session(
                 5,
                 SessionMessage::PduSessionEstablishmentRequest {
                     pdn_type,
@@ -118,10 +146,9 @@ impl Bench {
                     options,
                 },
             );
-            expect_nas!(bench, Nas::DlNasTransport { .. });
-            bench.cell_sets_up_bearers();
+            expect_nas!(self, Nas::DlNasTransport { .. });
+            self.cell_sets_up_bearers();
         }
-        bench
     }
 
     /// The GUTI that the attach gave.
@@ -136,7 +163,9 @@ impl Bench {
                 let admitted = resources.iter().map(|resource| Admitted {
                     id: resource.id,
                     downlink: Tunnel {
-                        address: plan::cell_tunnel_address(self.cell),
+                        address: self
+                            .tunnel_address
+                            .unwrap_or(plan::cell_tunnel_address(self.cell)),
                         teid: Teid(resource.id.into()),
                     },
                     qfis: resource.flows.iter().filter_map(|flow| flow.qfi).collect(),

@@ -3,9 +3,10 @@
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
-use mayday_common::{Address, Counter, Route};
+use mayday_common::outside::send_packet;
+use mayday_common::{Address, Counter};
 use mayday_packet::{UDP, fragments};
-use mayday_types::Rat;
+use mayday_types::{Rat, Tunnel};
 
 use super::Tunnels;
 use crate::Cx;
@@ -49,8 +50,11 @@ pub(crate) struct Origin {
     /// A copy, without the speech bearer.
     pub(super) pdn: Tunnels,
     /// The cell's end of the default bearer.
-    pub(super) way_back: Option<(Address, Route)>,
+    pub(super) way_back: Option<WayDown>,
 }
+
+/// A RAN node, its end of a tunnel, and in NR the QoS flow.
+type WayDown = (Address, Tunnel, Option<u8>);
 
 /// The gateway at work for one UE, for one input.
 pub(crate) struct Forwarder<'a, 'cx, T, C> {
@@ -71,8 +75,8 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
         let carries =
             |pdn: &&Tunnels| pdn.bearer == bearer || (lte && pdn.speech_id() == Some(bearer));
         let pdn = self.tunnels.clone().find(carries)?;
-        let route = pdn.downlink.map(|teid| Route::Tunnel { teid, qfi: (!lte).then_some(pdn.qfi) });
-        let way_back = self.control.ran().zip(route);
+        let ends = self.control.ran().zip(pdn.downlink);
+        let way_back = ends.map(|(ran, tunnel)| (ran, tunnel, (!lte).then_some(pdn.qfi)));
         Some(Origin { ue, pdn: Tunnels { speech: None, ..*pdn }, way_back })
     }
 
@@ -89,9 +93,9 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
         let tunnel = speech
             .and_then(|speech| Some((speech.downlink?, speech.id)))
             .or(pdn.downlink.zip(Some(pdn.qfi)));
-        if let (Some((teid, qfi)), Some(ran)) = (tunnel, self.control.ran()) {
+        if let (Some((tunnel, qfi)), Some(ran)) = (tunnel, self.control.ran()) {
             let qfi = (self.control.rat() == Rat::Nr).then_some(qfi);
-            return send_down((ran, Route::Tunnel { teid, qfi }), packet, cut, self.cx);
+            return send_down((ran, tunnel, qfi), packet, cut, self.cx);
         }
         match self.control.buffer() {
             Some(DownlinkBuffer(packets)) if packets.len() < BUFFERED_PACKETS => {
@@ -111,13 +115,13 @@ impl<'a, 'cx, T: Iterator<Item = &'a Tunnels> + Clone, C: ControlPlane> Forwarde
 
 /// Sends a packet to a cell: whole, or with an identification in `cut` as fragments.
 pub(super) fn send_down(
-    (ran, route): (Address, Route),
+    (ran, tunnel, qfi): WayDown,
     packet: Bytes,
     cut: Option<u32>,
     cx: &mut Cx<'_>,
 ) {
     match cut.and_then(|identification| fragments(&packet, identification).ok()) {
-        Some(parts) => parts.into_iter().for_each(|part| cx.send(ran, route, part)),
-        None => cx.send(ran, route, packet),
+        Some(parts) => parts.into_iter().for_each(|part| send_packet(ran, tunnel, qfi, part, cx)),
+        None => send_packet(ran, tunnel, qfi, packet, cx),
     }
 }

@@ -14,6 +14,7 @@ mod uplink;
 use std::net::{IpAddr, Ipv6Addr};
 
 use bytes::Bytes;
+use mayday_common::outside::OutsidePeers;
 use mayday_common::{Counter, Seat, plan};
 use mayday_packet::Packet;
 use mayday_types::PdnType;
@@ -25,7 +26,7 @@ use forwarding::Downlink;
 pub(crate) use forwarding::{ControlPlane, DownlinkBuffer, Forwarder};
 use fragments::Fragments;
 use hosts::Hosts;
-pub(crate) use tunnels::{Tunnels, bearer_of, uplink_tunnel};
+pub(crate) use tunnels::{Tunnels, bearer_of};
 
 /// The gateway's own IPv6 address, beside [`plan::GATEWAY`].
 pub(crate) const GATEWAY_IPV6: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, 0xfe);
@@ -37,6 +38,8 @@ pub(crate) struct Gateway {
     addresses: AddressPool,
     fragments: Fragments,
     hosts: Hosts,
+    /// The base stations behind SCTP, and which addresses their tunnels may have.
+    pub outside: OutsidePeers,
 }
 
 impl Gateway {
@@ -47,6 +50,7 @@ impl Gateway {
             addresses: AddressPool::default(),
             fragments: Fragments::default(),
             hosts: Hosts::default(),
+            outside: OutsidePeers::default(),
         }
     }
 

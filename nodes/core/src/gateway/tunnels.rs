@@ -3,17 +3,20 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use mayday_ap::Admitted;
-use mayday_common::plan;
+use mayday_common::{outside, plan};
 use mayday_types::{PacketFilter, PdnType, Rat, Teid, Tunnel};
 
+use super::Gateway;
 use crate::Cx;
 use crate::identity::CoreUeId;
 
-/// The gateway's end of a bearer's tunnel. Its TEID is the UE's number, then four bits of bearer.
-pub(crate) fn uplink_tunnel(ue: CoreUeId, bearer: u8, cx: &Cx<'_>) -> Tunnel {
-    let emulated = plan::core_tunnel_address(cx.address().instance);
-    let address = cx.settings.core.sctp_listen.unwrap_or(emulated);
-    Tunnel { address, teid: Teid(ue.0 << 4 | u32::from(bearer)) }
+impl Gateway {
+    /// Its end of a bearer's tunnel. The TEID is the UE's number, then four bits of bearer.
+    pub fn uplink_tunnel(&self, ue: CoreUeId, bearer: u8, cx: &Cx<'_>) -> Tunnel {
+        let outside = self.outside.local().or(cx.settings.core.sctp_listen);
+        let address = outside.unwrap_or(plan::core_tunnel_address(self.instance));
+        Tunnel { address, teid: Teid(ue.0 << 4 | u32::from(bearer)) }
+    }
 }
 
 /// The UE and the bearer that an uplink TEID names.
@@ -31,7 +34,7 @@ pub(crate) struct Tunnels {
     pub(super) address: u32,
     pub(super) pcscf: Option<u16>,
     /// The cell's end of the default bearer's tunnel.
-    pub(super) downlink: Option<Teid>,
+    pub(super) downlink: Option<Tunnel>,
     pub(super) speech: Option<Box<SpeechTunnel>>,
 }
 
@@ -40,7 +43,7 @@ pub(super) struct SpeechTunnel {
     /// The bearer's identity, or the QFI.
     pub id: u8,
     pub filter: PacketFilter,
-    pub downlink: Option<Teid>,
+    pub downlink: Option<Tunnel>,
 }
 
 impl Tunnels {
@@ -110,7 +113,7 @@ impl Tunnels {
     pub fn connect(&mut self, rat: Rat, admitted: &Admitted) {
         let is_default = self.bearer == admitted.id;
         if is_default {
-            self.downlink = Some(admitted.downlink.teid);
+            self.downlink = Some(admitted.downlink);
         }
         if let Some(speech) = &mut self.speech
             && match rat {
@@ -118,7 +121,7 @@ impl Tunnels {
                 Rat::Nr => is_default && admitted.qfis.contains(&speech.id),
             }
         {
-            speech.downlink = Some(admitted.downlink.teid);
+            speech.downlink = Some(admitted.downlink);
         }
     }
 
@@ -129,6 +132,17 @@ impl Tunnels {
         };
         speech.downlink = self.downlink;
         true
+    }
+
+    /// The cell's ends of the tunnels, each once.
+    pub fn downlinks(&self) -> impl Iterator<Item = Tunnel> {
+        let speech = self.speech.as_ref().and_then(|speech| speech.downlink);
+        self.downlink.into_iter().chain(speech.filter(|&speech| Some(speech) != self.downlink))
+    }
+
+    /// Tells an outside cell that these tunnels carry no more.
+    pub fn mark_end(&self, cx: &mut Cx<'_>) {
+        self.downlinks().for_each(|tunnel| outside::send_end_marker(tunnel, cx));
     }
 
     /// Forgets the cell's end of every tunnel (TS 23.401 5.3.5: release access bearers).

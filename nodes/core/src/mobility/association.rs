@@ -1,7 +1,9 @@
-//! The S1 and NG interfaces: their set-up, and where each message on them goes.
+//! The S1 and NG interfaces: where each message on them goes.
+
+use std::ops::Range;
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Cause, PartialIds, UeIds};
+use mayday_ap::{Ap, Cause, PartialIds, Slices, UeIds, is_ue_associated};
 use mayday_common::{Address, CellId, Layer, Procedure, plan};
 use mayday_types::{Direction, EstablishmentCause, Rat};
 
@@ -12,25 +14,33 @@ use crate::Cx;
 use crate::identity::{CoreUeId, UeIdentity};
 use crate::outcome::Failure;
 
+/// The cell that a message has come from.
+pub(crate) struct Sender {
+    pub ran: Address,
+    pub cell: CellId,
+    pub rat: Rat,
+    /// The core instances that share its association. Only an outside base station's is shared.
+    pub instances: Range<u16>,
+    /// Whether this instance is the one of them that answers what concerns no UE.
+    pub is_home: bool,
+}
+
 impl Mme<'_> {
     /// Handles an S1AP or NGAP message from a cell.
-    pub fn signalling(
-        &mut self,
-        ran: Address,
-        cell: CellId,
-        rat: Rat,
-        bytes: &Bytes,
-        cx: &mut Cx<'_>,
-    ) {
+    pub fn signalling(&mut self, sender: Sender, bytes: &Bytes, cx: &mut Cx<'_>) {
+        let Sender { ran, cell, rat, instances, is_home } = sender;
+        let answers = is_home || is_ue_associated(rat, bytes);
         // Our own cells report what they send.
-        if plan::is_over_sctp(ran) && cx.settings.ran.outside_core.is_empty() {
+        if answers && plan::is_over_sctp(ran) && !cx.settings.ran.joins_over_sctp() {
             cx.sight(Layer::Ap(rat), Direction::Uplink, Some(cell), bytes);
         }
-        let message = match Ap::decode(rat, bytes) {
+        let mut offered = Slices::default();
+        let message = match Ap::decode_with(rat, bytes, &mut offered) {
             Ok(message) => message,
+            Err(_) if !answers => return,
             Err(error) => {
                 cx.undecodable("message from a cell", &error);
-                return send_ap(ran, cell, rat, &Ap::indicating(&error), cx);
+                return send_ap(ran, cell, rat, &Ap::indicating(&error).concerning(rat, bytes), cx);
             }
         };
         cx.name(message.name(rat));
@@ -48,8 +58,10 @@ impl Mme<'_> {
                         |emm| emm.connection_lost(why),
                     );
                 }
-                let csg = csg_ids.first().copied();
-                return self.set_up(cell, Association { ran, rat, node, tracking_areas, csg }, cx);
+                let (csg, slices) = (csg_ids.first().copied(), offered.listed);
+                let association =
+                    Association { ran, rat, node, tracking_areas, csg, slices, instances, is_home };
+                return self.set_up(cell, association, cx);
             }
             Ap::ErrorIndication { ids, cause, .. } => {
                 return self.error_indication(cell, ids, cause, cx);
@@ -65,13 +77,8 @@ impl Mme<'_> {
             } => {
                 let for_emergency = establishment_cause == EstablishmentCause::Emergency;
                 let connection = SignallingConnection {
-                    ran,
-                    cell,
-                    ran_ue_id,
-                    secured: false,
-                    has_context: false,
                     for_emergency,
-                    service_requested: false,
+                    ..SignallingConnection::new(ran, cell, ran_ue_id)
                 };
                 return self.initial_message(rat, connection, location.tai, s_tmsi, &nas, cx);
             }
@@ -83,6 +90,32 @@ impl Mme<'_> {
                 self.with_each(cx, chosen, |emm| emm.connection_lost(Failure::Ap(cause)));
                 Some(Ap::ResetAcknowledge { connections })
             }
+            Ap::RanConfigurationUpdate { tracking_areas } => {
+                self.update_cell(cell, tracking_areas, offered.listed, cx);
+                Some(Ap::RanConfigurationUpdateAcknowledge {})
+            }
+            Ap::PathSwitchRequest {
+                ran_ue_id,
+                source_core_ue_id,
+                location,
+                capabilities,
+                switched,
+            } => {
+                let sessions = switched.iter().map(|it| it.id).collect();
+                let (mut result, mut ue) = (Err(Cause::UnknownCoreUeId), UeIdentity::Unknown);
+                self.with(CoreUeId::from_ap(source_core_ue_id), cx, |emm| {
+                    if emm.ue.rat == rat {
+                        let target = SignallingConnection::new(ran, cell, ran_ue_id);
+                        ue = emm.ue.identity();
+                        result = emm.switch_path(target, location.tai, capabilities, switched);
+                    }
+                });
+                result.err().map(|cause| {
+                    cx.failed(Procedure::Handover, ran, ue, Failure::Ap(cause));
+                    let ids = UeIds { core_ue_id: source_core_ue_id, ran_ue_id };
+                    Ap::PathSwitchRequestFailure { ids, cause, sessions }
+                })
+            }
             Ap::HandoverFailure { core_ue_id, cause } => {
                 return self.with(CoreUeId::from_ap(core_ue_id), cx, |emm| {
                     emm.handover_refused(cell, cause)
@@ -92,41 +125,12 @@ impl Mme<'_> {
             Ap::UeContextReleaseComplete { .. } | Ap::ConfigurationUpdateAcknowledge {} => None,
             message => match message.ue_ids() {
                 Some(ids) => self.for_ue(cell, ids, message, cx),
-                None => message.refusal(),
+                None => message.refusal().map(|refusal| refusal.concerning(rat, bytes)),
             },
         };
-        if let Some(answer) = answer {
+        if let Some(answer) = answer.filter(|_| answers) {
             send_ap(ran, cell, rat, &answer, cx);
         }
-    }
-
-    fn set_up(&mut self, cell: CellId, association: Association, cx: &mut Cx<'_>) {
-        let (ran, rat, registry) = (association.ran, association.rat, &mut *self.registry);
-        if !association.tracking_areas.iter().any(|tai| registry.plmns.contains(&tai.plmn)) {
-            cx.warn(format_args!(
-                "a cell of {} is not of this core's network, {}",
-                association.node.plmn, registry.home
-            ));
-            cx.failed(
-                Procedure::CellSetup,
-                ran,
-                UeIdentity::Unknown,
-                Failure::Ap(Cause::UnknownPlmn),
-            );
-            return send_ap(ran, cell, rat, &Ap::SetupFailure { cause: Cause::UnknownPlmn }, cx);
-        }
-        let kind = if rat == Rat::Lte { "mme" } else { "amf" };
-        let response = Ap::SetupResponse {
-            name: Some(format!("mayday-{kind}-{}", registry.instance)),
-            served: registry.plmns.iter().map(|&plmn| registry.identity(rat, plmn)).collect(),
-            capacity: if registry.draining { 0 } else { u8::MAX },
-        };
-        send_ap(ran, cell, rat, &response, cx);
-        if registry.overloaded {
-            send_ap(ran, cell, rat, &Ap::OverloadStart {}, cx);
-        }
-        registry.cells.insert(cell, association);
-        cx.completed(Procedure::CellSetup);
     }
 
     /// TS 36.413 10.6: both ends drop a connection that one of them does not know.
@@ -144,7 +148,10 @@ impl Mme<'_> {
                         emm.connection_lost(Failure::Ap(cause));
                     }
                 }),
-            _ => cx.warn(format_args!("a cell indicates an error: {cause:?}")),
+            _ => {
+                let cause = cause.unwrap_or(Cause::Unspecified);
+                cx.warn(format_args!("a cell sent ERROR INDICATION with the cause {cause}"))
+            }
         }
     }
 
@@ -202,6 +209,9 @@ impl Emm<'_, '_> {
             Ap::HandoverRequired { target, csg_id, container, .. } => {
                 self.handover_required(target, csg_id, container)
             }
+            Ap::UplinkStatusTransfer { container, .. } => self.transfer_status(container),
+            Ap::ResourceModifyIndication { ids, moved } => self.move_tunnels(ids, moved),
+            Ap::ResourceReleaseIndication { released, .. } => self.released_by_cell(&released),
             Ap::HandoverCancel { ids, cause } => {
                 self.abandon_handover(Failure::Ap(cause));
                 self.signalling().send_ap(&Ap::HandoverCancelAcknowledge { ids });

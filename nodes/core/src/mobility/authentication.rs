@@ -1,14 +1,17 @@
 //! EPS AKA and 5G AKA (TS 24.301 5.4.2, TS 24.501 5.4.1.3).
 
 use mayday_ap::Cause;
-use mayday_nas::{KeySet, Nas, cause};
+use mayday_nas::{KeySet, MoreIes, NO_KEY, Nas, cause};
 use mayday_types::{Octets, Rat};
 
 use super::Emm;
+use super::attach::Attach;
 use super::request::Request;
 use crate::outcome::Failure;
 use crate::subscribers::NoVector;
 
+/// A UE holds at most two, and a repeated challenge can make it refuse one more.
+const MOST_KEY_SETS: u8 = 3;
 const KEYS_DIFFER: &str = "the keys of the USIM and the HSS differ: compare K, and check that OP was not given as OPc, or OPc as OP";
 
 impl Emm<'_, '_> {
@@ -43,10 +46,16 @@ impl Emm<'_, '_> {
             }
         };
         let Some(attach) = self.ue.state.attach() else { return };
-        let (rand, autn) = (Octets::copy(&challenge.rand), Octets::copy(&challenge.autn));
-        let request =
-            Nas::AuthenticationRequest { key_set: KeySet::native(attach.ksi), rand, autn };
         attach.challenge = Some(challenge);
+        self.send_challenge();
+    }
+
+    fn send_challenge(&mut self) {
+        let Some(Attach { challenge: Some(challenge), ksi, .. }) = self.ue.state.attach() else {
+            return;
+        };
+        let (rand, autn) = (Octets::copy(&challenge.rand), Octets::copy(&challenge.autn));
+        let request = Nas::AuthenticationRequest { key_set: KeySet::native(*ksi), rand, autn };
         self.send_request(Request::Authentication, &request);
     }
 
@@ -66,9 +75,19 @@ impl Emm<'_, '_> {
         self.command_security(Some(challenge.anchor_key(rat, serving, imsi)));
     }
 
-    /// The UE does not accept the challenge. After a synch failure it gets a second one, which
-    /// belongs to the same procedure.
+    /// The UE does not accept the challenge. After a synch failure it gets a second one, and
+    /// under a key set that it has, the same one under another. Each is of the same procedure.
     pub(super) fn authentication_failure(&mut self, cause: u8, auts: Option<&[u8]>) {
+        // TS 24.501 5.4.1.3.7 e.
+        if (self.ue.rat, cause) == (Rat::Nr, cause::NGKSI_ALREADY_IN_USE)
+            && let Some(attach) =
+                self.ue.state.attach().filter(|it| it.key_sets_refused < MOST_KEY_SETS)
+        {
+            (attach.ksi, attach.key_sets_refused) =
+                ((attach.ksi + 1) % NO_KEY, attach.key_sets_refused + 1);
+            self.stop_request();
+            return self.send_challenge();
+        }
         if cause == cause::MAC_FAILURE {
             self.cx.warn(format_args!("the UE reports a MAC failure, so {KEYS_DIFFER}"));
         }
@@ -95,7 +114,12 @@ impl Emm<'_, '_> {
     fn fail_authentication(&mut self, why: Failure) {
         self.fail_request(why);
         self.go_on_unauthenticated(|emm| {
-            emm.end_attach(&Nas::AuthenticationReject {}, Cause::AuthenticationFailure, why)
+            emm.end_attach(
+                &Nas::AuthenticationReject {},
+                &MoreIes::default(),
+                Cause::AuthenticationFailure,
+                why,
+            )
         });
     }
 }
@@ -118,6 +142,31 @@ mod tests {
             assert_eq!(core.incident(Procedure::Authentication).cause, "the UE's RES is wrong");
             assert_eq!(core.outcomes(Procedure::Attach), (0, 1));
         }
+    }
+
+    #[test]
+    fn a_key_set_that_is_in_use_is_changed_and_the_challenge_kept() {
+        let mut core = Bench::new(Rat::Nr);
+        let in_use = Nas::AuthenticationFailure { cause: cause::NGKSI_ALREADY_IN_USE, auts: None };
+        core.request_attach();
+        let Nas::AuthenticationRequest { rand: first, .. } = core.next_nas() else { panic!() };
+        for ksi in 1..=3 {
+            core.send_nas(in_use.clone());
+            let Nas::AuthenticationRequest { key_set, rand, .. } = core.next_nas() else {
+                panic!()
+            };
+            assert_eq!((key_set.ksi, &rand), (ksi, &first));
+        }
+        core.send_nas(in_use.clone());
+        expect_nas!(core, Nas::AuthenticationReject {});
+
+        core.request_attach();
+        core.next_nas();
+        core.send_nas(in_use);
+        core.answer_challenge();
+        core.complete_security_mode();
+        core.complete_attach();
+        assert_eq!(core.outcomes(Procedure::Authentication), (1, 1));
     }
 
     #[test]

@@ -39,7 +39,10 @@ impl Emm<'_, '_> {
 
     /// A cell has set up bearers, so what waited for them can go on.
     pub(super) fn resources_set_up(&mut self, outcome: &Outcome) {
-        self.smf().resources_set_up(outcome);
+        let taken = self.smf().resources_set_up(outcome);
+        if let Err(cause) = taken {
+            return self.release(cause, Failure::Ap(cause));
+        }
         let idle = self.leave_idle();
         self.smf().reconcile_all();
         if let Some(idle) = idle {

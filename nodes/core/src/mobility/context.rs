@@ -1,6 +1,6 @@
 //! The EMM context (NR: 5GMM context): what mobility management holds for one UE.
 
-use mayday_ap::UeIds;
+use mayday_ap::{Slices, UeIds};
 use mayday_common::{Address, CellId};
 use mayday_security::NasSecurity;
 use mayday_types::{Algorithms, Guti, Imei, Imsi, Key, Rat, SecurityCapabilities, Tai};
@@ -36,6 +36,8 @@ pub(super) struct UeContext {
     /// The last NH of the handover key chain and its NCC, or the key that the chain starts from.
     pub next_hop: (Key<32>, Option<u8>),
     pub radio_capability: Option<Box<[u8]>>,
+    /// NR: the allowed NSSAI, and the slice of each session. `None` if all is SST 1 with no SD.
+    pub slices: Option<Box<Slices>>,
 
     pub state: EmmState,
     /// Attached for emergency bearer services only.
@@ -93,6 +95,21 @@ pub(super) struct SignallingConnection {
     pub service_requested: bool,
 }
 
+impl SignallingConnection {
+    /// One that has just been opened, for no emergency.
+    pub fn new(ran: Address, cell: CellId, ran_ue_id: u32) -> Self {
+        Self {
+            ran,
+            cell,
+            ran_ue_id,
+            secured: false,
+            has_context: false,
+            for_emergency: false,
+            service_requested: false,
+        }
+    }
+}
+
 impl UeContext {
     /// The context of a UE of which only the place is known.
     pub fn new(id: CoreUeId, rat: Rat, tai: Tai) -> Self {
@@ -111,6 +128,7 @@ impl UeContext {
             key_count: 0,
             next_hop: (Key([0; 32]), None),
             radio_capability: None,
+            slices: None,
             state: EmmState::Deregistered,
             emergency_only: false,
             withdrawn: false,

@@ -42,21 +42,9 @@ impl Emm<'_, '_> {
         if (restricted || csg_member == Some(false)) && !self.sessions.has_emergency_bearers() {
             return self.fail_preparation(Cause::HandoverTargetNotAllowed);
         }
-        let Some(security) = self
-            .ue
-            .security
-            .as_ref()
-            .filter(|_| self.ue.is_registered() && !self.sessions.is_empty())
-        else {
+        let Some((next_hop, count)) = self.fresh_next_hop() else {
             return self.fail_preparation(Cause::InteractionWithOtherProcedure);
         };
-        // TS 33.401 7.2.8.4.3: the target gets a fresh NH, which the source never saw.
-        // The first NH belongs to the initial context, and is never sent (7.2.8.1).
-        let (previous, count) = match self.ue.next_hop {
-            (previous, Some(count)) => (previous, (count + 1) % 8),
-            (initial, None) => (security.next_hop(&initial), 2),
-        };
-        let next_hop = (security.next_hop(&previous), Some(count));
         let resources = self.smf().resources();
         let request = Ap::HandoverRequest {
             core_ue_id: self.ue.id.to_ap(),
@@ -65,13 +53,36 @@ impl Emm<'_, '_> {
             resources,
             capabilities: self.ue.capabilities_for_cell(),
             next_hop_chaining_count: count,
-            next_hop: next_hop.0,
+            next_hop,
             csg_id,
             csg_member,
             container,
         };
-        send_ap(ran, cell, rat, &request, self.cx);
+        self.signalling().send_ap_to(ran, cell, &request);
+        let next_hop = (next_hop, Some(count));
         self.ue.handover = Some(Box::new(Handover { ran, cell, next_hop, outcome: None }));
+    }
+
+    /// TS 33.401 7.2.8.4: a target gets an NH that the source never saw, with its NCC. `None` if
+    /// the UE has nothing to hand over.
+    pub(super) fn fresh_next_hop(&self) -> Option<(Key<32>, u8)> {
+        let can_move = self.ue.is_registered() && !self.sessions.is_empty();
+        let security = self.ue.security.as_ref().filter(|_| can_move)?;
+        // The first NH belongs to the initial context, and is never sent (7.2.8.1).
+        let (previous, count) = match self.ue.next_hop {
+            (previous, Some(count)) => (previous, (count + 1) % 8),
+            (initial, None) => (security.next_hop(&initial), 2),
+        };
+        Some((security.next_hop(&previous), count))
+    }
+
+    /// Passes the source's PDCP status to the target, which may wait for it (TS 36.413 8.4.7).
+    pub(super) fn transfer_status(&mut self, container: Bytes) {
+        if let Some(&Handover { ran, cell, outcome: Some(Outcome { ids, .. }), .. }) =
+            self.ue.handover.as_deref()
+        {
+            self.signalling().send_ap_to(ran, cell, &Ap::DownlinkStatusTransfer { ids, container });
+        }
     }
 
     fn fail_preparation(&mut self, cause: Cause) {
@@ -124,19 +135,13 @@ impl Emm<'_, '_> {
         };
         self.cx.completed(Procedure::Handover);
         self.end_service_request(Ok(()));
-        self.signalling().command_release(Cause::SuccessfulHandover);
-        self.ue.connection = Some(SignallingConnection {
-            ran,
-            cell,
-            ran_ue_id: ids.ran_ue_id,
-            secured: true,
-            has_context: true,
-            for_emergency: false,
-            service_requested: false,
-        });
-        self.ue.tai = tai;
         // What was added since the request went to the source, and is asked for again.
-        self.smf().release_access_bearers();
+        self.smf().leave_cell();
+        self.signalling().command_release(Cause::SuccessfulHandover);
+        let target = SignallingConnection::new(ran, cell, ids.ran_ue_id);
+        self.ue.connection =
+            Some(SignallingConnection { secured: true, has_context: true, ..target });
+        self.ue.tai = tai;
         self.resources_set_up(&outcome);
         true
     }

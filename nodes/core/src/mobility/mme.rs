@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use mayday_ap::Cause;
 use mayday_common::Address;
-use mayday_types::{Imsi, Rat, Tai};
+use mayday_types::{Imsi, Rat, Tai, Tunnel};
 
 use super::context::UeContext;
 use super::{Emm, Mme, Ue};
@@ -24,9 +24,9 @@ impl Mme<'_> {
         if self.ues.is_empty() {
             plan_audit(cx);
         }
-        let mut id = self.last_id.next();
+        let mut id = self.last_id.next(self.registry.instance);
         while self.ues.contains_key(&id) {
-            id = id.next();
+            id = id.next(self.registry.instance);
         }
         *self.last_id = id;
         let (context, sessions) = (UeContext::new(id, rat, tai), UeSessions::default());
@@ -126,6 +126,24 @@ impl Mme<'_> {
         self.registry.cells.retain(|_, cell| cell.ran != ran);
         let why = Failure::Other("the link to the RAN node was lost");
         self.with_each(cx, |ue| ue.context.ran() == Some(ran), |emm| emm.connection_lost(why));
+    }
+
+    /// A cell says over GTP-U that it does not have a tunnel. Its UE is made idle, so that the next
+    /// packet pages it and sets up new tunnels (TS 23.007 20).
+    pub fn tunnel_lost(&mut self, tunnel: Tunnel, cx: &mut Cx<'_>) {
+        let has_it =
+            |ue: &Ue| ue.sessions.tunnels().flat_map(|it| it.downlinks()).any(|it| it == tunnel);
+        self.with_each(cx, has_it, |emm| {
+            // The source of a handover may let go before the target reports.
+            if emm.ue.handover.is_none() {
+                emm.cx.warn(format_args!(
+                    "the cell at {} sent a GTP-U error indication",
+                    tunnel.address
+                ));
+                let cause = Cause::TransportResourceUnavailable;
+                emm.release(cause, Failure::Ap(cause));
+            }
+        });
     }
 
     /// An IMS instance is gone, which was the P-CSCF of some connections.

@@ -14,13 +14,16 @@ mod guti;
 mod handover;
 mod mme;
 mod paging;
+mod path_switch;
 mod receive;
 mod registry;
 mod request;
 mod security_mode;
 mod service_request;
 mod services;
+mod setup;
 mod signalling;
+mod slices;
 mod update;
 
 use mayday_ap::Ap;
@@ -34,6 +37,7 @@ use crate::outcome::Failure;
 use crate::session::{Amf, Smf, SmfHandle, UeSessions};
 use crate::subscribers::Subscribers;
 use crate::timer::TimerName;
+pub(crate) use association::Sender;
 use context::UeContext;
 use registry::Registry;
 use services::Services;
@@ -156,7 +160,7 @@ impl<'cx> Emm<'_, 'cx> {
 mod tests {
     /// A load test holds a million of them.
     #[test]
-    fn a_ue_takes_no_more_than_424_bytes() {
-        assert!(size_of::<super::Ue>() <= 424);
+    fn a_ue_takes_no_more_than_448_bytes() {
+        assert!(size_of::<super::Ue>() <= 448);
     }
 }

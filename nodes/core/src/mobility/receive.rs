@@ -3,10 +3,13 @@
 use bytes::Bytes;
 use mayday_ap::Cause;
 use mayday_common::{Counter, Procedure};
-use mayday_nas::{Identity, Nas, NasError, RegistrationType, Reject, cause};
+use mayday_nas::{
+    DetachType, Identity, MoreIes, Nas, NasError, RegistrationType, Reject, UpdateType, cause,
+};
 use mayday_security::{Header, unchecked_payload};
-use mayday_types::{Direction, Guti, Rat, STmsi, Tai};
+use mayday_types::{Algorithms, Direction, Guti, Rat, STmsi, Tai};
 
+use super::attach::Doubt;
 use super::context::SignallingConnection;
 use super::registry::Tmsi;
 use super::request::Request;
@@ -14,6 +17,7 @@ use super::{Emm, Mme};
 use crate::Cx;
 use crate::identity::UeIdentity;
 use crate::outcome::Failure;
+use crate::session::Carrier;
 
 fn starts_attach(message: &Nas) -> bool {
     matches!(
@@ -60,7 +64,8 @@ impl Mme<'_> {
         cx: &mut Cx<'_>,
     ) {
         let plain = unchecked_payload(rat, pdu).unwrap_or_default();
-        let message = match Nas::decode_from(rat, Direction::Uplink, &plain) {
+        let mut more = MoreIes::default();
+        let message = match Nas::decode_with(rat, Direction::Uplink, &plain, &mut more) {
             Ok(message) => message,
             Err(error) => {
                 let id = self.add(rat, tai, cx);
@@ -108,8 +113,8 @@ impl Mme<'_> {
                     emm.guti_confirmed();
                 }
                 emm.ue.note_key_count();
-                let message = emm.open_container(message, pdu);
-                emm.dispatch(message);
+                let message = emm.open_container(message, &mut more, pdu);
+                emm.dispatch(message, &more);
             }),
             _ => {
                 // The old context goes first, so that its connection is released before the new one is used.
@@ -119,7 +124,12 @@ impl Mme<'_> {
                 let id = self.add(rat, tai, cx);
                 self.with(id, cx, |emm| {
                     (emm.ue.connection, emm.ue.imsi) = (Some(connection), imsi);
-                    emm.message_without_context(message, s_tmsi);
+                    if starts_attach(&message) {
+                        let doubt = Doubt::of(rat, pdu, &plain, verified.is_some());
+                        emm.attach_request(message, &more, doubt)
+                    } else {
+                        emm.message_without_context(message, s_tmsi)
+                    }
                 });
             }
         }
@@ -129,9 +139,6 @@ impl Mme<'_> {
 impl Emm<'_, '_> {
     /// With no context to go on, only an attach can succeed. `s_tmsi` is what the UE gave its cell.
     fn message_without_context(&mut self, message: Nas, s_tmsi: Option<STmsi>) {
-        if starts_attach(&message) {
-            return self.attach_request(message);
-        }
         let unknown = Reject { cause: cause::IDENTITY_NOT_DERIVED, back_off_s: None };
         let why = Failure::Emm(unknown.cause);
         let (refused, answer) = match message {
@@ -164,7 +171,7 @@ impl Emm<'_, '_> {
     }
 
     /// TS 24.501 4.4.6: the whole of an initial message is in its ciphered container.
-    fn open_container(&mut self, message: Nas, pdu: &Bytes) -> Nas {
+    fn open_container(&mut self, message: Nas, more: &mut MoreIes, pdu: &Bytes) -> Nas {
         let (Nas::RegistrationRequest { container: Some(ciphered), .. }
         | Nas::ServiceRequest { container: Some(ciphered), .. }) = &message
         else {
@@ -176,7 +183,8 @@ impl Emm<'_, '_> {
             return message;
         };
         self.cx.sight_plain_nas(pdu, &plain);
-        let whole = Nas::decode_from(self.ue.rat, Direction::Uplink, &plain).ok();
+        *more = MoreIes::default();
+        let whole = Nas::decode_with(self.ue.rat, Direction::Uplink, &plain, more).ok();
         whole
             .filter(|whole| std::mem::discriminant(whole) == std::mem::discriminant(&message))
             .unwrap_or(message)
@@ -187,9 +195,13 @@ impl Emm<'_, '_> {
         self.note_activity();
         let rat = self.ue.rat;
         let secured = self.ue.connection.is_some_and(|connection| connection.secured);
+        let is_null =
+            self.ue.security.as_ref().is_some_and(|it| it.algorithms() == Algorithms::NULL);
         let (plain, trusted) =
             match self.ue.security.as_mut().map(|security| security.unprotect(pdu)) {
                 Some(Ok(plain)) => (plain, true),
+                // A header under null algorithms would prove nothing, and some UEs leave it out.
+                _ if is_null && Header::of(rat, pdu) == Some(Header::Plain) => (pdu.clone(), true),
                 Some(Err(error)) if secured => return self.distrust(error),
                 _ => match (Header::of(rat, pdu), unchecked_payload(rat, pdu)) {
                     (Some(Header::Plain | Header::Integrity), Some(plain)) => (plain, false),
@@ -199,7 +211,8 @@ impl Emm<'_, '_> {
         if trusted {
             self.cx.sight_plain_nas(pdu, &plain);
         }
-        match Nas::decode_from(rat, Direction::Uplink, &plain) {
+        let mut more = MoreIes::default();
+        match Nas::decode_with(rat, Direction::Uplink, &plain, &mut more) {
             Ok(message) if trusted || may_be_unprotected(&message) => {
                 self.cx.name(
                     message
@@ -213,7 +226,7 @@ impl Emm<'_, '_> {
                 ) {
                     self.ue.tai = tai;
                 }
-                self.dispatch(message);
+                self.dispatch(message, &more);
             }
             Ok(message) => self.distrust(format_args!("{} must be protected", message.name(rat))),
             Err(error) => self.unreadable(&error),
@@ -233,9 +246,13 @@ impl Emm<'_, '_> {
         }
     }
 
-    fn dispatch(&mut self, message: Nas) {
+    fn dispatch(&mut self, message: Nas, more: &MoreIes) {
         let awaited = self.ue.awaited();
         match (message, awaited) {
+            // TS 24.301 5.5.2.2.2: it leaves only the CS domain, which no UE has here.
+            (Nas::DetachRequest { detach_type: DetachType::Imsi, switch_off: false, .. }, _) => {
+                self.signalling().send_nas(&Nas::DetachAccept {})
+            }
             (Nas::DetachRequest { switch_off, .. }, _) => self.detach_request(switch_off),
             (Nas::NetworkDetachAccept {} | Nas::DetachAccept {}, Some(Request::Detach)) => {
                 self.complete_detach()
@@ -249,16 +266,18 @@ impl Emm<'_, '_> {
             (Nas::AuthenticationFailure { cause, auts }, Some(Request::Authentication)) => {
                 self.authentication_failure(cause, auts.as_deref());
             }
-            (Nas::SecurityModeComplete { imeisv, .. }, Some(Request::SecurityMode)) => {
-                self.security_mode_complete(imeisv.as_deref());
+            (Nas::SecurityModeComplete { imeisv, container }, Some(Request::SecurityMode)) => {
+                self.security_mode_complete(imeisv.as_deref(), container.as_deref());
             }
             (Nas::SecurityModeReject { cause }, Some(Request::SecurityMode)) => {
                 self.security_mode_reject(cause)
             }
-            (Nas::Session(session), Some(Request::EsmInformation)) => self.esm_information(session),
+            (Nas::Session(session), Some(Request::EsmInformation)) => {
+                self.esm_information(session, more)
+            }
             (Nas::AttachComplete { session }, Some(Request::Accept)) => {
                 self.attach_complete();
-                self.smf().session_message(*session, None, None);
+                self.smf().session_message(*session, Carrier::default());
             }
             (Nas::RegistrationComplete {}, Some(Request::Accept)) if self.ue.is_attaching() => {
                 self.attach_complete()
@@ -270,12 +289,12 @@ impl Emm<'_, '_> {
             | (Nas::ConfigurationUpdateComplete {}, Some(Request::Reallocation)) => {
                 self.update_complete()
             }
-            (message, _) if self.ue.is_registered() => self.registered_message(message),
+            (message, _) if self.ue.is_registered() => self.registered_message(message, more),
             _ => {}
         }
     }
 
-    fn registered_message(&mut self, message: Nas) {
+    fn registered_message(&mut self, message: Nas, more: &MoreIes) {
         match message {
             // The UE has forgotten this context, and will try again on a new connection.
             _ if starts_attach(&message) => {
@@ -283,11 +302,7 @@ impl Emm<'_, '_> {
                 self.delete_context(Cause::NormalRelease, why)
             }
             Nas::TrackingAreaUpdateRequest { update_type, active_flag, active_bearers, .. } => {
-                self.update_request(
-                    update_type == mayday_nas::UpdateType::Periodic,
-                    active_flag,
-                    active_bearers,
-                );
+                self.update_request(update_type, active_flag, active_bearers, &[]);
             }
             Nas::RegistrationRequest {
                 registration_type,
@@ -295,19 +310,19 @@ impl Emm<'_, '_> {
                 active_sessions,
                 ..
             } => {
-                self.update_request(
-                    registration_type == RegistrationType::Periodic,
-                    follow_on_request,
-                    active_sessions,
-                );
+                let update_type = match registration_type {
+                    RegistrationType::Periodic => UpdateType::Periodic,
+                    _ => UpdateType::TaUpdating,
+                };
+                self.update_request(update_type, follow_on_request, active_sessions, &more.slices);
             }
             Nas::ShortServiceRequest { .. } => self.service_request(None, None),
             Nas::ServiceRequest { service_type, active_sessions, .. } => {
                 self.service_request(Some(service_type), active_sessions)
             }
-            Nas::Session(session) => self.smf().session_message(session, None, None),
+            Nas::Session(session) => self.smf().session_message(session, Carrier::of_eps(more)),
             Nas::UlNasTransport { session, request_type, dnn, .. } => {
-                self.smf().session_message(*session, request_type, dnn)
+                self.route_session(session, request_type, dnn, more)
             }
             Nas::Other { .. } => {
                 self.signalling().send_nas(&Nas::Status { cause: cause::MESSAGE_TYPE_NON_EXISTENT })

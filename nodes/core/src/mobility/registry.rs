@@ -1,17 +1,16 @@
 //! What mobility management holds apart from any one UE: its cells, its indexes and its load.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 
-use mayday_ap::{Ap, RanNodeId};
-use mayday_common::{Address, CellId, Layer, Route, Seat};
-use mayday_types::{CoreId, Direction, Guti, Imei, Imsi, Plmn, Rat, Tai};
+use mayday_ap::{Ap, RanNodeId, Slices};
+use mayday_common::{Address, CellId, Layer, Route, Seat, plan};
+use mayday_types::{CoreId, Direction, Guti, Imei, Imsi, Plmn, Rat, Slice, Tai};
 use rustc_hash::FxHashMap;
 
 use crate::Cx;
 use crate::identity::CoreUeId;
 
-/// The first group that TS 36.508 uses.
-const MME_GROUP: u16 = 32769;
 /// How many given-up GUTIs are still recognised. An older one costs an identity request.
 const RETIRED_GUTIS: usize = 50_000;
 
@@ -43,6 +42,11 @@ pub(super) struct Association {
     pub tracking_areas: Vec<Tai>,
     /// The group, if it is a closed cell.
     pub csg: Option<u32>,
+    /// NR: the slices that are served in it.
+    pub slices: Vec<Slice>,
+    /// As in [`Sender`](super::Sender).
+    pub instances: Range<u16>,
+    pub is_home: bool,
 }
 
 /// Whose context it is. An IMSI counts only once it is authenticated.
@@ -89,12 +93,9 @@ impl Registry {
         }
     }
 
-    /// The GUMMEI or GUAMI. The AMFs are the pointers of set 1 in region 1.
+    /// The GUMMEI or GUAMI.
     pub fn identity(&self, rat: Rat, plmn: Plmn) -> CoreId {
-        match rat {
-            Rat::Lte => CoreId { plmn, group: MME_GROUP, code: self.instance + 1 },
-            Rat::Nr => CoreId { plmn, group: 1, code: 1 << 6 | self.instance },
-        }
+        plan::core_identity(rat, plmn, self.instance)
     }
 
     /// Whether this core instance allocated the GUTI.
@@ -132,9 +133,9 @@ impl Registry {
         self.retired.get(&tmsi).copied()
     }
 
-    /// Sends a message to every cell that is set up.
+    /// Sends a message to every cell that is set up, and whose new UEs come to this instance.
     pub fn tell_cells(&self, message: &Ap, cx: &mut Cx<'_>) {
-        for (&cell, association) in &self.cells {
+        for (&cell, association) in self.cells.iter().filter(|(_, it)| it.is_home) {
             send_ap(association.ran, cell, association.rat, message, cx);
         }
     }
@@ -159,10 +160,22 @@ impl Registry {
 
 /// Encodes an S1AP or NGAP message, and sends it to a cell.
 pub(super) fn send_ap(ran: Address, cell: CellId, rat: Rat, message: &Ap, cx: &mut Cx<'_>) {
-    match message.encode(rat) {
+    send_ap_with(ran, cell, rat, message, &Slices::default(), cx);
+}
+
+/// The same, with the slices that the message names.
+pub(super) fn send_ap_with(
+    ran: Address,
+    cell: CellId,
+    rat: Rat,
+    message: &Ap,
+    slices: &Slices,
+    cx: &mut Cx<'_>,
+) {
+    match message.encode_with(rat, slices) {
         Ok(bytes) => {
             // Our own cells report what reaches them over SCTP.
-            if cx.settings.ran.outside_core.is_empty() {
+            if !cx.settings.ran.joins_over_sctp() {
                 cx.sight(Layer::Ap(rat), Direction::Downlink, Some(cell), &bytes);
             }
             cx.send(ran, Route::Signalling { cell, rat }, bytes);

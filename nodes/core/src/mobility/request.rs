@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_ap::Cause;
 use mayday_common::Procedure;
-use mayday_nas::{Nas, cause};
+use mayday_nas::{MoreIes, Nas, session_cause};
 use mayday_security::Header;
 
 use super::Emm;
@@ -70,14 +70,19 @@ pub(super) struct PendingRequest {
 
 impl Emm<'_, '_> {
     /// Protects a request for sending, and starts the timer that repeats it.
-    pub(super) fn start_request(&mut self, request: Request, message: &Nas) -> Bytes {
+    pub(super) fn start_request(
+        &mut self,
+        request: Request,
+        message: &Nas,
+        more: &MoreIes,
+    ) -> Bytes {
         self.fail_request(Failure::Other("another procedure took its place"));
         let header = if request == Request::SecurityMode {
             Header::IntegrityNewContext
         } else {
             self.signalling().usual_header()
         };
-        let plain = nas::encode(message, self.ue.rat, self.cx);
+        let plain = nas::encode(message, more, self.ue.rat, self.cx);
         let protected = self.signalling().protect(header, &plain);
         let retransmissions_left = request.retransmissions();
         self.ue.pending = Some(PendingRequest { request, plain, header, retransmissions_left });
@@ -87,7 +92,7 @@ impl Emm<'_, '_> {
 
     /// Sends a request, and repeats it until it is answered.
     pub(super) fn send_request(&mut self, request: Request, message: &Nas) {
-        let nas = self.start_request(request, message);
+        let nas = self.start_request(request, message, &MoreIes::default());
         self.signalling().transport(nas);
     }
 
@@ -132,7 +137,9 @@ impl Emm<'_, '_> {
         let why = Failure::Expired(self.ue.timer(request.timer()));
         self.fail_request(why);
         match request {
-            Request::EsmInformation => self.reject_attach(cause::ESM_FAILURE),
+            Request::EsmInformation => {
+                self.refuse_default_bearer(session_cause::ESM_INFORMATION_NOT_RECEIVED)
+            }
             Request::Detach => self.delete_context(Cause::Detach, why),
             // TS 24.501 5.4.4.6: both GUTIs stay valid.
             Request::Reallocation => {}

@@ -1,10 +1,11 @@
 //! Security mode control (TS 24.301 5.4.3, TS 24.501 5.4.2).
 
-use mayday_nas::{KeySet, Nas, cause};
+use mayday_nas::{KeySet, MoreIes, Nas, cause};
 use mayday_security::NasSecurity;
 use mayday_types::{Algorithms, Direction, Key};
 
 use super::Emm;
+use super::attach::Doubt;
 use super::request::Request;
 use crate::outcome::Failure;
 
@@ -28,18 +29,33 @@ impl Emm<'_, '_> {
             more_capabilities: std::mem::take(&mut attach.more_capabilities),
             imeisv_request: self.ue.imei.is_none(),
         };
+        let mut more = MoreIes::default();
+        match attach.doubt {
+            Doubt::None => {}
+            Doubt::Hash(hash) => more.hash_mme = Some(hash),
+            Doubt::Unread => more.wants_initial_message = true,
+        }
         self.ue.security =
             Some(NasSecurity::new(self.ue.rat, anchor, ksi, algorithms, Direction::Downlink));
-        self.send_request(Request::SecurityMode, &command);
+        let nas = self.start_request(Request::SecurityMode, &command, &more);
+        self.signalling().transport(nas);
     }
 
-    /// The UE has taken the new security context into use, so the attach goes on.
-    pub(super) fn security_mode_complete(&mut self, imeisv: Option<&str>) {
+    /// The UE has taken the new security context into use, so the attach goes on: with the request
+    /// in `container`, if the UE has sent it again under that protection.
+    pub(super) fn security_mode_complete(
+        &mut self,
+        imeisv: Option<&str>,
+        container: Option<&[u8]>,
+    ) {
         self.complete_request();
         self.ue.note_key_count();
         self.ue.connection.iter_mut().for_each(|connection| connection.secured = true);
         self.ue.imei = self.ue.imei.or_else(|| imeisv?.get(..14)?.parse().ok());
-        self.admit();
+        match container.map_or(Ok(()), |whole| self.take_whole_request(whole)) {
+            Ok(()) => self.admit(),
+            Err(cause) => self.reject_attach(cause),
+        }
     }
 
     /// The UE refuses the algorithms or the replayed capabilities, which ends the attach.

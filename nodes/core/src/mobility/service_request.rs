@@ -2,7 +2,7 @@
 
 use mayday_ap::{Ap, Cause};
 use mayday_common::Procedure;
-use mayday_nas::{Nas, ServiceType, cause};
+use mayday_nas::{MoreIes, Nas, ServiceType, cause};
 use mayday_types::Rat;
 
 use super::Emm;
@@ -45,8 +45,8 @@ impl Emm<'_, '_> {
             _ => {
                 let active_sessions = Some(self.sessions.bearer_status(self.ue.rat));
                 let accept = Nas::ServiceAccept { active_sessions };
-                let accept =
-                    (self.ue.rat == Rat::Nr).then(|| self.signalling().encode_protected(&accept));
+                let accept = (self.ue.rat == Rat::Nr)
+                    .then(|| self.signalling().encode_protected(&accept, &MoreIes::default()));
                 match accept {
                     Some(accept) if connected => self.signalling().transport(accept),
                     accept => self.set_up_bearers(accept),

@@ -1,13 +1,14 @@
 //! Sending to one UE and its cell: NAS protection, and the keys that the cell is given.
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Cause, Resource};
-use mayday_nas::Nas;
+use mayday_ap::{Ap, Cause, Resource, Slices};
+use mayday_common::{Address, CellId};
+use mayday_nas::{MoreIes, Nas};
 use mayday_security::Header;
 use mayday_types::Rat;
 
 use super::context::{SignallingConnection, UeContext};
-use super::registry::{Registry, send_ap};
+use super::registry::{Registry, send_ap_with};
 use crate::{Cx, nas};
 
 /// The means to send for one UE. It cannot reach the UE's sessions, so it can act for them too.
@@ -21,8 +22,14 @@ impl Signalling<'_, '_> {
     /// Sends to the UE's cell. Nothing is sent for an idle UE.
     pub fn send_ap(&mut self, message: &Ap) {
         if let Some(SignallingConnection { ran, cell, .. }) = self.ue.connection {
-            send_ap(ran, cell, self.ue.rat, message, self.cx);
+            self.send_ap_to(ran, cell, message);
         }
+    }
+
+    /// Sends to any cell, with the UE's slices.
+    pub fn send_ap_to(&mut self, ran: Address, cell: CellId, message: &Ap) {
+        let (rat, usual) = (self.ue.rat, Slices::default());
+        send_ap_with(ran, cell, rat, message, self.ue.slices.as_deref().unwrap_or(&usual), self.cx);
     }
 
     /// The security header of an ordinary message: none until the connection is secured.
@@ -45,8 +52,8 @@ impl Signalling<'_, '_> {
     }
 
     /// A message as it goes to the UE now: encoded, and protected if the connection is secured.
-    pub fn encode_protected(&mut self, message: &Nas) -> Bytes {
-        let plain = nas::encode(message, self.ue.rat, self.cx);
+    pub fn encode_protected(&mut self, message: &Nas, more: &MoreIes) -> Bytes {
+        let plain = nas::encode(message, more, self.ue.rat, self.cx);
         self.protect(self.usual_header(), &plain)
     }
 
@@ -59,7 +66,7 @@ impl Signalling<'_, '_> {
 
     /// Encodes, protects and sends a message that expects no answer.
     pub fn send_nas(&mut self, message: &Nas) {
-        let nas = self.encode_protected(message);
+        let nas = self.encode_protected(message, &MoreIes::default());
         self.transport(nas);
     }
 

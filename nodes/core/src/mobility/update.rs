@@ -2,8 +2,8 @@
 
 use mayday_ap::Cause;
 use mayday_common::Procedure;
-use mayday_nas::{Nas, cause};
-use mayday_types::Rat;
+use mayday_nas::{MoreIes, Nas, UpdateType, cause};
+use mayday_types::{Rat, Slice};
 
 use super::Emm;
 use super::request::Request;
@@ -14,11 +14,12 @@ impl Emm<'_, '_> {
     /// gives no new GUTI, so it ends with the accept.
     pub(super) fn update_request(
         &mut self,
-        periodic: bool,
+        update_type: UpdateType,
         wants_user_plane: bool,
         active: Option<u16>,
+        requested_slices: &[Slice],
     ) {
-        let rat = self.ue.rat;
+        let (rat, periodic) = (self.ue.rat, update_type == UpdateType::Periodic);
         self.smf().keep_only(active);
         let detached =
             (self.ue.withdrawn || self.has_no_bearer()).then_some(cause::IMPLICITLY_DETACHED);
@@ -34,14 +35,25 @@ impl Emm<'_, '_> {
 
         let (grant, active) =
             (self.grant(!periodic), Some(self.sessions.bearer_status(self.ue.rat)));
-        let accept = match rat {
-            Rat::Lte => Nas::TrackingAreaUpdateAccept { grant, active_bearers: active },
-            Rat::Nr => self.registration_accept(grant, active),
+        let (accept, mut more) = match rat {
+            Rat::Lte => (
+                Nas::TrackingAreaUpdateAccept { grant, active_bearers: active },
+                MoreIes::default(),
+            ),
+            Rat::Nr => {
+                // The UE keeps the slices that it has, and the sessions on them.
+                let allowed = self.ue.allowed_slices();
+                let refused = requested_slices.iter().filter(|it| !allowed.contains(it));
+                self.registration_accept(grant, active, refused.copied().collect())
+            }
         };
+        // TS 24.301 5.5.3.3.4.3.
+        more.emm_cause =
+            (update_type == UpdateType::Combined).then_some(cause::CS_DOMAIN_NOT_AVAILABLE);
         let accept = if periodic {
-            self.signalling().encode_protected(&accept)
+            self.signalling().encode_protected(&accept, &more)
         } else {
-            self.start_request(Request::Accept, &accept)
+            self.start_request(Request::Accept, &accept, &more)
         };
         let needs_context = wants_user_plane && !self.ue.has_ran_context();
         match (rat, needs_context) {
@@ -97,20 +109,21 @@ impl Emm<'_, '_> {
 
 #[cfg(test)]
 mod tests {
-    use mayday_nas::{Identity, KeySet, RegistrationType, UpdateType};
+    use mayday_nas::{Identity, KeySet, RegistrationType};
 
     use super::*;
     use crate::bench::{BOTH, Bench, expect_nas};
 
     #[test]
     fn an_update_with_a_new_guti_ends_when_the_ue_confirms_it() {
-        for rat in BOTH {
+        let types = [UpdateType::TaUpdating, UpdateType::TaUpdating, UpdateType::Combined];
+        for (rat, update_type) in BOTH.into_iter().chain([Rat::Lte]).zip(types) {
             let mut core = Bench::attached(rat);
             core.go_idle();
             let (key_set, guti) = (KeySet::native(0), core.guti());
             core.connect(match rat {
                 Rat::Lte => Nas::TrackingAreaUpdateRequest {
-                    update_type: UpdateType::TaUpdating,
+                    update_type,
                     active_flag: false,
                     key_set,
                     guti,
@@ -136,6 +149,7 @@ mod tests {
                 core,
                 Nas::TrackingAreaUpdateAccept { .. } | Nas::RegistrationAccept { .. }
             );
+            assert_eq!(core.more.emm_cause, (update_type == UpdateType::Combined).then_some(18));
             assert_eq!(core.outcomes(Procedure::AreaUpdate), (0, 0));
             core.send_nas(match rat {
                 Rat::Lte => Nas::TrackingAreaUpdateComplete {},

@@ -16,6 +16,8 @@ impl<A: Amf> Smf<'_, '_, A> {
             Some(_) if last => session_cause::LAST_PDN_DISCONNECTION_NOT_ALLOWED,
             Some(pdn) => {
                 pdn.closing = Some(pti);
+                // TS 24.301 6.4.2.6 and TS 24.501 6.3.2.5: the release does not wait for the bearer.
+                self.abort_request(id);
                 return self.reconcile(id);
             }
             None => session_cause::INVALID_IDENTITY,
@@ -85,6 +87,22 @@ impl<A: Amf> Smf<'_, '_, A> {
 mod tests {
     use super::*;
     use crate::bench::{BOTH, Bench};
+
+    #[test]
+    fn a_release_does_not_wait_for_a_modification_that_the_ue_ignores() {
+        let mut core = Bench::attached(Rat::Nr);
+        core.request_speech();
+        core.next_nas();
+        core.wait(15);
+        core.send_session(5, SessionMessage::PduSessionReleaseRequest {});
+        let command = core.next_nas().session().map(|session| session.name(Rat::Nr));
+        assert_eq!(command, Some("PduSessionReleaseCommand"));
+        core.send_session(5, SessionMessage::PduSessionReleaseComplete {});
+        assert_eq!(core.outcomes(Procedure::SessionRelease), (1, 0));
+        let sent = core.ap.len();
+        core.wait(80);
+        assert_eq!(core.ap.len(), sent);
+    }
 
     #[test]
     fn only_nr_lets_a_ue_close_its_last_connection() {

@@ -1,27 +1,21 @@
 //! Session messages from and to a UE.
 
 use bytes::Bytes;
-use mayday_nas::{Nas, RequestType, Session, SessionMessage};
+use mayday_nas::{MoreIes, Nas, Session, SessionMessage};
 use mayday_types::Rat;
 
-use super::{Amf, PdnRequest, Smf};
+use super::{Amf, Carrier, PdnRequest, Smf};
 use crate::nas;
 use crate::outcome::Failure;
 
 impl<A: Amf> Smf<'_, '_, A> {
-    /// Gives a UE's ESM or 5GSM message to its procedure. In 5GS, `request_type` and `dnn` come
-    /// from the transport message around it.
-    pub fn session_message(
-        &mut self,
-        session: Session,
-        request_type: Option<RequestType>,
-        dnn: Option<String>,
-    ) {
+    /// Gives a UE's ESM or 5GSM message to its procedure.
+    pub fn session_message(&mut self, session: Session, carrier: Carrier) {
         use SessionMessage as M;
         let Session { id, pti, .. } = session;
         match session.message {
             M::PdnConnectivityRequest { .. } | M::PduSessionEstablishmentRequest { .. } => {
-                PdnRequest::read(session, request_type, dnn)
+                PdnRequest::read(session, carrier)
                     .into_iter()
                     .for_each(|request| self.pdn_request(&request));
             }
@@ -54,8 +48,8 @@ impl<A: Amf> Smf<'_, '_, A> {
     }
 
     /// The plain bytes of a session message, in 5GS with its transport message.
-    pub(super) fn encode(&mut self, session: Session) -> Bytes {
-        nas::encode(&self.wrap(session), self.amf.rat(), self.cx)
+    pub(super) fn encode(&mut self, session: Session, more: &MoreIes) -> Bytes {
+        nas::encode(&self.wrap(session), more, self.amf.rat(), self.cx)
     }
 
     /// Sends a session message that expects no answer.

@@ -7,6 +7,7 @@
 mod close;
 mod lte;
 mod messages;
+mod moves;
 mod nr;
 mod open;
 mod pdn;
@@ -27,14 +28,11 @@ use crate::identity::{CoreUeId, UeIdentity};
 use crate::outcome::Failure;
 use crate::timer::TimerName;
 use crate::{Cx, Timer};
-pub(crate) use open::PdnRequest;
+pub(crate) use open::{Carrier, PdnRequest};
 use pdn::PdnConnection;
 pub(crate) use pdn::UeSessions;
 pub(crate) use rx::RxRequest;
 use rx::RxSessionId;
-
-/// The slice/service type of the one network slice: eMBB.
-pub(crate) const SST: u8 = 1;
 
 /// All that session management knows of a UE's mobility, and all that it can ask of it. None of
 /// these calls comes back into session management, and none gives a key.

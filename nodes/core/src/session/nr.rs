@@ -1,9 +1,8 @@
 //! The session messages of 5GS, in which speech is a QoS flow within a PDU session.
 
 use mayday_nas::{Addresses, QosFlow, QosRule, Session, SessionMessage};
-use mayday_types::PacketFilter;
+use mayday_types::{PacketFilter, Slice};
 
-use super::SST;
 use super::pdn::{PdnConnection, speech_qos};
 
 /// Reference QoS rule 7 and flow 5 of TS 38.508-1 4.8.2.
@@ -15,6 +14,7 @@ const SPEECH_RULE: u8 = 3;
 /// TS 24.501 6.4.1.3: an emergency session is given neither a slice nor a DNN.
 pub(super) fn establishment_accept(
     pdn: &PdnConnection,
+    slice: Option<Slice>,
     dnn: &str,
     addresses: Addresses,
 ) -> SessionMessage {
@@ -29,7 +29,7 @@ pub(super) fn establishment_accept(
             filter: PacketFilter::default(),
         }],
         flows: vec![QosFlow { qfi, qos: pdn.qos() }],
-        s_nssai: (!pdn.emergency).then_some(SST),
+        s_nssai: slice.map(|slice| slice.sst),
         dnn: (!pdn.emergency).then(|| dnn.to_owned()),
         addresses,
     }

@@ -4,13 +4,15 @@ use bytes::Bytes;
 use mayday_common::settings::EmergencyPolicy;
 use mayday_common::{Procedure, plan};
 use mayday_nas::{
-    Addresses, RequestType, RequestedOptions, Session, SessionMessage, session_cause,
+    Addresses, AskedOptions, MoreIes, PdnReject, RequestType, RequestedOptions, Session,
+    SessionMessage, session_cause,
 };
-use mayday_types::{PdnType, Rat};
+use mayday_types::{PdnType, Rat, Slice};
 
 use super::pdn::{BearerState, PdnConnection};
 use super::request::Request;
 use super::{Amf, Service, Smf, lte, nr};
+use crate::gateway::GATEWAY_IPV6;
 use crate::outcome::Failure;
 
 /// The APN of every emergency connection, whatever the UE asks for (TS 23.401 4.3.12.1).
@@ -18,6 +20,27 @@ const EMERGENCY_APN: &str = "sos";
 
 /// TS 23.401 5.3.1.2.2: the gateway chooses it, and any value but its own will do.
 const UE_INTERFACE_ID: u64 = 2;
+
+/// What leaves room for GTP-U over IPv6 in an Ethernet frame.
+const LINK_MTU: u16 = 1400;
+
+/// What comes with a session message and is not in its model. All but `asked` are from the
+/// transport message of 5GS.
+#[derive(Default)]
+pub(crate) struct Carrier {
+    pub request_type: Option<RequestType>,
+    pub dnn: Option<String>,
+    /// The slice that the AMF has chosen for a new session.
+    pub slice: Option<Slice>,
+    pub asked: AskedOptions,
+}
+
+impl Carrier {
+    /// That of an ESM message.
+    pub fn of_eps(more: &MoreIes) -> Self {
+        Self { asked: more.asked, ..Self::default() }
+    }
+}
 
 /// A UE's request for a connection, in either system.
 pub(crate) struct PdnRequest {
@@ -28,16 +51,15 @@ pub(crate) struct PdnRequest {
     pdn_type: PdnType,
     apn: Option<String>,
     options: RequestedOptions,
+    asked: AskedOptions,
+    slice: Option<Slice>,
     esm_information: bool,
 }
 
 impl PdnRequest {
-    /// In 5GS the request type and the DNN come in the transport message around `session`.
-    pub fn read(
-        session: Session,
-        request_type: Option<RequestType>,
-        dnn: Option<String>,
-    ) -> Option<Self> {
+    /// `None` if `session` is no such request.
+    pub fn read(session: Session, carrier: Carrier) -> Option<Self> {
+        let Carrier { request_type, dnn, slice, asked } = carrier;
         let (request_type, pdn_type, apn, options, esm_information) = match session.message {
             SessionMessage::PdnConnectivityRequest {
                 request_type,
@@ -60,8 +82,15 @@ impl PdnRequest {
             pdn_type,
             apn,
             options,
+            asked,
+            slice,
             esm_information,
         })
+    }
+
+    /// Its refusal, as an ATTACH REJECT carries it.
+    pub fn reject(&self, cause: u8) -> PdnReject {
+        PdnReject { pti: self.pti, cause }
     }
 
     /// The ESM INFORMATION REQUEST to send, if the UE holds its APN back until NAS is ciphered.
@@ -71,7 +100,7 @@ impl PdnRequest {
     }
 
     /// Takes what an ESM INFORMATION RESPONSE adds. False for any other message, or another PTI.
-    pub fn add_information(&mut self, response: Session) -> bool {
+    pub fn add_information(&mut self, response: Session, asked: AskedOptions) -> bool {
         let SessionMessage::EsmInformationResponse { apn, options } = response.message else {
             return false;
         };
@@ -79,8 +108,8 @@ impl PdnRequest {
             return false;
         }
         self.apn = apn;
-        if options != RequestedOptions::default() {
-            self.options = options;
+        if (options, asked) != Default::default() {
+            (self.options, self.asked) = (options, asked);
         }
         true
     }
@@ -88,12 +117,12 @@ impl PdnRequest {
 
 impl<A: Amf> Smf<'_, '_, A> {
     /// Makes the connection, and the message that gives it to the UE. The error is an ESM cause.
-    pub fn open_pdn(&mut self, request: &PdnRequest) -> Result<Session, u8> {
+    pub fn open_pdn(&mut self, request: &PdnRequest) -> Result<(Session, MoreIes), u8> {
         self.create_pdn(request)
             .inspect_err(|&cause| self.failed(Procedure::SessionSetup, Failure::Esm(cause)))
     }
 
-    fn create_pdn(&mut self, request: &PdnRequest) -> Result<Session, u8> {
+    fn create_pdn(&mut self, request: &PdnRequest) -> Result<(Session, MoreIes), u8> {
         let service = self.amf.service();
         let (settings, rat) = (self.cx.settings, self.amf.rat());
         let emergency = request.emergency || service == Service::EmergencyAttach;
@@ -112,7 +141,12 @@ impl<A: Amf> Smf<'_, '_, A> {
             true if self.ue.has_emergency_bearers() => Err(session_cause::MULTIPLE_PDN_NOT_ALLOWED),
             true => Ok(EMERGENCY_APN),
             false if service != Service::Normal => Err(session_cause::REQUEST_REJECTED),
-            false if !offered => Err(session_cause::UNKNOWN_APN),
+            false if !offered => {
+                self.cx.warn(format_args!(
+                    "the UE asks for the APN or DNN `{asked}`, which is not in core.apns"
+                ));
+                Err(session_cause::UNKNOWN_APN)
+            }
             false => Ok(asked),
         }?;
         let pdn_type = match (request.pdn_type, settings.core.pdn_type) {
@@ -168,12 +202,19 @@ impl<A: Amf> Smf<'_, '_, A> {
             call: None,
             pending: None,
         };
+        let slice = request.slice.filter(|_| !emergency);
+        // A bare SST is in the message itself.
+        let mut more = MoreIes::of_slices(slice.into_iter().filter(|it| it.sd.is_some()).collect());
+        more.asked = request.asked;
+        more.dns_ipv4 = pdn_type.has_ipv4().then_some(plan::GATEWAY);
+        more.dns_ipv6 = pdn_type.has_ipv6().then_some(GATEWAY_IPV6);
+        more.link_mtu = pdn_type.has_ipv4().then_some(LINK_MTU);
         let message = match rat {
             Rat::Lte => lte::activate_default(&pdn, apn, addresses),
-            Rat::Nr => nr::establishment_accept(&pdn, apn, addresses),
+            Rat::Nr => nr::establishment_accept(&pdn, slice, apn, addresses),
         };
         self.ue.pdns.push(pdn);
-        Ok(Session { id, pti: request.pti, message })
+        Ok((Session { id, pti: request.pti, message }, more))
     }
 
     /// The lowest EPS bearer identity that the UE does not use.
@@ -214,12 +255,11 @@ impl<A: Amf> Smf<'_, '_, A> {
             },
         }
         match (self.open_pdn(request), self.amf.rat()) {
-            (Ok(session), rat) => {
-                let id = session.id;
+            (Ok((session, more)), rat) => {
+                let (id, plain) = (session.id, self.encode(session, &more));
                 let nas = match rat {
-                    Rat::Lte => self.start_request(id, Request::Activation, session),
+                    Rat::Lte => self.start_encoded_request(id, Request::Activation, plain),
                     Rat::Nr => {
-                        let plain = self.encode(session);
                         let nas = self.amf.protect(&plain, self.cx);
                         self.pdn(id)
                             .into_iter()

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_ap::Ap;
 use mayday_common::Procedure;
-use mayday_nas::Session;
+use mayday_nas::{MoreIes, Session};
 use mayday_types::Rat;
 
 use super::pdn::{BearerState, PdnConnection};
@@ -13,8 +13,11 @@ use super::{Amf, Smf};
 use crate::outcome::Failure;
 use crate::timer::TimerName;
 
-/// T3485 and T3495 (TS 24.301 table 10.3.2).
-const TIMEOUT: Duration = Duration::from_secs(8);
+/// T3485 and T3495 (TS 24.301 table 10.3.2); T3591 and T3592 (TS 24.501 table 10.3.2).
+fn timeout(rat: Rat) -> Duration {
+    Duration::from_secs(if rat == Rat::Lte { 8 } else { 16 })
+}
+
 const RETRANSMISSIONS: u8 = 4;
 
 /// The requests that session management repeats until the UE answers.
@@ -46,14 +49,32 @@ pub(super) struct PendingRequest {
 impl<A: Amf> Smf<'_, '_, A> {
     /// Protects a request for sending, and starts the timer that repeats it.
     pub(super) fn start_request(&mut self, id: u8, request: Request, session: Session) -> Bytes {
-        let plain = self.encode(session);
+        let plain = self.encode(session, &MoreIes::default());
+        self.start_encoded_request(id, request, plain)
+    }
+
+    /// The same for a request that is encoded already.
+    pub(super) fn start_encoded_request(
+        &mut self,
+        id: u8,
+        request: Request,
+        plain: Bytes,
+    ) -> Bytes {
         let protected = self.amf.protect(&plain, self.cx);
         if let Some(pdn) = self.pdn(id) {
             let pending = PendingRequest { request, plain, retransmissions_left: RETRANSMISSIONS };
             pdn.pending = Some(Box::new(pending));
         }
-        self.cx.start(self.timer(request.timer(id)), TIMEOUT);
+        self.cx.start(self.timer(request.timer(id)), timeout(self.amf.rat()));
         protected
+    }
+
+    /// Stops repeating the request about the speech bearer of a connection, if there is one.
+    pub(super) fn abort_request(&mut self, id: u8) {
+        let pending = self.pdn(id).filter(|pdn| pdn.is_active()).and_then(|pdn| pdn.pending.take());
+        if let Some(pending) = pending {
+            self.cx.stop(self.timer(pending.request.timer(id)));
+        }
     }
 
     /// T3485 or T3495 has expired on this connection: sends the request again, or gives it up.
@@ -72,7 +93,7 @@ impl<A: Amf> Smf<'_, '_, A> {
 
         let no_default = !pdn.tunnels.has_downlink();
         let no_speech = pdn.tunnels.speech_id().is_some() && !pdn.tunnels.has_speech_downlink();
-        self.cx.start(self.timer(request.timer(id)), TIMEOUT);
+        self.cx.start(self.timer(request.timer(id)), timeout(self.amf.rat()));
         let nas = self.amf.protect(&plain, self.cx);
         match (request, self.ap_ids()) {
             (Request::Activation, _) if no_default => self.set_up_resource(id, nas),

@@ -1,14 +1,13 @@
 //! A UE's connections as the cell knows them: resources, flows and tunnels.
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Flow, Outcome, Resource};
+use mayday_ap::{Ap, Cause, Flow, Outcome, Resource};
 use mayday_common::Procedure;
 use mayday_types::{Qos, Rat};
 use smallvec::SmallVec;
 
 use super::pdn::{PdnConnection, speech_qos};
 use super::{Amf, Smf, lte, nr};
-use crate::gateway::uplink_tunnel;
 use crate::outcome::Failure;
 
 const ORDINARY_PRIORITY: u8 = 9;
@@ -30,7 +29,7 @@ fn speech_flow(rat: Rat, pdn: &PdnConnection) -> Flow {
 
 impl<A: Amf> Smf<'_, '_, A> {
     fn resource(&self, id: u8, pdn: &PdnConnection, flows: Vec<Flow>) -> Resource {
-        let uplink = uplink_tunnel(self.amf.id(), id, self.cx);
+        let uplink = self.gateway.uplink_tunnel(self.amf.id(), id, self.cx);
         Resource { id, uplink, pdn_type: pdn.tunnels.pdn_type(), flows, nas: None }
     }
 
@@ -95,9 +94,17 @@ impl<A: Amf> Smf<'_, '_, A> {
     }
 
     /// Takes the tunnels that a cell has set up, and releases the connections that it refused.
-    /// Call [`Self::reconcile_all`] next.
-    pub fn resources_set_up(&mut self, outcome: &Outcome) {
+    /// Call [`Self::reconcile_all`] next. If a tunnel has an address that may not be sent to, none
+    /// is taken, and the error is the cause to give the cell.
+    pub fn resources_set_up(&mut self, outcome: &Outcome) -> Result<(), Cause> {
         let rat = self.amf.rat();
+        if let Some(refused) = outcome.admitted.iter().find(|it| !self.may_send_to(it)) {
+            let why = Failure::Other("the cell's tunnel address cannot be used: see outside.allow");
+            if self.pdn(refused.id).is_some_and(|pdn| pdn.setting_up) {
+                self.release_locally(refused.id, why);
+            }
+            return Err(Cause::TransportResourceUnavailable);
+        }
         for admitted in &outcome.admitted {
             for pdn in &mut self.ue.pdns {
                 pdn.tunnels.connect(rat, admitted);
@@ -110,6 +117,7 @@ impl<A: Amf> Smf<'_, '_, A> {
         for failed in &outcome.failed {
             self.release_locally(failed.id, Failure::Ap(failed.cause));
         }
+        Ok(())
     }
 
     /// Starts whatever each connection had to put off for want of a user plane.

@@ -299,7 +299,9 @@ mod tests {
         for rat in BOTH {
             let mut core = Bench::attached(rat);
             core.request_speech();
-            core.wait(40);
+            core.wait(if rat == Rat::Lte { 5 * 8 } else { 5 * 16 } - 1);
+            assert_eq!(core.rx, []);
+            core.wait(1);
             assert_eq!(core.rx, [RxMessage::AaAnswer { result: REQUESTED_SERVICE_NOT_AUTHORIZED }]);
             let cause = if rat == Rat::Lte { "T3485 expired" } else { "T3591 expired" };
             assert_eq!(core.incident(Procedure::SpeechBearer).cause, cause);

@@ -39,6 +39,8 @@ impl Lab {
         (settings.network.ciphering, settings.network.integrity) = (0, 0);
         settings.ran.outside_core = vec![[127, 0, 0, 2].into()];
         settings.ran.local_address = [127, 0, 0, 9].into();
+        // These messages name tunnels of their own networks, to which nothing may be sent.
+        settings.ran.outside_gateway = Some([127, 0, 0, 2].into());
         let ue = Bench::new(Role::Ue, &settings, UeHost::new);
         let mut lab =
             Self { rat, ue, ran: Bench::new(Role::Ran, &settings, Ran::new), uplink: vec![] };

@@ -42,7 +42,7 @@ pub struct RunState {
 
 impl RunState {
     /// Replica 0's shards serve the cells, as the others cannot know how many replicas there are.
-    fn outside_runs(identity: Identity, settings: &Arc<Settings>) -> Self {
+    pub fn outside_runs(identity: Identity, settings: &Arc<Settings>) -> Self {
         Self {
             epoch: 0,
             settings: Arc::clone(settings),
@@ -185,8 +185,12 @@ impl Hub {
     /// Makes a new actor the shard, and has it build its machine.
     pub fn install(&self, shard: usize, actor: ActorRef<Mail>) {
         let mut state = lock(&self.state);
-        state.shards.insert(shard, actor);
+        let has_panicked = state.shards.insert(shard, actor).is_some();
         state.build(shard);
+        // Its outside peers must set themselves up again, which only a new association makes them do.
+        if has_panicked && shard != 0 {
+            state.send(0, Mail::SocketsLost(self.sctp.transport()));
+        }
     }
 
     /// Notes that an actor panicked, and gives the shard that it was.

@@ -19,7 +19,7 @@ use super::incidents::{self, IncidentLog};
 use super::link::Link;
 use super::observe::End;
 use super::outbox::Heading;
-use super::sctp::{Event, Outside, Sockets};
+use super::sctp::{self, Associations, Event, Outside, Sockets};
 use crate::clock::RealClock;
 use crate::telemetry::{Collector, Service};
 use crate::wire;
@@ -57,7 +57,7 @@ pub enum Mail {
         time: Option<Time>,
     },
     Alarm,
-    /// The SCTP transport with this number has panicked.
+    /// The SCTP transport with this number has panicked, or a shard that used it.
     SocketsLost(u64),
     /// It is time to say how many lines were left out of the log.
     Summarise,
@@ -134,8 +134,9 @@ pub struct Worker {
     alarm: Option<(Time, AbortHandle)>,
     links: Vec<Arc<Link>>,
     peers: BTreeMap<Address, Peer>,
-    position: u16,
+    /// Only the first shard has any.
     outside: Option<Outside>,
+    associations: Associations,
     output: Output,
     log: IncidentLog,
     is_summary_due: bool,
@@ -145,12 +146,10 @@ impl Worker {
     fn new(hub: &Arc<Hub>, shard: usize, run: RunState, life: u64) -> Self {
         let (address, collector) = (hub.identity.address(shard), Collector::new());
         let position = run.first_position.saturating_add(shard as u16);
-        // The one instance that has the sockets serves all cells.
-        let alone = address.role == Role::Ran && !run.settings.ran.outside_core.is_empty();
         let seat = Seat {
             address,
             position,
-            peers: if alone { 1 } else { run.peers },
+            peers: sctp::instances_with_cells(hub.identity, &run, &run.settings),
             settings: Arc::clone(&run.settings),
             seed: run.seed,
         };
@@ -172,8 +171,8 @@ impl Worker {
             alarm: None,
             links: Vec::new(),
             peers: BTreeMap::new(),
-            position,
             outside: None,
+            associations: Associations::default(),
             output: Output::default(),
         }
     }
@@ -232,31 +231,37 @@ impl Worker {
 
     /// Has the sockets that `settings` ask for, and no others.
     fn follow(&mut self, settings: &Settings) {
-        let wanted = Sockets::wanted(self.address.role, self.position, settings);
+        let is_first = self.address == self.hub.identity.address(0);
+        let wanted = Sockets::wanted(self.hub.identity, &self.run, settings).filter(|_| is_first);
         if wanted.as_ref() != self.outside.as_ref().map(|outside| &outside.sockets) {
             self.reopen(wanted);
         }
     }
 
     fn reopen(&mut self, wanted: Option<Sockets>) {
-        let peers = self.outside.as_ref().map(Outside::peers).unwrap_or_default();
-        peers.into_iter().for_each(|peer| self.tell_machine(Input::PeerDown(peer)));
-        // While the old sockets can still say who those peers were.
-        self.log_incidents();
         self.outside = None;
         self.outside = wanted.map(|sockets| Outside::open(&self.hub, sockets));
     }
 
     /// Who is really behind an address that the machine uses.
     fn end_of(&self, peer: Address) -> End {
-        let remote = self.outside.as_ref().and_then(|outside| outside.remote(peer));
-        remote.map_or(End::Instance(peer), End::Outside)
+        self.associations.remote(peer).map_or(End::Instance(peer), End::Outside)
     }
 
     /// Shows a message to those who watch. The SIP sockets show their own, with the true peer.
     fn show(&self, ends: [Address; 2], envelope: &Envelope, cause: &TraceContext) {
-        if self.hub.readers.any() && envelope.route != Route::Socket {
-            self.hub.readers.show_message(ends.map(|end| self.end_of(end)), envelope, cause);
+        let readers = &self.hub.readers;
+        if !readers.any() {
+            return;
+        }
+        if envelope.route != Route::Socket {
+            readers.show_message(ends.map(|end| self.end_of(end)), envelope, cause);
+        } else if ends.contains(&plan::GTPU_SOCKET)
+            && let Some((far, packet)) = sctp::as_tunnel(&envelope.bytes)
+        {
+            let end =
+                |end| if end == self.address { End::Instance(end) } else { End::Outside(far) };
+            readers.show_message(ends.map(end), &packet, cause);
         }
     }
 
@@ -264,7 +269,9 @@ impl Worker {
         let Incidents { first, left_out, .. } = self.machine.take_incidents();
         for incident in &first {
             let peer = match incident.peer {
-                common::Peer::Node(address) if address != plan::SIP_SOCKETS => {
+                common::Peer::Node(address)
+                    if ![plan::SIP_SOCKETS, plan::GTPU_SOCKET].contains(&address) =>
+                {
                     Some(self.end_of(address))
                 }
                 common::Peer::Socket(address) => Some(End::Outside(address)),
@@ -290,16 +297,18 @@ impl Worker {
     /// No trace context crosses SCTP. A cell knows what each message answers; in the core the
     /// message continues the run's own trace.
     fn hear_outside(&mut self, transport: u64, event: Event) {
-        let input = self.outside.as_mut().and_then(|outside| outside.input(transport, event));
-        if let Some(Input::Message { from, envelope }) = &input {
+        for input in self.associations.inputs(&self.hub.sctp, transport, event) {
+            let Input::Message { from, envelope } = &input else {
+                self.tell_machine(input);
+                continue;
+            };
             self.show([*from, self.address], envelope, &None);
-        }
-        match input {
-            Some(input @ Input::Message { .. }) if self.address.role == Role::Ran => {
+            let is_notice = envelope.route == Route::Socket && *from != plan::GTPU_SOCKET;
+            if self.address.role == Role::Ran || is_notice {
                 self.machine.handle(self.now, input, None, &mut self.output);
+            } else {
+                self.tell_machine(input);
             }
-            Some(input) => self.tell_machine(input),
-            None => {}
         }
     }
 
@@ -374,8 +383,8 @@ impl Worker {
         for message in self.output.messages.drain(..) {
             if let Some(peer) = self.peers.get_mut(&message.to).filter(|peer| peer.up) {
                 peer.pending.push(wire::pack(message.envelope, &message.cause));
-            } else if let Some(outside) = &self.outside {
-                outside.send(message.to, message.envelope);
+            } else {
+                self.associations.send(message.to, message.envelope);
             }
         }
         let (from, time) = (self.address.instance, if self.is_frozen() { self.now.0 } else { 0 });

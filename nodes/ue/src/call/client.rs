@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::settings::UeSettings;
-use mayday_common::{Indication, Time};
+use mayday_common::{Failure, Indication, Time};
 use mayday_packet::Datagram;
 use mayday_security::AkaFailure;
 use mayday_types::Direction;
@@ -111,6 +111,21 @@ impl Host for ImsHost<'_, '_, '_> {
     }
 
     fn send(&mut self, packet: Bytes, remote: SocketAddr) {
+        // By default all that lies behind a configured core counts as that core.
+        let settings = self.phone.cx.settings;
+        if !settings.outside.allow.is_empty()
+            && settings.has_outside_core()
+            && !settings.outside.allows(remote.ip(), [])
+        {
+            let cause = format!(
+                "the network names the address {} and it is not in outside.allow",
+                remote.ip()
+            );
+            let failed =
+                ImsEvent::Failed { failure: Failure::new("call set-up", cause), retry: false };
+            let is_first = !matches!(self.events.last(), Some(ImsEvent::Failed { .. }));
+            return self.events.extend(is_first.then_some(failed));
+        }
         let headers = if remote.is_ipv4() { 20 + 8 } else { 40 + 8 };
         self.phone
             .ue

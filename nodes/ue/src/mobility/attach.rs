@@ -1,8 +1,11 @@
 //! Attach (TS 24.301 5.5.1) and initial registration (TS 24.501 5.5.1.2).
 
 use bytes::Bytes;
+use mayday_common::Failure;
 use mayday_common::settings::Fault;
-use mayday_nas::{AttachType, Grant, Identity, Nas, RegistrationType, Session};
+use mayday_nas::{
+    AttachType, DetachType, Grant, Identity, MoreIes, Nas, RegistrationType, Session,
+};
 use mayday_types::{EstablishmentCause, Guti, Rat, SecurityCapabilities, Tai};
 
 use super::EmmState;
@@ -22,7 +25,7 @@ impl Phone<'_, '_> {
         let Parameters { guti, last_visited_tai, .. } = self.ue.mobility.parameters;
         let identity = guti.map_or_else(|| self.permanent_identity(), Identity::Guti);
         let (key_set, capabilities) = (self.key_set(), SecurityCapabilities::ALL);
-        let says_emergency = emergency && !self.ue.has(Fault::NormalAttachType);
+        let says_emergency = self.asks_as_emergency();
         let request = match rat {
             Rat::Lte => Nas::AttachRequest {
                 attach_type: if says_emergency { AttachType::Emergency } else { AttachType::Eps },
@@ -68,7 +71,12 @@ impl Phone<'_, '_> {
     }
 
     /// A repeated accept is answered again.
-    pub(super) fn attach_accept(&mut self, grant: Grant, default_bearer: Option<Session>) {
+    pub(super) fn attach_accept(
+        &mut self,
+        grant: Grant,
+        default_bearer: Option<Session>,
+        more: &MoreIes,
+    ) {
         let first = self.ue.mobility.state == EmmState::RegisteredInitiated;
         if !first && !self.ue.mobility.is_registered() {
             return;
@@ -77,10 +85,15 @@ impl Phone<'_, '_> {
             self.conclude();
             self.ue.mobility.state = EmmState::Registered;
             self.take_grant(grant);
+            if let Some(result) = more.reserved_attach_result {
+                self.cx.warn(format_args!(
+                    "the ATTACH ACCEPT has the reserved EPS attach result {result} (TS 24.301 9.9.3.10), and is taken as \"EPS only\""
+                ));
+            }
         }
         let complete = match default_bearer {
             Some(bearer) => self
-                .session_answer(bearer)
+                .session_answer(bearer, more)
                 .map(|answer| Nas::AttachComplete { session: Box::new(answer) }),
             None => {
                 self.ue.sessions.require_first_pdn();
@@ -88,6 +101,26 @@ impl Phone<'_, '_> {
             }
         };
         self.send_complete(complete);
+    }
+
+    /// Whether the registration under way says that it is for an emergency.
+    pub(super) fn asks_as_emergency(&self) -> bool {
+        self.ue.mobility.attached_for_emergency && !self.ue.has(Fault::NormalAttachType)
+    }
+
+    /// The AMF has accepted an emergency registration without "emergency registered" (TS 24.501
+    /// 5.5.1.2.4), so it has no such service. The UE leaves it, and may try elsewhere.
+    pub(super) fn taken_as_ordinary(&mut self, grant: &Grant) {
+        let Some(cell) = self.serving().map(|cell| cell.id) else { return };
+        self.send_nas(&Nas::RegistrationComplete {});
+        let identity = grant.guti.map_or_else(|| self.permanent_identity(), Identity::Guti);
+        let (detach_type, key_set) = (DetachType::Eps, self.key_set());
+        self.send_nas(&Nas::DetachRequest { detach_type, switch_off: true, key_set, identity });
+        self.deregister();
+        self.await_release();
+        let cause = "the core took the emergency registration as an ordinary one: its accept does \
+                     not say \"emergency registered\"";
+        self.call_refused(cell, Failure::new("attach", cause));
     }
 
     pub(super) fn send_complete(&mut self, complete: Option<Nas>) {

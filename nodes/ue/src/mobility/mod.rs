@@ -5,25 +5,30 @@
 
 mod attach;
 mod detach;
+mod explain;
 mod reject;
 mod security;
 mod state;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod update;
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::settings::Fault;
 use mayday_common::{Failure, Indication};
 use mayday_security::NasSecurity;
-use mayday_types::{EmergencyNumber, Guti, Key, Rat, STmsi, Tai};
+use mayday_types::{EmergencyNumber, Guti, Key, Rat, STmsi, Slice, Tai};
 use smallvec::SmallVec;
 
 use crate::air::HeardCell;
 use crate::timer::TimerKind;
 use crate::ue::Phone;
 use crate::usim::Parameters;
+pub(crate) use explain::session_advice;
 use reject::Forbidden;
 pub(crate) use state::UpdateReason;
 use state::{Detach, EmmState, NetworkFeatures, Triggers};
@@ -55,8 +60,13 @@ pub(crate) struct Mobility {
     key_count: u32,
     /// TS 24.301 4.4.2.3: the secure exchange of NAS messages is established.
     secured: bool,
-    /// 5GS: the whole registration request, for the security mode complete.
+    /// The whole request that opened the connection, which a security mode command may ask for.
     initial_message: Option<Bytes>,
+    /// What has gone wrong in the present procedure without ending it.
+    #[allow(clippy::box_collection, reason = "a million UEs have none, and it is one word each")]
+    suspicion: Option<Box<String>>,
+    /// 5GS: the allowed slice that the UE's sessions are asked for on.
+    slice: Option<Slice>,
 
     tai_list: SmallVec<[Tai; 1]>,
     /// Where the last procedure began.
@@ -136,6 +146,11 @@ impl Mobility {
         self.forbidden.is_some()
     }
 
+    /// 5GS: the slice for an ordinary session.
+    pub(crate) fn slice(&self) -> Slice {
+        self.slice.unwrap_or(Slice::EMBB)
+    }
+
     /// The GUTI or 5G-GUTI in use.
     pub(crate) fn guti(&self) -> Option<Guti> {
         self.parameters.guti
@@ -165,7 +180,7 @@ impl Phone<'_, '_> {
     /// Enters the state of a procedure, and starts the timer that guards it.
     fn begin(&mut self, procedure: EmmState) {
         self.conclude();
-        self.ue.mobility.state = procedure;
+        (self.ue.mobility.state, self.ue.mobility.suspicion) = (procedure, None);
         self.ue.mobility.asked_in = self.serving().map(|cell| cell.tai);
         if let Some(timer) = procedure.timer() {
             self.start(timer, procedure.timeout(self.rat()));
@@ -231,6 +246,10 @@ impl Phone<'_, '_> {
         (self.ue.mobility.secured, self.ue.mobility.fresh_key) = (false, None);
         self.user_plane_lost();
         let why = failure.unwrap_or("the network released the connection");
+        let why = match self.ue.mobility.suspicion.take() {
+            Some(suspicion) => format!("{why}, after {suspicion}").into(),
+            None => Cow::Borrowed(why),
+        };
         // Emergency bearers keep a UE in their system, wherever it is sent.
         let falls_back = self.ue.radio.is_redirected()
             && self.rat() == Rat::Nr

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mayday_common::{CellId, Failure, Indication};
-use mayday_nas::{Reject, cause};
+use mayday_nas::{MoreIes, Reject, cause};
 use mayday_types::{Rat, Tai};
 
 use super::EmmState;
@@ -29,9 +29,19 @@ impl Forbidden {
 }
 
 impl Phone<'_, '_> {
-    pub(super) fn refused(&mut self, procedure: EmmState, reject: &Reject, protected: bool) {
-        let text =
-            format!("rejected with cause {}, {}", reject.cause, cause::describe(reject.cause));
+    pub(super) fn refused(
+        &mut self,
+        procedure: EmmState,
+        reject: &Reject,
+        more: &MoreIes,
+        protected: bool,
+    ) {
+        let text = match self.ue.mobility.suspicion.take() {
+            Some(suspicion) => {
+                format!("rejected with {}, after {suspicion}", self.causes_of(reject, more))
+            }
+            None => format!("rejected with {}", self.causes_of(reject, more)),
+        };
         let failure = Failure::new(procedure.procedure_name(), text);
         let (Some(cell), emergency_attach) = (
             self.serving(),

@@ -2,11 +2,14 @@
 
 use bytes::Bytes;
 use mayday_common::settings::SuciScheme;
-use mayday_nas::{Identity, IdentityType, Nas, Suci, cause};
-use mayday_security::{AkaFailure, Header, NasSecurity, conceal, home_public_key, separation_bit};
+use mayday_nas::{Identity, IdentityType, MoreIes, Nas, Suci, cause};
+use mayday_security::{
+    AkaFailure, Header, NasSecurity, conceal, conceal_profile_b, hash_mme, home_public_key,
+    separation_bit,
+};
 use mayday_types::{Algorithms, Direction, Key, Octets, Rat, SecurityCapabilities};
 
-use super::LOCAL_KEY;
+use super::{EmmState, LOCAL_KEY};
 use crate::ue::Phone;
 
 /// The software version that follows the IMEI's first 14 digits in an IMEISV.
@@ -26,26 +29,28 @@ impl Phone<'_, '_> {
         let Some((imsi, home)) = self.ue.valid_usim().map(|usim| (usim.imsi, usim.home)) else {
             return Identity::Imei(self.ue.imei);
         };
-        match (self.rat(), self.ue.settings.suci) {
-            (Rat::Lte, _) => Identity::Imsi(imsi),
-            (Rat::Nr, SuciScheme::Null) => Identity::Suci(Suci {
-                home,
-                scheme: 0,
-                key_id: 0,
-                output: conceal(imsi, home, None),
-            }),
-            (Rat::Nr, SuciScheme::ProfileA) => {
-                let public = home_public_key(&self.cx.settings.subscribers.home_private_key());
-                let mut ephemeral = Key([0; 32]);
-                self.cx.random().fill(&mut ephemeral.0);
-                Identity::Suci(Suci {
-                    home,
-                    scheme: 1,
-                    key_id: 1,
-                    output: conceal(imsi, home, Some((&public, ephemeral))),
-                })
-            }
+        if self.rat() == Rat::Lte {
+            return Identity::Imsi(imsi);
         }
+        let keys = &self.cx.settings.subscribers;
+        let mut ephemeral = Key([0; 32]);
+        let (scheme, output) = match self.ue.settings.suci {
+            SuciScheme::Null => (0, conceal(imsi, home, None)),
+            SuciScheme::ProfileA => {
+                let public = home_public_key(&keys.home_private_key());
+                self.cx.random().fill(&mut ephemeral.0);
+                (1, conceal(imsi, home, Some((&public, ephemeral))))
+            }
+            SuciScheme::ProfileB => {
+                self.cx.random().fill(&mut ephemeral.0);
+                // Now it is above zero and below the curve's order, whatever was drawn.
+                ephemeral.0[0] = ephemeral.0[0] >> 1 | 1;
+                let output = conceal_profile_b(imsi, home, &keys.home_private_key_b(), &ephemeral);
+                (2, output.unwrap_or_default())
+            }
+        };
+        let key_id = keys.home_key_id.filter(|_| scheme != 0).unwrap_or(scheme);
+        Identity::Suci(Suci { home, scheme, key_id, output })
     }
 
     fn imeisv(&self) -> String {
@@ -56,6 +61,13 @@ impl Phone<'_, '_> {
         let identity = match wanted {
             IdentityType::Imsi | IdentityType::Suci if self.ue.valid_usim().is_some() => {
                 self.permanent_identity()
+            }
+            IdentityType::Imsi | IdentityType::Suci => {
+                let wanted = if self.rat() == Rat::Lte { "an IMSI" } else { "a SUCI" };
+                self.suspect(format!(
+                    "it asked for {wanted}: it serves no UE without a valid USIM"
+                ));
+                Identity::NoIdentity(true)
             }
             IdentityType::Imei => Identity::Imei(self.ue.imei),
             IdentityType::Imeisv => Identity::Imeisv(self.imeisv()),
@@ -94,6 +106,13 @@ impl Phone<'_, '_> {
                 Nas::AuthenticationResponse { res }
             }
         };
+        if let Nas::AuthenticationFailure { cause: cause::MAC_FAILURE, .. } = answer
+            && self.cx.settings.has_outside_core()
+        {
+            self.suspect(
+                "its challenge failed the USIM's check: compare K, and OP against OPc".into(),
+            );
+        }
         self.send_nas(&answer);
     }
 
@@ -109,7 +128,7 @@ impl Phone<'_, '_> {
         self.ue.mobility.secured = true;
     }
 
-    pub(super) fn security_mode_command(&mut self, command: Nas, pdu: &Bytes) {
+    pub(super) fn security_mode_command(&mut self, command: Nas, more: &MoreIes, pdu: &Bytes) {
         let Nas::SecurityModeCommand {
             algorithms,
             key_set,
@@ -131,11 +150,17 @@ impl Phone<'_, '_> {
                 return self.discard_unverified("it fails its integrity or replay check");
             }
             checked => {
-                self.cx.warn(if acceptable {
-                    "the UE could not verify the security mode command"
-                } else {
-                    "the UE accepts null integrity only in an emergency"
-                });
+                let why = match (acceptable, &checked) {
+                    (false, _) => "the UE accepts null integrity only in an emergency",
+                    (true, None) => "the UE could not verify the security mode command",
+                    (true, Some(_)) => {
+                        "the security mode command has other capabilities than the UE's"
+                    }
+                };
+                self.cx.warn(why);
+                if self.cx.settings.has_outside_core() {
+                    self.suspect(format!("a SECURITY MODE REJECT: {why}"));
+                }
                 let cause = if checked.is_some() {
                     cause::SECURITY_CAPABILITIES_MISMATCH
                 } else {
@@ -148,7 +173,12 @@ impl Phone<'_, '_> {
         (mobility.parameters.security, mobility.fresh_key, mobility.secured) =
             (Some(security), None, true);
 
-        let container = mobility.initial_message.clone();
+        let is_service_request = mobility.state == EmmState::ServiceRequestInitiated;
+        let container = mobility.initial_message.clone().filter(|request| match mobility.rat {
+            // TS 24.301 5.4.3.3: the MME has not received what the UE sent.
+            Rat::Lte => more.hash_mme.is_some_and(|hash| hash != hash_mme(request)),
+            Rat::Nr => more.wants_initial_message || !is_service_request,
+        });
         let complete = self.encode(&Nas::SecurityModeComplete {
             imeisv: imeisv_request.then(|| self.imeisv()),
             container,

@@ -2,9 +2,9 @@
 
 use bytes::Bytes;
 use mayday_common::Counter;
-use mayday_nas::{IdentityType, KeySet, NO_KEY, Nas, NasError, cause};
+use mayday_nas::{IdentityType, KeySet, MoreIes, NO_KEY, Nas, NasError, cause};
 use mayday_security::{Header, unchecked_payload};
-use mayday_types::{Direction, EstablishmentCause, Rat};
+use mayday_types::{Direction, EstablishmentCause, Rat, Slice};
 
 use super::{Detach, EmmState};
 use crate::ue::Phone;
@@ -38,9 +38,20 @@ impl Phone<'_, '_> {
         )
     }
 
+    /// The requested NSSAI goes wherever the 5GMM capability does: both are for the whole of a
+    /// registration request, and not for a periodic one (TS 24.501 4.4.6, 5.5.1.3.2).
     pub(super) fn encode(&mut self, message: &Nas) -> Bytes {
-        let rat = self.rat();
-        message.encode(rat).unwrap_or_else(|error| {
+        let (rat, slice) = (self.rat(), self.ue.mobility.slice());
+        let slices = match message {
+            Nas::RegistrationRequest { s1_mode: Some(_), .. }
+                if !self.ue.mobility.attached_for_emergency =>
+            {
+                self.cx.settings.network.slices()
+            }
+            Nas::UlNasTransport { s_nssai: Some(_), .. } if slice.sd.is_some() => vec![slice],
+            _ => Vec::new(),
+        };
+        message.encode_with(rat, &MoreIes::of_slices(slices)).unwrap_or_else(|error| {
             self.cx.warn(format_args!("cannot encode {}: {error}", message.name(rat)));
             Bytes::new()
         })
@@ -60,6 +71,9 @@ impl Phone<'_, '_> {
             self.ue.history.note(Direction::Uplink, name(message, self.rat()));
         }
         let plain = self.encode(message);
+        if matches!(message, Nas::AttachRequest { .. } | Nas::TrackingAreaUpdateRequest { .. }) {
+            self.ue.mobility.initial_message = Some(plain.clone());
+        }
         self.protect(
             if self.ue.mobility.secured { Header::IntegrityCiphered } else { Header::Integrity },
             plain,
@@ -125,6 +139,7 @@ impl Phone<'_, '_> {
             }
             Nas::ServiceRequest { uplink_data_status, active_sessions, container, .. } => {
                 (*uplink_data_status, *active_sessions, *container) = (None, None, ciphered);
+                self.ue.mobility.initial_message = Some(whole.clone());
             }
             _ => {}
         }
@@ -152,7 +167,8 @@ impl Phone<'_, '_> {
             return self.discard_unverified("it fails its integrity or replay check");
         };
         // Early free5GC repeats the security header type in its plain REGISTRATION ACCEPT.
-        let decoded = match Nas::decode_from(rat, Direction::Downlink, &plain) {
+        let mut more = MoreIes::default();
+        let decoded = match Nas::decode_with(rat, Direction::Downlink, &plain, &mut more) {
             Err(NasError::NotPlain) if rat == Rat::Nr => Nas::decode(rat, &plain),
             decoded => decoded,
         };
@@ -160,6 +176,7 @@ impl Phone<'_, '_> {
             Ok(message) => message,
             Err(error) => {
                 self.cx.undecodable("NAS", &error);
+                self.suspect(format!("a message that the UE could not read: {error}"));
                 if !error.is_ignored() {
                     self.send_nas(&Nas::Status { cause: error.cause() });
                 }
@@ -167,18 +184,34 @@ impl Phone<'_, '_> {
             }
         };
         self.cx.name(name(&message, rat));
+        if header == Some(Header::Plain)
+            && (self.ue.mobility.secured || !may_be_unprotected(&message))
+        {
+            return self.drop_unprotected(&message, &more);
+        }
         self.ue.history.note(Direction::Downlink, name(&message, rat));
         match header {
-            Some(Header::IntegrityNewContext) => self.security_mode_command(message, pdu),
-            Some(Header::Plain) if self.ue.mobility.secured || !may_be_unprotected(&message) => {
-                self.discard_unverified("it must be protected")
-            }
-            Some(Header::Plain) => self.dispatch(message, false),
+            Some(Header::IntegrityNewContext) => self.security_mode_command(message, &more, pdu),
+            Some(Header::Plain) => self.dispatch(message, &more, false),
             _ => {
                 self.cx.sight_plain_nas(pdu, &plain);
-                self.dispatch(message, true);
+                self.dispatch(message, &more, true);
             }
         }
+    }
+
+    /// The UE may not act on it (TS 24.301 4.4.4.2), but its user is told what it said.
+    fn drop_unprotected(&mut self, message: &Nas, more: &MoreIes) {
+        let mut what = format!("an unprotected {}", name(message, self.rat()));
+        if let Nas::AttachReject(reject)
+        | Nas::TrackingAreaUpdateReject(reject)
+        | Nas::RegistrationReject(reject)
+        | Nas::ServiceReject(reject) = message
+        {
+            what = format!("{what} with {}", self.causes_of(reject, more));
+        }
+        self.discard_unverified(&format!("it must be protected, and is {what}"));
+        self.suspect(format!("the UE dropped {what}"));
     }
 
     pub(super) fn discard_unverified(&mut self, why: &str) {
@@ -186,7 +219,19 @@ impl Phone<'_, '_> {
         self.cx.warn(format_args!("the UE dropped a NAS message: {why}"));
     }
 
-    fn dispatch(&mut self, message: Nas, protected: bool) {
+    /// Sessions go on the first slice of `network.slices` that is allowed, or else on any that is.
+    fn take_allowed_slices(&mut self, allowed: &[Slice]) {
+        let own = self.cx.settings.network.slices().into_iter().find(|it| allowed.contains(it));
+        self.ue.mobility.slice = own.or(allowed.first().copied()).or(self.ue.mobility.slice);
+    }
+
+    fn dispatch(&mut self, message: Nas, more: &MoreIes, protected: bool) {
+        if matches!(
+            message,
+            Nas::RegistrationAccept { .. } | Nas::ConfigurationUpdateCommand { .. }
+        ) {
+            self.take_allowed_slices(&more.slices);
+        }
         match (message, self.ue.mobility.state) {
             (Nas::IdentityRequest { identity_type }, _) => self.identity_request(identity_type),
             (Nas::AuthenticationRequest { key_set, rand, autn }, _) => {
@@ -194,10 +239,14 @@ impl Phone<'_, '_> {
             }
             (Nas::AuthenticationReject {}, _) => self.authentication_reject(),
             (Nas::AttachAccept { grant, session, .. }, _) => {
-                self.attach_accept(grant, Some(*session))
+                self.attach_accept(grant, Some(*session), more)
             }
+            (
+                Nas::RegistrationAccept { grant, emergency_registered: false, .. },
+                EmmState::RegisteredInitiated,
+            ) if self.asks_as_emergency() => self.taken_as_ordinary(&grant),
             (Nas::RegistrationAccept { grant, .. }, EmmState::RegisteredInitiated) => {
-                self.attach_accept(grant, None)
+                self.attach_accept(grant, None, more)
             }
             (Nas::RegistrationAccept { grant, active_sessions: active, .. }, _)
             | (Nas::TrackingAreaUpdateAccept { grant, active_bearers: active }, _) => {
@@ -215,7 +264,7 @@ impl Phone<'_, '_> {
                 procedure @ (EmmState::RegisteredInitiated
                 | EmmState::TrackingAreaUpdatingInitiated { .. }
                 | EmmState::ServiceRequestInitiated),
-            ) => self.refused(procedure, &reject, protected),
+            ) => self.refused(procedure, &reject, more, protected),
             (Nas::DetachAccept {}, EmmState::DeregisteredInitiated(Detach::Normal { .. })) => {
                 self.detach_accept()
             }
@@ -237,9 +286,16 @@ impl Phone<'_, '_> {
                     self.send_nas(&Nas::ConfigurationUpdateComplete {});
                 }
             }
-            (Nas::Session(session), _) => self.session_message(session),
-            (Nas::DlNasTransport { cause: Some(cause), .. }, _) => self.session_refused(cause),
-            (Nas::DlNasTransport { session, .. }, _) => self.session_message(*session),
+            (Nas::Session(session), _) => self.session_message(session, more),
+            (Nas::DlNasTransport { cause: Some(cause), .. }, _) => self.session_returned(cause),
+            (Nas::DlNasTransport { session, .. }, _) => self.session_message(*session, more),
+            (Nas::Status { cause }, _) => self.suspect(format!(
+                "it sent a STATUS with cause {cause}, {}",
+                cause::describe(cause)
+            )),
+            (Nas::Other { name }, _) if name == "AuthenticationRequest" => {
+                self.suspect("it asked for EAP authentication, and the UE has only 5G AKA".into())
+            }
             // TS 24.301 5.5.2.2.2 has no accept for a switch-off, and a stray one is ignored like the rest.
             _ => {}
         }
@@ -258,7 +314,12 @@ mod tests {
             ue.connect();
             ue.send_nas(Nas::IdentityRequest { identity_type: IdentityType::Imei });
             ue.expect_silence();
-            assert_eq!(ue.warnings(), ["the UE dropped a NAS message: it must be protected"]);
+            assert_eq!(
+                ue.warnings(),
+                [
+                    "the UE dropped a NAS message: it must be protected, and is an unprotected IdentityRequest"
+                ]
+            );
         }
     }
 }

@@ -147,6 +147,6 @@ impl Phone<'_, '_> {
     pub(super) fn service_granted(&mut self) {
         self.conclude();
         self.clear_service_triggers();
-        self.ue.mobility.attempts = 0;
+        (self.ue.mobility.attempts, self.ue.mobility.initial_message) = (0, None);
     }
 }

@@ -20,7 +20,8 @@ impl Connection {
         }
         self.drbs.retain(|own| {
             !change.released_drbs.contains(&own.id)
-                && change.drbs.iter().all(|new| new.id != own.id)
+                // After a handover, a bearer or a flow can be on another DRB.
+                && change.drbs.iter().all(|new| new.id != own.id && (new.owner, new.qfi) != (own.owner, own.qfi))
         });
         self.drbs.extend_from_slice(&change.drbs);
         self.srb2 |= change.srb2;

@@ -3,6 +3,7 @@
 //! It owns [`Sessions`], and carries IP packets between the call and the radio bearers. Its
 //! messages go through mobility, which protects them.
 
+mod dedicated;
 mod network;
 mod ping;
 mod request;
@@ -12,9 +13,10 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use bytes::Bytes;
 use mayday_nas::Addresses;
-use mayday_types::{PacketFilter, Rat};
+use mayday_types::Rat;
 use smallvec::SmallVec;
 
+use dedicated::DedicatedBearer;
 use request::Transaction;
 
 /// The name by which a user means the emergency connection, which has no APN of its own.
@@ -50,24 +52,9 @@ pub(crate) struct Pdn {
     ipv6_prefix: Option<Ipv6Addr>,
     /// How often the address that is still missing has been asked for.
     solicitations: u8,
-    speech: Option<SpeechBearer>,
-    /// Its request had the type emergency, so the network knows it as an emergency connection.
+    dedicated: Vec<DedicatedBearer>,
+    /// Its request had the type emergency, and the network has not given it the ordinary APN.
     was_asked_as_emergency: bool,
-}
-
-/// The dedicated bearer for speech, or in 5GS its QoS flow.
-#[derive(Clone, Copy)]
-struct SpeechBearer {
-    /// The bearer's identity, or the QFI.
-    id: u8,
-    rule: u8,
-    filter: PacketFilter,
-    /// The UE has told the network that it has it.
-    is_accepted: bool,
-    /// It has a guaranteed bit rate.
-    is_guaranteed: bool,
-    /// An RTP packet has come down on it.
-    has_carried: bool,
 }
 
 /// How far a connection's speech bearer has got.
@@ -83,6 +70,12 @@ pub(crate) enum SpeechStatus {
     Used,
 }
 
+/// Whether the network means `apn` by `given`, to which it may add its operator identifier
+/// (TS 23.003 9.1.2).
+fn is_apn(given: &str, apn: &str) -> bool {
+    given.split(".mnc").next().is_some_and(|own| own.eq_ignore_ascii_case(apn))
+}
+
 impl Pdn {
     /// The default bearer's identity, or the PDU session's.
     pub(crate) fn id(&self) -> u8 {
@@ -94,25 +87,13 @@ impl Pdn {
         self.was_asked_as_emergency
     }
 
-    /// How far its speech bearer has got, if it has one.
-    pub(crate) fn speech_status(&self) -> Option<SpeechStatus> {
-        self.speech.map(|speech| match (speech.is_accepted, speech.has_carried) {
-            (false, _) => SpeechStatus::Unaccepted,
-            (true, false) => SpeechStatus::Unused,
-            (true, true) if !speech.is_guaranteed => SpeechStatus::BestEffort,
-            (true, true) => SpeechStatus::Used,
-        })
-    }
-
     fn is_emergency(&self) -> bool {
         self.apn.is_none()
     }
 
     /// Whether it leads to `apn`. The emergency connection goes by [`EMERGENCY_APN`].
     pub(crate) fn is_named(&self, apn: &str) -> bool {
-        // The network may add its operator identifier (TS 23.003 9.1.2).
-        let own = self.apn.as_deref().unwrap_or(EMERGENCY_APN);
-        own.split(".mnc").next().is_some_and(|own| own.eq_ignore_ascii_case(apn))
+        is_apn(self.apn.as_deref().unwrap_or(EMERGENCY_APN), apn)
     }
 
     fn lacks_prefix(&self) -> bool {
@@ -165,9 +146,9 @@ impl Sessions {
         ordinary.find(|pdn| pdn.ims_path().is_some() || pdn.is_named(IMS_APN))
     }
 
-    /// Whether any connection has a speech bearer.
+    /// Whether any connection has a bearer with a guaranteed bit rate.
     pub(crate) fn has_speech_bearer(&self) -> bool {
-        self.pdns.iter().any(|pdn| pdn.speech.is_some())
+        self.pdns.iter().any(|pdn| pdn.dedicated.iter().any(|it| it.is_guaranteed))
     }
 
     /// Whether a request to open or close a connection awaits its answer.
@@ -204,11 +185,11 @@ impl Sessions {
 
     /// Bit n is set if EPS bearer n, or PDU session n, exists.
     pub(crate) fn active_identities(&self, rat: Rat) -> u16 {
-        let speech = self.pdns.iter().filter_map(|pdn| pdn.speech).filter(|_| rat == Rat::Lte);
+        let dedicated = self.pdns.iter().flat_map(|pdn| &pdn.dedicated).filter(|_| rat == Rat::Lte);
         self.pdns
             .iter()
             .map(|pdn| pdn.id)
-            .chain(speech.map(|speech| speech.id))
+            .chain(dedicated.map(|bearer| bearer.id))
             .fold(0, |bits, id| bits | 1 << (id % 16))
     }
 }

@@ -1,20 +1,20 @@
 //! What the network does to the UE's connections (TS 24.301 6.4 and 6.6, TS 24.501 6.3).
 
 use mayday_common::settings::Fault;
-use mayday_nas::{Addresses, RequestType, Session, SessionMessage, cause, session_cause};
+use mayday_nas::{Addresses, MoreIes, RequestType, Session, SessionMessage, cause, session_cause};
 use mayday_rrc::Drb;
 use mayday_types::Rat;
 use smallvec::SmallVec;
 
-use super::{Pdn, SpeechBearer};
-
+use super::Pdn;
+use super::dedicated::{DedicatedBearer, FlowChanges};
 use crate::timer::TimerKind;
 use crate::ue::Phone;
 
 impl Phone<'_, '_> {
     /// Acts on an ESM or 5GSM message from the network, and sends the answer.
-    pub(crate) fn session_message(&mut self, session: Session) {
-        if let Some(answer) = self.session_answer(session) {
+    pub(crate) fn session_message(&mut self, session: Session, more: &MoreIes) {
+        if let Some(answer) = self.session_answer(session, more) {
             self.send_nas(&self.wrap(answer));
         }
     }
@@ -23,6 +23,7 @@ impl Phone<'_, '_> {
     pub(crate) fn session_answer(
         &mut self,
         Session { id, pti, message }: Session,
+        more: &MoreIes,
     ) -> Option<Session> {
         use SessionMessage as M;
         let asked =
@@ -31,7 +32,7 @@ impl Phone<'_, '_> {
             M::EsmInformationRequest {} => {
                 let asked = asked?;
                 let message = M::EsmInformationResponse {
-                    apn: asked.apn.map(str::to_owned),
+                    apn: asked.apn.as_deref().map(str::to_owned),
                     options: asked.options,
                 };
                 return Some(Session { id: 0, pti, message });
@@ -46,22 +47,23 @@ impl Phone<'_, '_> {
                     M::ActivateDefaultEpsBearerContextReject { cause: session_cause::PTI_MISMATCH }
                 }
             },
-            M::PduSessionEstablishmentAccept { dnn, addresses, .. } => {
+            M::PduSessionEstablishmentAccept { dnn, addresses, rules, flows, .. } => {
                 asked?;
                 self.opened(id, dnn, addresses);
+                let changes = FlowChanges {
+                    rules: &rules,
+                    flows: &flows,
+                    deleted_rules: &[],
+                    deleted_flows: &[],
+                    more,
+                };
+                self.ue.sessions.get_mut(id)?.change_flows(changes, true);
                 return None;
             }
-            M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, qos, filter } => {
+            M::ActivateDedicatedEpsBearerContextRequest { linked_bearer, qos, .. } => {
                 match self.ue.sessions.get_mut(linked_bearer) {
                     Some(pdn) => {
-                        pdn.speech = Some(SpeechBearer {
-                            id,
-                            rule: 0,
-                            filter,
-                            is_accepted: true,
-                            is_guaranteed: qos.is_guaranteed(),
-                            has_carried: false,
-                        });
+                        pdn.add_dedicated(DedicatedBearer::of_eps(id, qos, more));
                         M::ActivateDedicatedEpsBearerContextAccept {}
                     }
                     None => M::ActivateDedicatedEpsBearerContextReject {
@@ -69,23 +71,32 @@ impl Phone<'_, '_> {
                     },
                 }
             }
-            M::PduSessionModificationCommand { rules, flows, deleted_rules, .. } => {
+            M::ModifyEpsBearerContextRequest { qos, .. } => {
+                let sessions = &mut self.ue.sessions;
+                let mut dedicated = sessions.pdns.iter_mut().flat_map(|pdn| &mut pdn.dedicated);
+                // A default bearer takes all that no other does, whatever its QoS and its TFT.
+                let changed = dedicated.find(|it| it.id == id).map(|it| it.modify(qos, more));
+                match changed.is_some() || sessions.get(id).is_some() {
+                    true => M::ModifyEpsBearerContextAccept {},
+                    false => {
+                        M::ModifyEpsBearerContextReject { cause: session_cause::INVALID_IDENTITY }
+                    }
+                }
+            }
+            M::PduSessionModificationCommand { rules, flows, deleted_rules, deleted_flows } => {
                 let is_accepted = !self.ue.has(Fault::NoModificationComplete);
                 match self.ue.sessions.get_mut(id) {
                     Some(pdn) => {
-                        let added =
-                            rules.iter().find(|rule| !rule.default).map(|rule| SpeechBearer {
-                                id: rule.qfi,
-                                rule: rule.id,
-                                filter: rule.filter,
-                                is_accepted,
-                                is_guaranteed: flows
-                                    .iter()
-                                    .any(|it| it.qfi == rule.qfi && it.qos.is_guaranteed()),
-                                has_carried: false,
-                            });
-                        pdn.speech = added
-                            .or(pdn.speech.filter(|speech| !deleted_rules.contains(&speech.rule)));
+                        let (deleted_rules, deleted_flows) =
+                            (&deleted_rules[..], &deleted_flows[..]);
+                        let changes = FlowChanges {
+                            rules: &rules,
+                            flows: &flows,
+                            deleted_rules,
+                            deleted_flows,
+                            more,
+                        };
+                        pdn.change_flows(changes, is_accepted);
                         is_accepted.then_some(M::PduSessionModificationComplete {})?
                     }
                     None => M::PduSessionModificationCommandReject {
@@ -122,25 +133,35 @@ impl Phone<'_, '_> {
     fn opened(&mut self, id: u8, apn: Option<String>, addresses: Addresses) {
         let Some(asked) = self.end_transaction() else { return };
         self.release(|owner| owner == id);
+        let mut was_asked_as_emergency =
+            self.request_type(asked.emergency) == RequestType::Emergency;
+        let ordinary = self.ordinary_apn();
+        if was_asked_as_emergency
+            && apn.as_deref().is_some_and(|given| super::is_apn(given, &ordinary))
+        {
+            self.cx.warn(format_args!(
+                "the core gave the emergency connection the ordinary APN or DNN `{ordinary}`"
+            ));
+            was_asked_as_emergency = false;
+        }
         let apn = (!asked.emergency).then(|| apn.unwrap_or_default().into());
-        let was_asked_as_emergency = self.request_type(asked.emergency) == RequestType::Emergency;
         self.ue.sessions.pdns.push(Pdn {
             id,
             apn,
             addresses,
             ipv6_prefix: None,
             solicitations: 0,
-            speech: None,
+            dedicated: Vec::new(),
             was_asked_as_emergency,
         });
         self.ue.sessions.just_attached |= asked.first;
     }
 
-    /// Releases locally the connections, and in EPS the speech bearers, with the `chosen` identities.
+    /// Releases locally the connections, and in EPS the dedicated bearers, with the `chosen` identities.
     pub(super) fn release(&mut self, chosen: impl Fn(u8) -> bool) {
         if self.rat() == Rat::Lte {
             for pdn in &mut self.ue.sessions.pdns {
-                pdn.speech.take_if(|speech| chosen(speech.id));
+                pdn.dedicated.retain(|bearer| !chosen(bearer.id));
             }
         }
         while let Some(at) = self.ue.sessions.pdns.iter().position(|pdn| chosen(pdn.id)) {
@@ -180,10 +201,9 @@ impl Phone<'_, '_> {
                 self.radio_bearers_established();
             }
             Rat::Nr => {
-                for Pdn { id, speech, .. } in &mut self.ue.sessions.pdns {
-                    speech.take_if(|speech| {
-                        !has(&|drb| (drb.owner, drb.qfi) == (*id, Some(speech.id)))
-                    });
+                for Pdn { id, dedicated, .. } in &mut self.ue.sessions.pdns {
+                    dedicated
+                        .retain(|flow| has(&|drb| (drb.owner, drb.qfi) == (*id, Some(flow.id))));
                 }
             }
         }

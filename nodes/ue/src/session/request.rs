@@ -1,5 +1,6 @@
 //! What the UE asks for: a connection, or the end of one (TS 24.301 6.5, TS 24.501 6.4).
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use mayday_common::settings::{ApnCondition, Fault};
@@ -8,6 +9,7 @@ use mayday_nas::{Nas, RequestType, RequestedOptions, Session, SessionMessage, se
 use mayday_types::Rat;
 
 use super::{EMERGENCY_APN, IMS_APN};
+use crate::mobility::session_advice;
 use crate::timer::TimerKind;
 use crate::ue::Phone;
 
@@ -22,7 +24,7 @@ pub(super) struct Transaction {
     /// The connection that it asks to close.
     pub(super) closes: Option<u8>,
     /// What an ESM INFORMATION RESPONSE will say.
-    pub(super) apn: Option<&'static str>,
+    pub(super) apn: Option<Cow<'static, str>>,
     pub(super) options: RequestedOptions,
     /// The request, and how long its timer is. One that rides on an attach has none.
     repeat: Option<(Nas, Duration)>,
@@ -36,7 +38,7 @@ impl Phone<'_, '_> {
         if is_owed {
             let emergency = self.ue.mobility.is_attached_for_emergency();
             let (apn, wants_pcscf) = self.first_apn(emergency);
-            self.open(emergency, apn, wants_pcscf, true);
+            self.open(emergency, apn.as_deref(), wants_pcscf, true);
         }
         is_owed
     }
@@ -59,13 +61,18 @@ impl Phone<'_, '_> {
         }
     }
 
+    /// The name of the data network for ordinary traffic.
+    pub(super) fn ordinary_apn(&self) -> Cow<'static, str> {
+        self.ue.settings.dnn.clone().map_or("internet".into(), Cow::Owned)
+    }
+
     /// The APN of the first connection, and whether the IMS is behind it (TS 36.508 table 4.7.3-14).
-    fn first_apn(&self, emergency: bool) -> (Option<&'static str>, bool) {
+    fn first_apn(&self, emergency: bool) -> (Option<Cow<'static, str>>, bool) {
         match self.ue.settings.apn {
             _ if emergency => (None, true),
-            ApnCondition::Internet => (Some("internet"), false),
+            ApnCondition::Internet => (Some(self.ordinary_apn()), false),
             ApnCondition::ImsDefault => (None, true),
-            ApnCondition::ImsProvided => (Some(IMS_APN), true),
+            ApnCondition::ImsProvided => (Some(IMS_APN.into()), true),
         }
     }
 
@@ -109,7 +116,8 @@ impl Phone<'_, '_> {
         let (apn, wants_pcscf) = self.first_apn(emergency);
         let esm_information_transfer = self.ue.settings.esm_information;
         let (request_type, pdn_type) = (self.request_type(emergency), self.ue.settings.pdn_type);
-        let keeps_back = esm_information_transfer || apn == Some(IMS_APN);
+        let keeps_back = esm_information_transfer
+            || apn.as_ref().is_some_and(|apn| apn == IMS_APN || self.ue.settings.dnn.is_some());
         let transaction = self.begin_transaction(emergency, wants_pcscf, true);
         transaction.apn = apn;
         let options = if keeps_back { RequestedOptions::default() } else { transaction.options };
@@ -150,8 +158,10 @@ impl Phone<'_, '_> {
                     options,
                 };
                 // TS 24.501 6.4.1.2: an emergency session names no slice.
-                let (s_nssai, session) =
-                    ((!emergency).then_some(1), Box::new(Session { id, pti, message }));
+                let (s_nssai, session) = (
+                    (!emergency).then_some(self.ue.mobility.slice().sst),
+                    Box::new(Session { id, pti, message }),
+                );
                 self.send_session_request(
                     Nas::UlNasTransport {
                         request_type: Some(request_type),
@@ -234,8 +244,8 @@ impl Phone<'_, '_> {
         self.release(|id| Some(id) == closed);
     }
 
-    /// The network has refused the pending request, or has not forwarded it, with this cause.
-    pub(crate) fn session_refused(&mut self, cause: u8) {
+    /// The network has refused the pending request with this ESM or 5GSM cause.
+    pub(super) fn session_refused(&mut self, cause: u8) {
         let closing = self
             .ue
             .sessions
@@ -250,10 +260,20 @@ impl Phone<'_, '_> {
         {
             self.ue.mobility.require_update();
         }
-        self.session_failed(Failure::new(
-            STEP,
-            format!("rejected with cause {cause}, {}", session_cause::describe(cause)),
-        ));
+        let advice = self.advice(session_advice(cause));
+        let text =
+            format!("rejected with cause {cause}, {}{advice}", session_cause::describe(cause));
+        self.session_failed(Failure::new(STEP, text));
+    }
+
+    /// The AMF has sent the pending request back with this 5GMM cause (TS 24.501 5.4.5.3.3).
+    pub(crate) fn session_returned(&mut self, cause: u8) {
+        let advice = self.advice(Some("compare ue.dnn and network.slices with the subscription"));
+        let text = format!(
+            "the AMF sent it back with cause {cause}, {}{advice}",
+            mayday_nas::cause::describe(cause)
+        );
+        self.session_failed(Failure::new(STEP, text));
     }
 
     fn session_failed(&mut self, failure: Failure) {

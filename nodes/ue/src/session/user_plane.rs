@@ -5,9 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_common::{Counter, Failure};
-use mayday_packet::{
-    DHCP_CLIENT_PORT, Dhcp, DhcpKind, EchoReply, Packet, UDP, router_solicitation,
-};
+use mayday_packet::{DHCP_CLIENT_PORT, Dhcp, DhcpKind, EchoReply, Packet, router_solicitation};
 use mayday_types::Rat;
 
 use crate::timer::TimerKind;
@@ -21,22 +19,23 @@ const WAITING_PACKETS: usize = 4;
 const ON_LINK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::BROADCAST), 0);
 
 impl Phone<'_, '_> {
-    /// Sends an IP packet on the connection `id`: on its speech bearer if that bearer's filter
+    /// Sends an IP packet on the connection `id`: on the dedicated bearer whose filter
     /// takes the packet, and else on the default one.
     pub(crate) fn send_packet(&mut self, id: u8, packet: Bytes, remote: SocketAddr) {
         let (rat, Some(pdn)) = (self.rat(), self.ue.sessions.get(id)) else { return };
-        let speech =
-            pdn.speech.filter(|speech| speech.filter.matches(remote.ip(), UDP, remote.port()));
+        let dedicated = pdn.bearer_for(remote).filter(|_| remote != ON_LINK);
+        let (is_speech, dedicated) =
+            (dedicated.is_some_and(|it| it.is_guaranteed), dedicated.map(|it| it.id));
         if !self.ue.radio.has_user_plane() {
             // Speech that is late is of no use.
-            if speech.is_none() && self.ue.sessions.waiting.len() < WAITING_PACKETS {
+            if !is_speech && self.ue.sessions.waiting.len() < WAITING_PACKETS {
                 self.ue.sessions.waiting.push((id, packet, remote));
             }
             return;
         }
-        let drb = self.ue.radio.drbs().iter().find(|drb| match (rat, speech) {
-            (Rat::Lte, _) => drb.owner == speech.map_or(id, |speech| speech.id),
-            (Rat::Nr, Some(speech)) => drb.owner == id && drb.qfi == Some(speech.id),
+        let drb = self.ue.radio.drbs().iter().find(|drb| match (rat, dedicated) {
+            (Rat::Lte, _) => drb.owner == dedicated.unwrap_or(id),
+            (Rat::Nr, Some(_)) => drb.owner == id && drb.qfi == dedicated,
             (Rat::Nr, None) => drb.owner == id && drb.default,
         });
         let Some(&drb) = drb else {
@@ -52,7 +51,7 @@ impl Phone<'_, '_> {
         let owner = drb.map(|drb| drb.owner);
         let lte = self.rat() == Rat::Lte;
         let carries = |pdn: &&mut super::Pdn| {
-            Some(pdn.id) == owner || (lte && pdn.speech.is_some_and(|it| Some(it.id) == owner))
+            Some(pdn.id) == owner || (lte && pdn.dedicated.iter().any(|it| Some(it.id) == owner))
         };
         let Some(pdn) = self.ue.sessions.pdns.iter_mut().find(carries) else {
             return self.cx.count(Counter::PacketsDropped);
@@ -85,9 +84,9 @@ impl Phone<'_, '_> {
             Ok(Packet::Udp(datagram)) => {
                 // SIP and RTCP (RFC 5761 4) on the speech bearer say nothing of where speech goes.
                 let is_rtp = matches!(datagram.payload[..], [0x80..0xc0, ..192 | 224.., ..]);
-                if let Some(speech) = pdn.speech.as_mut().filter(|_| is_rtp) {
-                    let bearer = if lte { owner } else { drb.and_then(|drb| drb.qfi) };
-                    speech.has_carried |= bearer == Some(speech.id);
+                let bearer = if lte { owner } else { drb.and_then(|drb| drb.qfi) };
+                for dedicated in pdn.dedicated.iter_mut().filter(|_| is_rtp) {
+                    dedicated.has_carried |= bearer == Some(dedicated.id);
                 }
                 self.receive_datagram(id, datagram)
             }

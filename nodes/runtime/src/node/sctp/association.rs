@@ -2,12 +2,15 @@
 
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use mayday_ap::{Ap, is_ue_associated};
+use mayday_common::outside::{OutsideLink, reaches};
+use mayday_common::settings::Host;
 use mayday_common::{Address, CellId, Envelope, Route, plan};
 use mayday_types::Rat;
 use nix::errno::Errno;
@@ -15,11 +18,13 @@ use oxirush_sctp::{
     ConnectedSocket, InitParams, Listener, NotificationOrData, SendOptions, Socket,
     SocketToAssociation,
 };
+use tokio::net::lookup_host;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use super::Event;
+use super::peers::{Event, Way};
+use super::steering::{self, only};
 use super::transport::{ERROR_PAUSE, SOCKET_BUFFER, Transport};
 use crate::lock;
 use crate::node::transport::joined;
@@ -28,8 +33,8 @@ use crate::node::transport::joined;
 const MAX_MESSAGE: usize = 64 << 10;
 /// Stream 0 is for the messages of no UE, and stream 1 for those of all UEs.
 const STREAMS: u16 = 2;
-/// How long a new peer may keep its place in silence.
-const FIRST_MESSAGE_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a core may leave the set-up request unanswered.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a peer that does not read may hold up the others.
 const STALL_LIMIT: Duration = Duration::from_secs(5);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -42,6 +47,17 @@ fn port(rat: Rat) -> u16 {
 
 fn payload_protocol(rat: Rat) -> u32 {
     if rat == Rat::Lte { 18 } else { 60 }
+}
+
+/// What an association is to the shards.
+struct Place {
+    peer: Address,
+    cell: CellId,
+    /// The instances that share it, and the one of them that its new UEs go to.
+    instances: Range<u16>,
+    home: u16,
+    /// How long the peer may keep the place before its first message.
+    silence: Duration,
 }
 
 pub struct Association {
@@ -102,20 +118,22 @@ impl Association {
         }
     }
 
-    /// Feeds the shard until the association ends, and gives the cause. It is in the transport's
+    /// Feeds the shards until the association ends, and gives the cause. It is in the transport's
     /// table already. `inspect` sees each message first.
     async fn serve(
         &self,
         transport: &Transport,
-        (peer, cell): (Address, CellId),
+        Place { peer, cell, instances, home, silence }: Place,
         mut inspect: impl FnMut(&Bytes),
     ) -> String {
         tracing::info!("the association with {} is up", self.remote);
-        transport.tell(Event::Up(peer, self.number, self.remote)).await;
+        let link = OutsideLink::new(transport.local, self.remote.ip(), instances.clone(), home);
+        let outbox = Arc::clone(&transport.outbox);
+        let way = Box::new(Way { number: self.number, remote: self.remote, outbox });
+        transport.tell(instances.clone(), Event::Up(peer, way, link)).await;
         let reading = async {
-            let silent = |_| Err(format!("it sent nothing for {FIRST_MESSAGE_TIMEOUT:?}"));
-            let mut next =
-                timeout(FIRST_MESSAGE_TIMEOUT, self.receive()).await.unwrap_or_else(silent);
+            let silent = |_| Err(format!("it sent nothing for {silence:?}"));
+            let mut next = timeout(silence, self.receive()).await.unwrap_or_else(silent);
             loop {
                 let bytes = match next {
                     Ok(bytes) => bytes,
@@ -123,7 +141,8 @@ impl Association {
                 };
                 inspect(&bytes);
                 let route = Route::Signalling { cell, rat: self.rat };
-                transport.tell(Event::Message(peer, Envelope { route, bytes })).await;
+                let takers = steering::signalling(self.rat, &bytes, &instances, home);
+                transport.tell(takers, Event::Message(peer, Envelope { route, bytes })).await;
                 next = self.receive().await;
             }
         };
@@ -133,7 +152,7 @@ impl Association {
         };
         tracing::warn!("the association with {} is down: {cause}", self.remote);
         // In this order, or the next association in its place could be up before this is down.
-        transport.tell(Event::Down(peer)).await;
+        transport.tell(instances, Event::Down(peer)).await;
         lock(&transport.associations).remove(&peer.instance);
         cause
     }
@@ -170,8 +189,9 @@ pub fn listen(local: IpAddr, rat: Rat) -> Result<Listener, String> {
     listener.map_err(|error| format!("cannot listen on {address}: {error}"))
 }
 
-/// Takes the eNBs or gNBs that come to one of the transport's listeners.
-pub async fn accept(transport: Arc<Transport>, listener: usize) {
+/// Takes the eNBs or gNBs that come to one of the transport's listeners. They are dealt out to
+/// the shards in turn.
+pub async fn accept(transport: Arc<Transport>, listener: usize, silence: Duration) {
     let (rat, listener) = &transport.listeners[listener];
     let mut served = JoinSet::new();
     loop {
@@ -191,8 +211,9 @@ pub async fn accept(transport: Arc<Transport>, listener: usize) {
             }
         };
         let mut associations = lock(&transport.associations);
-        let mut places = (0..plan::OUTSIDE_CELLS).map(plan::outside_cell);
-        let Some(place) = places.find(|(peer, _)| !associations.contains_key(&peer.instance))
+        let mut places = (0..plan::OUTSIDE_CELLS).map(|index| (index, plan::outside_cell(index)));
+        let Some((index, (peer, cell))) =
+            places.find(|(_, (peer, _))| !associations.contains_key(&peer.instance))
         else {
             tracing::warn!("refused {remote}: there are {} associations", associations.len());
             _ = socket.abort(b"too many associations");
@@ -200,30 +221,35 @@ pub async fn accept(transport: Arc<Transport>, listener: usize) {
         };
         let (association, transport) =
             (Association::new(socket, remote, *rat), Arc::clone(&transport));
-        associations.insert(place.0.instance, Arc::clone(&association));
+        let instances = transport.instances.clone();
+        let home = instances.start + index % instances.len() as u16;
+        let place = Place { peer, cell, instances, home, silence };
+        associations.insert(peer.instance, Arc::clone(&association));
         served.spawn(async move { association.serve(&transport, place, |_| {}).await });
     }
 }
 
-/// Keeps one cell's association with one core.
+/// Keeps one cell's association with the core that is at `index` in the settings.
 pub async fn dial(
     transport: Arc<Transport>,
-    peer: Address,
-    cell: CellId,
-    rat: Rat,
-    local: IpAddr,
-    core: IpAddr,
+    (cell, rat, home): (CellId, Rat, u16),
+    index: usize,
+    core: Host,
 ) {
-    let remote = SocketAddr::new(core, port(rat));
+    let peer = plan::outside_core(index, cell);
+    let target = match &core {
+        Host::Address(address) => SocketAddr::new(*address, port(rat)).to_string(),
+        Host::Name(name) => format!("{name}:{}", port(rat)),
+    };
     let trouble = |cause: &str| {
-        let trouble = format!("cell {} and {remote}: {cause}", cell.0);
+        let trouble = format!("cell {} and {target}: {cause}", cell.0);
         transport.note(|progress| drop(progress.troubles.insert(peer, trouble)));
     };
     let (mut retry, mut last_failure) = (FIRST_RETRY, None);
     trouble("no answer");
     loop {
-        match connect(local, remote).await {
-            Ok(socket) => {
+        match connect(transport.local, &target).await {
+            Ok((socket, remote)) => {
                 let (association, since) = (Association::new(socket, remote, rat), Instant::now());
                 lock(&transport.associations).insert(peer.instance, Arc::clone(&association));
                 trouble("no answer to the set-up request");
@@ -235,12 +261,17 @@ pub async fn dial(
                         transport.note(|progress| drop(progress.troubles.remove(&peer)));
                     }
                     Some(Ok(Ap::SetupFailure { cause })) => {
-                        trouble(&format!("the set-up request was refused: {cause:?}"));
+                        let offer = transport.offer_of(cell);
+                        trouble(&format!(
+                            "the set-up request was refused with the cause {cause}. {offer}"
+                        ));
                     }
                     Some(Err(error)) => trouble(&format!("its answer cannot be read: {error}")),
                     _ => {}
                 };
-                trouble(&association.serve(&transport, (peer, cell), watch_set_up).await);
+                let place =
+                    Place { peer, cell, instances: only(home), home, silence: ANSWER_TIMEOUT };
+                trouble(&association.serve(&transport, place, watch_set_up).await);
                 if since.elapsed() > LONGEST_RETRY {
                     retry = FIRST_RETRY;
                 }
@@ -248,7 +279,7 @@ pub async fn dial(
             }
             Err(cause) if last_failure.as_ref() == Some(&cause) => {}
             Err(cause) => {
-                tracing::warn!("cell {} has no association with {remote}: {cause}", cell.0);
+                tracing::warn!("cell {} has no association with {target}: {cause}", cell.0);
                 trouble(&cause);
                 last_failure = Some(cause);
             }
@@ -258,10 +289,22 @@ pub async fn dial(
     }
 }
 
-async fn connect(local: IpAddr, remote: SocketAddr) -> Result<ConnectedSocket, String> {
-    match timeout(CONNECT_TIMEOUT, bind((local, 0).into())?.connect(remote)).await {
-        Ok(Ok((socket, _))) => Ok(socket),
-        Ok(Err(error)) => Err(error.to_string()),
-        Err(_) => Err("no answer".into()),
+/// Tries each address of `target` in turn. A name is resolved anew each time, as its host may move.
+async fn connect(local: IpAddr, target: &str) -> Result<(ConnectedSocket, SocketAddr), String> {
+    let found = timeout(CONNECT_TIMEOUT, lookup_host(target)).await;
+    let found = found.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
+    let mut failure = "the name has no address".to_owned();
+    for remote in found.map_err(|error| format!("the name cannot be resolved: {error}"))? {
+        failure = match remote.ip() {
+            address if !reaches(local, address) => {
+                format!("{address} cannot be reached from ran.local_address, which is {local}")
+            }
+            _ => match timeout(CONNECT_TIMEOUT, bind((local, 0).into())?.connect(remote)).await {
+                Ok(Ok((socket, _))) => return Ok((socket, remote)),
+                Ok(Err(error)) => error.to_string(),
+                Err(_) => "no answer".into(),
+            },
+        };
     }
+    Err(failure)
 }

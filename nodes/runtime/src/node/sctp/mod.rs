@@ -1,51 +1,85 @@
 //! S1AP and NGAP over SCTP, with GTP-U over UDP: the way to other people's cores and base stations.
 //!
-//! The sockets belong to one life of one shard, the first of its role, so they follow the settings
-//! in force. To its machine each association is a peer, with an address from `plan`.
+//! The sockets belong to one life of a node's first shard, so they follow the settings in force. All
+//! its shards use them. To a machine each association is a peer, with an address from `plan`.
 
 #[cfg(target_os = "linux")]
 mod association;
+mod peers;
+#[cfg(target_os = "linux")]
+mod steering;
 #[cfg(target_os = "linux")]
 mod transport;
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use mayday_common::{Address, CellId, Envelope, Input, Role, Settings};
+use mayday_common::settings::Host;
+use mayday_common::{Address, CellId, Role, Settings};
 use mayday_types::Rat;
 use tokio::time::sleep;
 
 use super::hub::{Hub, RunState};
-use super::outbox::{Frames, Heading, Outbox, Side};
+use super::outbox::{Frames, Outbox, Side};
 use super::shard::Mail;
 use super::transport::{Handle, Kind};
-use crate::{lock, wire};
+use crate::lock;
+use crate::process::Identity;
+pub use peers::{Associations, Event, as_tunnel};
 
 /// How long a run waits for its cells to be accepted.
 const SETUP_TIMEOUT: Duration = Duration::from_secs(10);
 const SETUP_CHECK: Duration = Duration::from_millis(10);
 
-/// The sockets that the settings ask of a shard.
+/// The sockets that the settings ask of a node.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Sockets {
-    Core { local: IpAddr },
-    Ran { local: IpAddr, cores: Vec<IpAddr>, gateway: Option<IpAddr>, cells: Vec<(CellId, Rat)> },
+    Core {
+        local: IpAddr,
+        setup_timeout: Duration,
+    },
+    /// Each cell is given with the instance that has it.
+    Ran {
+        local: IpAddr,
+        cores: Vec<Host>,
+        cells: Vec<(CellId, Rat, u16)>,
+    },
+}
+
+/// Among how many RAN instances the cells are dealt out. With cores over SCTP, a replica that has
+/// no address for its tunnels gets none.
+pub fn instances_with_cells(identity: Identity, run: &RunState, settings: &Settings) -> u16 {
+    if identity.process.role != Role::Ran || !settings.ran.joins_over_sctp() {
+        return run.peers;
+    }
+    let with_address = settings.ran.addresses().count() * usize::from(identity.shards);
+    run.peers.min(with_address.try_into().unwrap_or(u16::MAX))
 }
 
 impl Sockets {
-    /// An address has one GTP-U port, and so room for one instance.
-    pub fn wanted(role: Role, position: u16, settings: &Settings) -> Option<Self> {
-        let ran = &settings.ran;
-        match (role, position) {
-            (Role::Core, 0) => settings.core.sctp_listen.map(|local| Self::Core { local }),
-            (Role::Ran, 0) if !ran.outside_core.is_empty() => Some(Self::Ran {
-                local: ran.local_address,
-                cores: ran.outside_core.clone(),
-                gateway: ran.outside_gateway,
-                cells: settings.cell_plan().iter().map(|it| (it.id, it.settings.rat)).collect(),
+    /// An address has one GTP-U port, and so room for one replica.
+    pub fn wanted(identity: Identity, run: &RunState, settings: &Settings) -> Option<Self> {
+        let (ran, replica) = (&settings.ran, run.first_position / identity.shards);
+        match identity.process.role {
+            Role::Core => Some(Self::Core {
+                local: settings.core.address_of(replica)?,
+                setup_timeout: settings.core.setup_timeout.0,
             }),
+            Role::Ran if ran.joins_over_sctp() => {
+                let positions = (0..instances_with_cells(identity, run, settings)).cycle();
+                let own =
+                    settings.cell_plan().into_iter().zip(positions).filter_map(|(cell, at)| {
+                        let shard = at
+                            .checked_sub(run.first_position)
+                            .filter(|&it| it < identity.shards)?;
+                        Some((cell.id, cell.settings.rat, identity.address(shard.into()).instance))
+                    });
+                let cells = Some(Vec::from_iter(own)).filter(|cells| !cells.is_empty())?;
+                let local = ran.addresses().nth(replica.into())?;
+                Some(Self::Ran { local, cores: ran.cores().collect(), cells })
+            }
             _ => None,
         }
     }
@@ -66,13 +100,6 @@ impl Sockets {
     }
 }
 
-pub enum Event {
-    /// With a number that no other association of this process has, and where the peer is.
-    Up(Address, u64, SocketAddr),
-    Down(Address),
-    Message(Address, Envelope),
-}
-
 /// What a node knows of its sockets, across the lives of the shard that has them.
 #[derive(Default)]
 pub struct Shared {
@@ -91,6 +118,17 @@ struct Progress {
 }
 
 impl Shared {
+    /// The number of the transport that has the sockets now, or had them last.
+    pub fn transport(&self) -> u64 {
+        lock(&self.progress).transport
+    }
+
+    fn begin_transport(&self) -> u64 {
+        let mut progress = lock(&self.progress);
+        *progress = Progress { transport: progress.transport + 1, ..Progress::default() };
+        progress.transport
+    }
+
     fn note(&self, transport: u64, change: impl FnOnce(&mut Progress)) {
         let mut progress = lock(&self.progress);
         if progress.transport == transport {
@@ -99,82 +137,45 @@ impl Shared {
     }
 }
 
-/// A shard's end of its sockets. They close when it is dropped.
+/// The first shard's hold on the sockets. They close when it is dropped.
 pub struct Outside {
     pub sockets: Sockets,
+    hub: Arc<Hub>,
     transport: u64,
-    outbox: Arc<Outbox>,
-    /// One that is down stays until its place is taken, so that the log can still name its peer.
-    associations: BTreeMap<Address, KnownAssociation>,
     _running: Handle,
-}
-
-struct KnownAssociation {
-    /// `None` once it is down.
-    number: Option<u64>,
-    remote: SocketAddr,
 }
 
 impl Outside {
     pub fn open(hub: &Arc<Hub>, sockets: Sockets) -> Self {
-        let transport = {
-            let mut progress = lock(&hub.sctp.progress);
-            *progress = Progress { transport: progress.transport + 1, ..Progress::default() };
-            progress.transport
-        };
-        let (outbox, outgoing) = Outbox::new(&hub.pressure, sockets.side());
-        let (own, wanted, outgoing) =
-            (Arc::clone(hub), sockets.clone(), Mutex::new(Some(outgoing)));
-        let work =
-            move || serve(Arc::clone(&own), transport, wanted.clone(), lock(&outgoing).take());
+        let transport = hub.sctp.begin_transport();
+        let ends = Mutex::new(Some(Outbox::new(&hub.pressure, sockets.side())));
+        let (own, wanted) = (Arc::clone(hub), sockets.clone());
+        let work = move || serve(Arc::clone(&own), transport, wanted.clone(), lock(&ends).take());
         let _running = super::transport::spawn(hub, Kind::Sctp, work);
-        Self { sockets, transport, outbox, associations: BTreeMap::new(), _running }
+        Self { sockets, hub: Arc::clone(hub), transport, _running }
     }
 
     /// Whether this is the transport with that number.
     pub fn is(&self, transport: u64) -> bool {
         self.transport == transport
     }
+}
 
-    /// Where the outside equipment is that the machine knows by this address.
-    pub fn remote(&self, peer: Address) -> Option<SocketAddr> {
-        self.associations.get(&peer).map(|it| it.remote)
-    }
-
-    /// What an event is to the machine. One of an earlier transport is nothing.
-    pub fn input(&mut self, transport: u64, event: Event) -> Option<Input> {
-        (transport == self.transport).then(|| match event {
-            Event::Up(peer, number, remote) => {
-                self.associations.insert(peer, KnownAssociation { number: Some(number), remote });
-                Input::PeerUp(peer)
-            }
-            Event::Down(peer) => {
-                self.associations.entry(peer).and_modify(|it| it.number = None);
-                Input::PeerDown(peer)
-            }
-            Event::Message(from, envelope) => Input::Message { from, envelope },
-        })
-    }
-
-    pub fn peers(&self) -> Vec<Address> {
-        self.associations.iter().filter(|(_, it)| it.number.is_some()).map(|it| *it.0).collect()
-    }
-
-    /// What is sent on an association that is down is lost.
-    pub fn send(&self, to: Address, envelope: Envelope) {
-        if let Some(to_life) = self.associations.get(&to).and_then(|it| it.number) {
-            let heading = Heading { from: 0, to: to.instance, to_life, time: 0 };
-            self.outbox.send(heading, [wire::pack(envelope, &None)].into_iter());
-        }
+impl Drop for Outside {
+    fn drop(&mut self) {
+        // From here on, no shard takes a new association of this transport's.
+        self.hub.sctp.begin_transport();
+        let transport = self.transport;
+        self.hub.send_all(|| Mail::Outside { transport, event: Event::Closed, _permit: None });
     }
 }
 
-/// With no `outgoing` it follows a panic, which has taken the associations with it. The shard then
-/// tells its machine, and opens the sockets anew.
-async fn serve(hub: Arc<Hub>, number: u64, wanted: Sockets, outgoing: Option<Frames>) {
-    let Some(outgoing) = outgoing else { return hub.send(0, Mail::SocketsLost(number)) };
+/// With no `ends` it follows a panic, which has taken the associations with it. The first shard
+/// then opens the sockets anew.
+async fn serve(hub: Arc<Hub>, number: u64, wanted: Sockets, ends: Option<(Arc<Outbox>, Frames)>) {
+    let Some(ends) = ends else { return hub.send(0, Mail::SocketsLost(number)) };
     #[cfg(target_os = "linux")]
-    let served = transport::serve(&hub, number, &wanted, outgoing).await;
+    let served = transport::serve(&hub, number, &wanted, ends).await;
     #[cfg(not(target_os = "linux"))]
     let served = Err::<(), _>("this system has no SCTP: Mayday uses that of Linux");
     if let Err(cause) = served {
@@ -213,7 +214,7 @@ pub async fn set_up(hub: &Hub) -> Result<(), String> {
 }
 
 fn wanted_in(hub: &Hub, run: &RunState) -> Option<Sockets> {
-    Sockets::wanted(hub.identity.process.role, run.first_position, &run.settings)
+    Sockets::wanted(hub.identity, run, &run.settings)
 }
 
 async fn opened(hub: &Hub) -> Result<(), String> {
@@ -231,17 +232,41 @@ async fn opened(hub: &Hub) -> Result<(), String> {
 mod tests {
     use super::*;
 
+    /// The sockets of one replica of three, each of two shards.
+    fn wanted(role: Role, replica: u16, settings: &Settings) -> Option<Sockets> {
+        let identity = Identity { process: crate::Process { role, replica }, shards: 2 };
+        let run = RunState { peers: 6, ..RunState::outside_runs(identity, &Arc::default()) };
+        Sockets::wanted(identity, &run, settings)
+    }
+
     #[test]
-    fn only_the_first_instance_of_a_role_that_the_settings_name_has_sockets() {
+    fn a_core_replica_has_sockets_if_it_has_an_address() {
         let mut settings = Settings::default();
-        let having = |settings: &Settings, position| {
-            Role::ALL.map(|role| Sockets::wanted(role, position, settings).is_some())
-        };
-        assert_eq!(having(&settings, 0), [false; 4]);
+        let having =
+            |settings: &Settings| [0, 1, 2].map(|it| wanted(Role::Core, it, settings).is_some());
+        assert_eq!(having(&settings), [false; 3]);
         settings.core.sctp_listen = Some([127, 0, 0, 2].into());
-        assert_eq!(having(&settings, 0), [false, false, true, false]);
+        assert_eq!(having(&settings), [true, false, false]);
+        settings.core.replica_addresses = vec![[127, 0, 0, 3].into()];
+        assert_eq!(having(&settings), [true, true, false]);
+        assert_eq!(wanted(Role::Ran, 0, &settings), None);
+    }
+
+    #[test]
+    fn cells_are_dealt_out_to_the_shards_of_each_replica_that_has_an_address() {
+        let mut settings = Settings::default();
+        settings.cells.extend(('A'..='E').map(|name| (name.into(), Default::default())));
         settings.ran.outside_core = vec![[127, 0, 0, 2].into()];
-        assert_eq!(having(&settings, 0), [false, true, true, false]);
-        assert_eq!(having(&settings, 1), [false; 4]);
+        let dealt = |replica, settings: &Settings| match wanted(Role::Ran, replica, settings) {
+            Some(Sockets::Ran { local, cells, .. }) => {
+                format!("{local} {:?}", Vec::from_iter(cells.iter().map(|it| (it.0.0, it.2))))
+            }
+            _ => String::new(),
+        };
+        assert_eq!(dealt(1, &settings), "127.0.1.1 [(3, 2), (4, 3)]");
+        assert_eq!(dealt(2, &settings), "127.0.2.1 [(5, 4)]");
+        settings.ran.local_address = [192, 0, 2, 1].into();
+        assert_eq!(dealt(0, &settings), "192.0.2.1 [(1, 0), (2, 1), (3, 0), (4, 1), (5, 0)]");
+        assert_eq!(dealt(1, &settings), "");
     }
 }

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Address, Envelope, Role, Route, plan};
+use mayday_common::outside::Datagram;
+use mayday_common::{CellId, Envelope, Route, plan};
 use mayday_grpc::frame;
-use mayday_packet::{GTPU_PORT, Gtpu};
-use mayday_types::{Direction, Rat};
+use mayday_packet::GTPU_PORT;
+use mayday_types::Rat;
 use oxirush_sctp::Listener;
 use socket2::SockRef;
 use tokio::net::UdpSocket;
@@ -18,14 +20,14 @@ use tokio::task::JoinSet;
 use tokio_stream::StreamExt;
 
 use super::association::{self, Association};
-use super::{Event, Progress, Sockets};
+use super::{Event, Progress, Sockets, steering};
 use crate::node::hub::Hub;
-use crate::node::outbox::{Frames, Side};
+use crate::node::outbox::{Frames, Outbox, Side};
 use crate::node::shard::Mail;
 use crate::node::transport::joined;
 use crate::{lock, wire};
 
-/// How many messages may wait in the shard's mailbox.
+/// How many messages may wait in the shards' mailboxes.
 const PLACES: usize = 256;
 /// Asked of the kernel for each socket. It may give less.
 pub const SOCKET_BUFFER: usize = 4 << 20;
@@ -38,8 +40,10 @@ pub struct Transport {
     places: Arc<Semaphore>,
     /// By the instance number of each one's peer.
     pub associations: Mutex<BTreeMap<u16, Arc<Association>>>,
-    /// Where GTP-U goes, and comes from, in place of the SCTP peers' addresses.
-    gateway: Option<IpAddr>,
+    pub local: IpAddr,
+    /// The instances that are this node's shards.
+    pub instances: Range<u16>,
+    pub outbox: Arc<Outbox>,
     pub listeners: Vec<(Rat, Listener)>,
     tunnels: UdpSocket,
     /// Last, so that it is given up when the sockets above are closed.
@@ -51,30 +55,33 @@ pub async fn serve(
     hub: &Arc<Hub>,
     number: u64,
     sockets: &Sockets,
-    outgoing: Frames,
+    (outbox, outgoing): (Arc<Outbox>, Frames),
 ) -> Result<(), String> {
     let turn = Arc::clone(&hub.sctp.turn).lock_owned().await;
-    let (local, gateway, listeners) = match *sockets {
-        Sockets::Core { local } => {
+    let (local, listeners) = match *sockets {
+        Sockets::Core { local, .. } => {
             let listen = |rat| association::listen(local, rat).map(|listener| (rat, listener));
-            (local, None, vec![listen(Rat::Lte)?, listen(Rat::Nr)?])
+            (local, vec![listen(Rat::Lte)?, listen(Rat::Nr)?])
         }
-        Sockets::Ran { local, gateway, .. } => {
+        Sockets::Ran { local, .. } => {
             association::bind((local, 0).into())?;
-            (local, gateway, Vec::new())
+            (local, Vec::new())
         }
     };
     let address = SocketAddr::new(local, GTPU_PORT);
     let tunnels = UdpSocket::bind(address).await;
     let tunnels = tunnels.map_err(|error| format!("cannot serve GTP-U on {address}: {error}"))?;
     _ = SockRef::from(&tunnels).set_recv_buffer_size(SOCKET_BUFFER);
+    let first = hub.identity.address(0).instance;
     let transport = Arc::new(Transport {
         hub: Arc::clone(hub),
         number,
         side: sockets.side(),
         places: Arc::new(Semaphore::new(PLACES)),
         associations: Mutex::default(),
-        gateway,
+        local,
+        instances: first..first + hub.identity.shards,
+        outbox,
         listeners,
         tunnels,
         _turn: turn,
@@ -84,21 +91,22 @@ pub async fn serve(
 
     let mut tasks = JoinSet::new();
     tasks.spawn(Arc::clone(&transport).read_tunnels());
-    for listener in 0..transport.listeners.len() {
-        tasks.spawn(association::accept(Arc::clone(&transport), listener));
-    }
-    if let Sockets::Ran { cores, cells, .. } = sockets {
-        for (index, &core) in cores.iter().enumerate() {
-            for &(cell, rat) in cells {
-                let peer = plan::outside_core(index, cell);
-                tasks.spawn(association::dial(
-                    Arc::clone(&transport),
-                    peer,
-                    cell,
-                    rat,
-                    local,
-                    core,
-                ));
+    match sockets {
+        Sockets::Core { setup_timeout, .. } => {
+            for listener in 0..transport.listeners.len() {
+                tasks.spawn(association::accept(Arc::clone(&transport), listener, *setup_timeout));
+            }
+        }
+        Sockets::Ran { cores, cells, .. } => {
+            for (index, core) in cores.iter().enumerate() {
+                for &cell in cells {
+                    tasks.spawn(association::dial(
+                        Arc::clone(&transport),
+                        cell,
+                        index,
+                        core.clone(),
+                    ));
+                }
             }
         }
     }
@@ -115,11 +123,22 @@ impl Transport {
         self.hub.sctp.note(self.number, change);
     }
 
-    /// Waits while the shard has enough to do, which holds the peer back.
-    pub async fn tell(&self, event: Event) {
-        let place = Arc::clone(&self.places).acquire_owned().await.ok();
-        self.hub.pressure.room_for_input_from(self.side).await;
-        self.hub.send(0, Mail::Outside { transport: self.number, event, _permit: place });
+    /// What a cell asks its cores to serve, in words.
+    pub fn offer_of(&self, cell: CellId) -> String {
+        let settings = self.hub.run_state().settings;
+        let cell = settings.cell_plan().into_iter().find(|it| it.id == cell);
+        cell.map(|cell| cell.offer(&settings).to_string()).unwrap_or_default()
+    }
+
+    /// Waits while the shards have enough to do, which holds the peer back.
+    pub async fn tell(&self, instances: Range<u16>, event: Event) {
+        for instance in instances {
+            let place = Arc::clone(&self.places).acquire_owned().await.ok();
+            self.hub.pressure.room_for_input_from(self.side).await;
+            let mail =
+                Mail::Outside { transport: self.number, event: event.clone(), _permit: place };
+            self.hub.send((instance - self.instances.start).into(), mail);
+        }
     }
 
     /// One writer serves all sockets, so signalling and packets leave in the order they were made.
@@ -127,37 +146,23 @@ impl Transport {
         while let Some(Ok(frame)) = outgoing.next().await {
             let Some(frame::Kind::Batch(batch)) = frame.kind else { continue };
             let association = lock(&self.associations).get(&(batch.to_instance as u16)).cloned();
-            let Some(association) = association.filter(|it| it.number == batch.to_life) else {
-                continue;
-            };
+            let association = association.filter(|it| it.number == batch.to_life);
             for (Envelope { route, bytes }, _) in batch.envelopes.into_iter().flat_map(wire::unpack)
             {
-                match route {
-                    Route::Tunnel { teid, qfi } => {
-                        let to = (self.gateway.unwrap_or(association.remote.ip()), GTPU_PORT);
-                        self.send(&Gtpu::Pdu { teid, qfi, packet: bytes }, to.into()).await;
-                    }
-                    _ => association.send(&bytes).await,
+                match (route, &association) {
+                    (Route::Socket, _) => self.send_datagram(&bytes).await,
+                    (_, Some(association)) => association.send(&bytes).await,
+                    (_, None) => {}
                 }
             }
         }
     }
 
-    async fn send(&self, message: &Gtpu, to: SocketAddr) {
-        let upward = self.side == Side::Upstream;
-        let bytes = message.encode(if upward { Direction::Uplink } else { Direction::Downlink });
-        if let Err(error) = self.tunnels.send_to(&bytes, to).await {
-            tracing::debug!("cannot send GTP-U to {to}: {error}");
+    async fn send_datagram(&self, bytes: &Bytes) {
+        let Some(Datagram { peer, payload }) = Datagram::unpack(bytes) else { return };
+        if let Err(error) = self.tunnels.send_to(&payload, peer).await {
+            tracing::debug!("cannot send GTP-U to {peer}: {error}");
         }
-    }
-
-    /// An association whose tunnels end at `address`. A stranger has none, and is not answered.
-    fn peer_at(&self, address: IpAddr) -> Option<Address> {
-        let associations = lock(&self.associations);
-        let ends_there = |it: &Association| self.gateway.unwrap_or(it.remote.ip()) == address;
-        let (&instance, _) = associations.iter().find(|(_, it)| ends_there(it))?;
-        let role = if self.side == Side::Upstream { Role::Core } else { Role::Ran };
-        Some(Address { role, instance })
     }
 
     async fn read_tunnels(self: Arc<Self>) {
@@ -167,19 +172,11 @@ impl Transport {
                 tokio::time::sleep(ERROR_PAUSE).await;
                 continue;
             };
-            let Some(peer) = self.peer_at(from.ip()) else { continue };
-            match Gtpu::decode(&Bytes::copy_from_slice(&buffer[..length])) {
-                Ok(Gtpu::Pdu { teid, qfi, packet }) => {
-                    let envelope = Envelope { route: Route::Tunnel { teid, qfi }, bytes: packet };
-                    self.tell(Event::Message(peer, envelope)).await;
-                }
-                // TS 29.281 4.4.2.2: the answer goes to the port that the request came from.
-                Ok(Gtpu::EchoRequest { sequence }) => {
-                    self.send(&Gtpu::EchoResponse { sequence }, from).await;
-                }
-                Ok(Gtpu::EchoResponse { .. } | Gtpu::Other { .. }) => {}
-                Err(error) => tracing::debug!("dropped a packet from {from}: {error}"),
-            }
+            let bytes = Datagram::pack(from, &buffer[..length]);
+            let (role, payload) =
+                (self.hub.identity.process.role, bytes.slice(bytes.len() - length..));
+            let event = Event::Message(plan::GTPU_SOCKET, Envelope { route: Route::Socket, bytes });
+            self.tell(steering::datagram(role, &payload, &self.instances), event).await;
         }
     }
 }

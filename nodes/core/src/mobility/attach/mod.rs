@@ -2,6 +2,8 @@
 //!
 //! Identify, authenticate, start NAS security, fetch the ESM information, accept, complete.
 
+mod wishes;
+
 use std::fmt::{self, Display, Formatter};
 
 use bytes::Bytes;
@@ -9,19 +11,21 @@ use mayday_ap::Cause;
 use mayday_common::settings::EmergencyPolicy;
 use mayday_common::{Counter, Latency, Procedure, Settings, Time};
 use mayday_nas::{
-    AttachResult, AttachType, Grant, Identity, IdentityType, NO_KEY, Nas, RegistrationType, Reject,
-    Session, cause, session_cause,
+    AttachResult, Grant, Identity, IdentityType, MoreIes, NO_KEY, Nas, Reject, Session, cause,
+    session_cause,
 };
 use mayday_security::Aka;
-use mayday_types::{Guti, Rat, SecurityCapabilities};
+use mayday_types::{Direction, Guti, Rat, SecurityCapabilities, Slice};
 
 use super::Emm;
 use super::context::EmmState;
 use super::request::Request;
 use crate::identity::UeIdentity;
 use crate::outcome::Failure;
-use crate::session::{PdnRequest, SST};
+use crate::session::PdnRequest;
 use crate::subscribers::Subscribers;
+pub(super) use wishes::Doubt;
+use wishes::Wishes;
 
 /// What is kept only while an attach is under way.
 pub(super) struct Attach {
@@ -34,8 +38,9 @@ pub(super) struct Attach {
     pub more_capabilities: Bytes,
     pub challenge: Option<Aka>,
     pub resynchronised: bool,
-    /// EPS only: the connection asked for with the attach.
-    pdn: Option<PdnRequest>,
+    pub key_sets_refused: u8,
+    pub doubt: Doubt,
+    wishes: Wishes,
 }
 
 /// The UE of a request that is refused unread. Revealing a SUCI is dear, and an overloaded core
@@ -64,44 +69,18 @@ impl Display for Requester<'_> {
 
 impl Emm<'_, '_> {
     /// Starts an attach or an initial registration, on a new context.
-    pub(super) fn attach_request(&mut self, request: Nas) {
-        let (emergency, key_set, identity, capabilities, more_capabilities, pdn) = match request {
-            Nas::AttachRequest {
-                attach_type,
-                key_set,
-                identity,
-                capabilities,
-                more_capabilities,
-                session,
-                ..
-            } => {
-                let pdn = PdnRequest::read(*session, None, None);
-                (
-                    attach_type == AttachType::Emergency,
-                    key_set,
-                    identity,
-                    Some(capabilities),
-                    more_capabilities,
-                    pdn,
-                )
+    pub(super) fn attach_request(&mut self, request: Nas, more: &MoreIes, doubt: Doubt) {
+        let Some(wishes) = Wishes::of(&request, more) else { return };
+        let (key_set, identity, capabilities, more_capabilities) = match request {
+            Nas::AttachRequest { key_set, identity, capabilities, more_capabilities, .. } => {
+                (key_set, identity, Some(capabilities), more_capabilities)
             }
             Nas::RegistrationRequest {
-                registration_type,
-                key_set,
-                identity,
-                capabilities,
-                more_capabilities,
-                ..
-            } => (
-                registration_type == RegistrationType::Emergency,
-                key_set,
-                identity,
-                capabilities,
-                more_capabilities,
-                None,
-            ),
+                key_set, identity, capabilities, more_capabilities, ..
+            } => (key_set, identity, capabilities, more_capabilities),
             _ => return,
         };
+        let emergency = wishes.emergency;
         self.ue.capabilities = capabilities.unwrap_or(SecurityCapabilities::ALL);
         self.ue.emergency_only = emergency;
         if let Some(cause) = self.refusal_at_once(emergency) {
@@ -109,7 +88,10 @@ impl Emm<'_, '_> {
             let ue =
                 Requester { known: self.ue.identity(), given: &identity, subscribers, settings };
             self.cx.failed(Procedure::Attach, self.ue.ran(), ue, Failure::Emm(cause));
-            return self.reject_attach(cause);
+            let mut more = MoreIes::default();
+            more.pdn_reject =
+                wishes.pdn.map(|pdn| pdn.reject(session_cause::SERVICE_OPTION_NOT_SUPPORTED));
+            return self.reject_attach_with(cause, &more);
         }
         self.ue.state = EmmState::CommonProcedureInitiated(Box::new(Attach {
             old_guti: if let Identity::Guti(guti) = identity { Some(guti) } else { None },
@@ -118,7 +100,9 @@ impl Emm<'_, '_> {
             more_capabilities,
             challenge: None,
             resynchronised: false,
-            pdn,
+            key_sets_refused: 0,
+            doubt,
+            wishes,
         }));
         // A SUCI that cannot be revealed would be no clearer a second time.
         let concealed = matches!(identity, Identity::Suci(_));
@@ -135,7 +119,15 @@ impl Emm<'_, '_> {
         match identity {
             Identity::Imsi(imsi) => self.ue.imsi = Some(imsi),
             Identity::Imei(imei) => self.ue.imei = Some(imei),
-            Identity::Suci(suci) => self.ue.imsi = self.subscribers.reveal(&suci, self.cx.settings),
+            Identity::Suci(suci) => {
+                self.ue.imsi = self.subscribers.reveal(&suci, self.cx.settings);
+                if self.ue.imsi.is_none() {
+                    self.cx.warn(format_args!(
+                        "a SUCI of scheme {} and key {} cannot be revealed: subscribers.home_key must be the private key of the UE's public one",
+                        suci.scheme, suci.key_id
+                    ));
+                }
+            }
             Identity::Guti(_) | Identity::Imeisv(_) | Identity::NoIdentity(_) => {}
         }
     }
@@ -162,6 +154,23 @@ impl Emm<'_, '_> {
             }
     }
 
+    /// Takes the request as the UE has sent it again, protected and with all its IEs (TS 24.301
+    /// 5.4.3.4, TS 24.501 4.4.6). The error is the cause to reject it with.
+    pub(super) fn take_whole_request(&mut self, plain: &[u8]) -> Result<(), u8> {
+        let mut more = MoreIes::default();
+        let request = Nas::decode_with(self.ue.rat, Direction::Uplink, plain, &mut more);
+        let request = request.map_err(|error| {
+            self.cx.undecodable("NAS container", &error);
+            cause::INVALID_MANDATORY_INFORMATION
+        })?;
+        // Whether it is an emergency has decided how the UE was authenticated.
+        let wishes =
+            Wishes::of(&request, &more).filter(|it| it.emergency == self.ue.emergency_only);
+        let attach = self.ue.state.attach().ok_or(cause::PROTOCOL_ERROR)?;
+        attach.wishes = wishes.ok_or(cause::PROTOCOL_ERROR)?;
+        Ok(())
+    }
+
     /// NAS is protected from here on, so a refusal can be trusted by the UE.
     pub(super) fn admit(&mut self) {
         let exempt = self.ue.emergency_only
@@ -180,16 +189,21 @@ impl Emm<'_, '_> {
 
     /// TS 24.301 6.6.1.2.
     fn gather_esm_information(&mut self) {
-        match self.ue.state.attach().and_then(|attach| attach.pdn.as_ref()?.information_request()) {
+        match self
+            .ue
+            .state
+            .attach()
+            .and_then(|attach| attach.wishes.pdn.as_ref()?.information_request())
+        {
             Some(request) => self.send_request(Request::EsmInformation, &Nas::Session(request)),
             None => self.accept_attach(),
         }
     }
 
     /// LTE: the UE gives the APN that it held back until NAS was ciphered.
-    pub(super) fn esm_information(&mut self, response: Session) {
-        let request = self.ue.state.attach().and_then(|attach| attach.pdn.as_mut());
-        if request.is_some_and(|request| request.add_information(response)) {
+    pub(super) fn esm_information(&mut self, response: Session, more: &MoreIes) {
+        let request = self.ue.state.attach().and_then(|attach| attach.wishes.pdn.as_mut());
+        if request.is_some_and(|request| request.add_information(response, more.asked)) {
             self.complete_request();
             self.accept_attach();
         }
@@ -197,48 +211,76 @@ impl Emm<'_, '_> {
 
     /// LTE: the default bearer comes with the attach, which fails without it.
     fn accept_attach(&mut self) {
-        let request = self.ue.state.attach().and_then(|attach| attach.pdn.take());
-        let opened = request
-            .ok_or(session_cause::REQUEST_REJECTED)
-            .and_then(|request| self.smf().open_pdn(&request));
-        let session = match opened {
-            Ok(session) => Box::new(session),
-            Err(cause) => {
-                self.cx.warn(format_args!(
-                    "the default bearer failed: {}",
-                    session_cause::describe(cause)
-                ));
-                // Want of a P-CSCF or of an address passes, so the UE is told to try again.
-                let passing = cause == session_cause::INSUFFICIENT_RESOURCES;
-                return self.reject_attach(if passing {
-                    cause::NETWORK_FAILURE
-                } else {
-                    cause::ESM_FAILURE
-                });
-            }
+        let Some(wishes) = self.ue.state.attach().map(|attach| &mut attach.wishes) else { return };
+        let (request, combined) = (wishes.pdn.take(), wishes.combined);
+        let opened = request.as_ref().ok_or(session_cause::SERVICE_OPTION_NOT_SUPPORTED);
+        let (session, mut more) = match opened.and_then(|request| self.smf().open_pdn(request)) {
+            Ok(opened) => opened,
+            Err(cause) => return self.reject_with_pdn(request, cause),
         };
+        // TS 24.301 5.5.1.3.4.3: with no cause, a UE asks for the CS domain again and again.
+        more.emm_cause = combined.then_some(cause::CS_DOMAIN_NOT_AVAILABLE);
         // TS 24.301 9.9.3.10 has no result for an emergency attach: it is "EPS only".
         let accept = Nas::AttachAccept {
             attach_result: AttachResult::EpsOnly,
             grant: self.grant(true),
-            session,
+            session: Box::new(session),
         };
-        let nas = self.start_request(Request::Accept, &accept);
+        let nas = self.start_request(Request::Accept, &accept, &more);
         self.set_up_bearers(Some(nas));
+    }
+
+    /// LTE: refuses the attach for the sake of its default bearer, with an ESM cause.
+    pub(super) fn refuse_default_bearer(&mut self, cause: u8) {
+        let request = self.ue.state.attach().and_then(|attach| attach.wishes.pdn.take());
+        self.reject_with_pdn(request, cause);
+    }
+
+    fn reject_with_pdn(&mut self, request: Option<PdnRequest>, cause: u8) {
+        self.cx.warn(format_args!("the default bearer failed: {}", session_cause::describe(cause)));
+        let mut more = MoreIes::default();
+        more.pdn_reject = request.map(|request| request.reject(cause));
+        // Want of a P-CSCF or of an address passes, so the UE is told to try again.
+        let passing = cause == session_cause::INSUFFICIENT_RESOURCES;
+        self.reject_attach_with(
+            if passing { cause::NETWORK_FAILURE } else { cause::ESM_FAILURE },
+            &more,
+        );
     }
 
     /// NR: registration comes without a session.
     fn accept_registration(&mut self) {
+        let requested = self.ue.state.attach().map(|it| std::mem::take(&mut it.wishes.slices));
+        let refused = match self.allow_slices(&requested.unwrap_or_default()) {
+            Ok(refused) => refused,
+            Err(refused) => {
+                let mut more = MoreIes::default();
+                more.rejected_slices = refused;
+                return self.reject_attach_with(cause::NO_SLICES_AVAILABLE, &more);
+            }
+        };
         let grant = self.grant(true);
-        let nas = self.start_request(Request::Accept, &self.registration_accept(grant, None));
+        let (accept, more) = self.registration_accept(grant, None, refused);
+        let nas = self.start_request(Request::Accept, &accept, &more);
         self.signalling().set_up_context(Vec::new(), Some(nas), false);
     }
 
-    /// TS 24.501 5.5.1.2.4: a UE registered for emergency is allowed no slice.
-    pub(super) fn registration_accept(&self, grant: Grant, active_sessions: Option<u16>) -> Nas {
-        let emergency_registered = self.ue.emergency_only;
-        let allowed_nssai = if emergency_registered { Vec::new() } else { vec![SST] };
-        Nas::RegistrationAccept { emergency_registered, grant, allowed_nssai, active_sessions }
+    /// TS 24.501 5.5.1.2.4: a UE registered for emergency is told of no slice.
+    pub(super) fn registration_accept(
+        &self,
+        grant: Grant,
+        active_sessions: Option<u16>,
+        refused: Vec<Slice>,
+    ) -> (Nas, MoreIes) {
+        let (emergency_registered, mut more) = (self.ue.emergency_only, MoreIes::default());
+        if !emergency_registered {
+            (more.slices, more.rejected_slices) = (self.ue.allowed_slices().to_vec(), refused);
+        }
+        let allowed_nssai = Vec::new();
+        (
+            Nas::RegistrationAccept { emergency_registered, grant, allowed_nssai, active_sessions },
+            more,
+        )
     }
 
     /// What an accept gives the UE, with a new GUTI if asked.
@@ -286,109 +328,27 @@ impl Emm<'_, '_> {
 
     /// Refuses the attach with an EMM or 5GMM cause.
     pub(super) fn reject_attach(&mut self, cause: u8) {
+        self.reject_attach_with(cause, &MoreIes::default());
+    }
+
+    fn reject_attach_with(&mut self, cause: u8, more: &MoreIes) {
         let reject = self.rejection(cause);
         let message = if self.ue.rat == Rat::Lte {
             Nas::AttachReject(reject)
         } else {
             Nas::RegistrationReject(reject)
         };
-        self.end_attach(&message, Cause::NasUnspecified, Failure::Emm(cause));
+        self.end_attach(&message, more, Cause::NasUnspecified, Failure::Emm(cause));
     }
 
     /// Sends the message that refuses an attach, and deletes the context.
-    pub(super) fn end_attach(&mut self, refusal: &Nas, cause: Cause, why: Failure) {
+    pub(super) fn end_attach(&mut self, refusal: &Nas, more: &MoreIes, cause: Cause, why: Failure) {
         self.cx.count(Counter::AttachesRejected);
-        self.signalling().send_nas(refusal);
+        let nas = self.signalling().encode_protected(refusal, more);
+        self.signalling().transport(nas);
         self.delete_context(cause, why);
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use mayday_common::Peer;
-
-    use super::*;
-    use crate::bench::{BOTH, Bench, IMSI, RAN, expect_nas};
-
-    #[test]
-    fn a_subscriber_is_authenticated_secured_and_accepted() {
-        for rat in BOTH {
-            let mut core = Bench::new(rat);
-            core.request_attach();
-            core.answer_challenge();
-            core.complete_security_mode();
-            assert_eq!(core.outcomes(Procedure::Attach), (0, 0));
-            core.complete_attach();
-            for procedure in [
-                Procedure::CellSetup,
-                Procedure::Authentication,
-                Procedure::SecurityMode,
-                Procedure::Attach,
-            ] {
-                assert_eq!(core.outcomes(procedure), (1, 0), "{procedure:?}");
-            }
-            assert_eq!(core.node.take_incidents().first, []);
-        }
-    }
-
-    #[test]
-    fn a_refused_attach_is_logged_with_the_peer_the_ue_and_the_cause() {
-        for rat in BOTH {
-            let mut core = Bench::with(rat, |settings| {
-                settings.core.reject = Some(mayday_common::settings::Rejection {
-                    cause: 11,
-                    tac: None,
-                    back_off: None,
-                });
-            });
-            core.request_attach();
-            core.answer_challenge();
-            core.complete_security_mode();
-            expect_nas!(core, Nas::AttachReject(_) | Nas::RegistrationReject(_));
-
-            let incident = core.incident(Procedure::Attach);
-            assert_eq!(incident.peer, Peer::Node(RAN));
-            assert_eq!(incident.ue, format!("IMSI {IMSI}"));
-            assert_eq!(incident.cause, "cause 11, PLMN not allowed");
-            assert!(core.is_empty());
-        }
-    }
-
-    #[test]
-    fn an_attach_that_is_refused_unread_is_logged_with_the_identity_in_its_request() {
-        for rat in BOTH {
-            let mut core = Bench::with(rat, |settings| {
-                settings.network.emergency_policy = EmergencyPolicy::None
-            });
-            core.request_attach_as(Identity::Imei("490154203237510".parse().unwrap()), true);
-            expect_nas!(core, Nas::AttachReject(_) | Nas::RegistrationReject(_));
-            assert!(core.incident(Procedure::Attach).ue.starts_with("IMEI 49015420323751"));
-            assert_eq!(core.outcomes(Procedure::Attach), (0, 1));
-        }
-    }
-
-    #[test]
-    fn an_emergency_attach_needs_no_usim() {
-        for rat in BOTH {
-            let mut core = Bench::new(rat);
-            core.request_attach_as(Identity::Imei("490154203237510".parse().unwrap()), true);
-            core.complete_security_mode();
-            core.complete_attach();
-            assert_eq!(core.outcomes(Procedure::Attach), (1, 0));
-            assert_eq!(core.outcomes(Procedure::Authentication), (0, 0));
-        }
-    }
-
-    #[test]
-    fn an_attach_fails_once_when_its_ran_node_is_lost() {
-        for rat in BOTH {
-            let mut core = Bench::new(rat);
-            core.request_attach();
-            core.answer_challenge();
-            core.node.input(mayday_common::Input::PeerDown(RAN));
-            assert_eq!(core.incident(Procedure::Attach).peer, Peer::Node(RAN));
-            assert_eq!(core.outcomes(Procedure::SecurityMode), (0, 1));
-            assert!(core.is_empty());
-        }
-    }
-}
+mod tests;
