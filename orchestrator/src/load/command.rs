@@ -96,7 +96,7 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
     }
     let memory = limits::free_memory().filter(|_| is_here);
     // Bad input is refused before any node is started or reached.
-    Plan::new(&options, &settings, expected_size(&local, is_here, memory))?;
+    Plan::new(&options.fitted_to(&settings), &settings, expected_size(&local, is_here, memory))?;
 
     let export = Export::new(&args.export, &local)?;
     attempt.open()?;

@@ -49,7 +49,7 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     fn run(&mut self, options: &Options) -> Result<LoadReport, Mistake> {
-        let driver = self.network.driver();
+        let (options, driver) = (&options.fitted_to(&self.settings), self.network.driver());
         let [hosts, rans, cores] =
             [Role::Ue, Role::Ran, Role::Core].map(|role| driver.instances(role).len().max(1));
         let plan =

@@ -12,6 +12,9 @@ use crate::cli::one_of;
 
 /// Their spans are exported at the end, and must fit in the exporter's queue together.
 const MOST_SAMPLES: u32 = 250;
+/// A core is still telling its gateway of the cell's tunnel when the UE has its connection. No phone
+/// detaches in that moment, and Open5GS 2.7 loses the answer to some detaches that do.
+const HOLD_ON_AN_OUTSIDE_CORE: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone, Args)]
 #[command(allow_negative_numbers = true)]
@@ -43,9 +46,9 @@ pub struct Options {
     /// How the starts are spread [default with a rate: steady]
     #[arg(long, value_parser = one_of(Arrival::ALL, Arrival::name))]
     pub arrival: Option<Arrival>,
-    /// How long each UE stays attached, or in its call
-    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = time)]
-    pub hold: Duration,
+    /// How long each UE stays attached, or in its call [default: 0s; 1s for UEs with no call on an outside core]
+    #[arg(long, value_name = "TIME", value_parser = time)]
+    pub hold: Option<Duration>,
     /// Keep every UE until the last has arrived; the hold counts from then
     #[arg(long)]
     pub keep: bool,
@@ -97,6 +100,18 @@ pub enum Outage {
 }
 
 impl Options {
+    /// With the defaults that depend on the network.
+    pub fn fitted_to(&self, settings: &Settings) -> Self {
+        let leaves_at_once = self.flows().iter().any(|it| !it.0.is_call());
+        let hold =
+            (leaves_at_once && settings.has_outside_core()).then_some(HOLD_ON_AN_OUTSIDE_CORE);
+        Self { hold: self.hold.or(hold), ..self.clone() }
+    }
+
+    pub fn hold(&self) -> Duration {
+        self.hold.unwrap_or_default()
+    }
+
     pub fn flows(&self) -> Vec<(Flow, f64)> {
         if self.mix.is_empty() { vec![(self.flow, 1.0)] } else { self.mix.clone() }
     }

@@ -59,7 +59,7 @@ impl Plan {
             duration: options.duration,
             window: (window / hosts as u32).max(1),
             capacity: u32::try_from(capacity.div_ceil(hosts)).unwrap_or(u32::MAX),
-            hold: if options.keeps() { Duration::ZERO } else { options.hold },
+            hold: if options.keeps() { Duration::ZERO } else { options.hold() },
             keep: options.keeps(),
             timeout: options.timeout + speaking_time(&settings.ue),
             handover_rate: options.handover_rate.map(|rate| rate / hosts as f64),
@@ -130,7 +130,7 @@ fn check_combination(options: &Options, settings: &Settings) -> Result<(), Mista
     for (flag, _) in moves.into_iter().filter(|it| it.1) {
         if !flows.iter().any(|it| it.0.is_call()) {
             return refuse(flag, "is about calls: add --flow call");
-        } else if options.hold.is_zero() && !options.keeps() {
+        } else if options.hold().is_zero() && !options.keeps() {
             return refuse(flag, "needs calls that last: add --hold or --keep");
         }
     }
@@ -151,10 +151,10 @@ fn check_hold(options: &Options, settings: &Settings) -> Result<(), Mistake> {
     let timer = settings.core.periodic_update;
     // An outside core gives a timer of its own.
     let is_timed = !timer.0.is_zero() && !settings.has_outside_core();
-    if has(Flow::is_call) && options.hold >= LONGEST_CALL {
+    if has(Flow::is_call) && options.hold() >= LONGEST_CALL {
         let longest = Period(LONGEST_CALL);
         refuse("--hold", format_args!("the IMS ends a call after {longest}, so hold it for less"))
-    } else if has(|flow| flow == Flow::Attach) && is_timed && options.hold >= timer.0 {
+    } else if has(|flow| flow == Flow::Attach) && is_timed && options.hold() >= timer.0 {
         refuse(
             "--hold",
             format_args!(
@@ -259,8 +259,8 @@ fn counts(
         // The hosts' capacity holds such a test back.
         (None, _) => 1,
         _ if options.keeps() => total,
-        (_, Some(rate)) => signalling.saturating_add((rate * options.hold.as_secs_f64()) as u64),
-        _ if options.hold.is_zero() => signalling,
+        (_, Some(rate)) => signalling.saturating_add((rate * options.hold().as_secs_f64()) as u64),
+        _ if options.hold().is_zero() => signalling,
         _ => total,
     };
     let at_once = at_once.min(total);

@@ -327,7 +327,7 @@ impl LoadReport {
                 arrival: options.arrival(),
                 rate: options.rate,
                 window: plan.shares.iter().map(|share| u64::from(share.window)).sum(),
-                hold: Period(options.hold),
+                hold: Period(options.hold()),
                 keep: options.keeps(),
             },
             checks: Vec::new(),

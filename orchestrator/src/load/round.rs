@@ -177,7 +177,7 @@ impl Round<'_, '_> {
         }
         let calm = all_up && (self.options.outage.is_none() || self.ledger.outage_is_over());
         if self.options.keeps() && calm && !self.released {
-            self.released = now - *self.held_from.get_or_insert(now) >= self.options.hold;
+            self.released = now - *self.held_from.get_or_insert(now) >= self.options.hold();
             if self.released {
                 self.tell_hosts(Order::Release)?;
             }

@@ -140,7 +140,8 @@ pub fn probe(args: &ProbeArgs) -> Result<Exit, Error> {
         let (settings, timeout) = (settings_for(rat, &settings), args.timeout);
         let mut trials =
             Trials { network: &mut network, rat, settings, timeout, options, outcomes: Vec::new() };
-        let (system, ended) = examine(&mut trials, wishes, &mut |it| _ = print(&text::row(it)));
+        let mut table = text::Table::default();
+        let (system, ended) = examine(&mut trials, wishes, &mut |it| _ = print(&table.row(it)));
         print("\n")?;
         options = trials.options;
         for (outcome, spans) in trials.outcomes.iter().filter(|it| !it.0.frames.is_empty()) {

@@ -16,6 +16,25 @@ pub fn heading(rat: Rat, core: &str) -> String {
     terminal::heading(&rat.name().to_uppercase(), &format!("the core is {core}"), None)
 }
 
+/// The rows that have been printed for one radio technology.
+#[derive(Default)]
+pub struct Table {
+    /// Each advice, with the title of the row that first had it.
+    advised: Vec<(String, &'static str)>,
+}
+
+impl Table {
+    /// The next row. Advice that has been given already is only pointed to.
+    pub fn row(&mut self, check: &Check) -> String {
+        let Some(advice) = &check.advice else { return row(check) };
+        if let Some((_, first)) = self.advised.iter().find(|it| it.0 == *advice) {
+            return row(&check.clone().advise(format!("as for {first}")));
+        }
+        self.advised.push((advice.clone(), check.title));
+        row(check)
+    }
+}
+
 /// A check, with its advice on a line below.
 pub fn row(Check { title, result, finding, advice, .. }: &Check) -> String {
     let (style, word) = (style(result.verdict()), result.word());

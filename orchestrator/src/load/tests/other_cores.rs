@@ -110,6 +110,7 @@ fn run_against(quirk: Quirk, line: &str, settings: &[&str]) -> LoadReport {
         (parse(line).unwrap(), [settings, &["ran.outside_core=127.0.0.2"]].concat());
     let (report, _) = on_bench(&outside, |bench| {
         *bench.network = Network::Simulated(Box::new(Simulation::new(factory, Layout::default())));
+        let options = options.fitted_to(&bench.settings);
         let mut plan = Plan::new(&options, &bench.settings, ONE_OF_EACH).unwrap();
         Arc::make_mut(&mut plan.settings).ran.outside_core.clear();
         round::run(bench, &options, &plan)
@@ -149,11 +150,18 @@ fn the_window_shrinks_when_the_core_slows_down() {
 
 #[test]
 fn a_fast_core_soon_has_the_whole_window_and_maydays_own_has_it_from_the_start() {
-    let line = "--flow ordinary --ues 1500";
+    let line = "--flow ordinary --ues 1500 --hold 0s";
     let fast = run_against(Quirk::Slow(|_| SLOW / 1000), line, &[]);
     assert_eq!(fast.generator.window.map(|it| (it.last, it.halvings)), Some((512, 0)));
     let own = run("--flow ordinary --ues 3", &[]);
     assert_eq!((own.generator.window, own.setup.window), (None, 512));
+}
+
+#[test]
+fn on_an_outside_core_a_ue_does_not_detach_the_moment_it_is_attached_unless_told_to() {
+    let seconds = |line| run_against(Quirk::Slow(|_| Duration::ZERO), line, &[]).seconds;
+    assert_eq!([seconds("--ues 1"), seconds("--ues 1 --hold 0s")], [1.0, 0.0]);
+    assert!(seconds("--ues 1 --flow call") < 0.5 && run("--ues 1", &[]).seconds < 0.5);
 }
 
 #[test]
