@@ -41,7 +41,7 @@ steps:
       request_type: emergency
       security_header: integrity
       registered_core: present
-  - { id: 5-14, cell: B, include: lte-limited-service, steps: 7-16, with: { integrity: 0, ciphering: 0, key_set: 0 } }
+  - { id: 5-14, cell: B, include: lte-limited-service, steps: 7-16, with: { integrity: 0, required_integrity: 0, ciphering: 0, key_set: 0 } }
   - { id: 15-23, cell: B, include: lte-limited-service, steps: 17-20 }
   - { id: 23A, cell: B, include: lte-call-release }
   - when: { ue.detach_after_call: true }

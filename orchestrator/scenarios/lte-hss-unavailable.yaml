@@ -8,4 +8,4 @@ cells:
   A: { csg: 1 }
 steps:
   - include: lte-limited-service
-    with: { identity: usim, authentication: skipped, integrity: 0, ciphering: 0, key_set: 0 }
+    with: { identity: usim, authentication: skipped, integrity: 0, required_integrity: 0, ciphering: 0, key_set: 0 }

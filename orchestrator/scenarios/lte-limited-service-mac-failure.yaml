@@ -8,4 +8,4 @@ cells:
   A: { csg: 1 }
 steps:
   - include: lte-limited-service
-    with: { authentication: fails, failure_cause: 20, integrity: 0, ciphering: 0, key_set: 0 }
+    with: { authentication: fails, failure_cause: 20, integrity: 0, required_integrity: 0, ciphering: 0, key_set: 0 }

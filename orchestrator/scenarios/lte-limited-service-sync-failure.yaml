@@ -9,6 +9,6 @@ cells:
 steps:
   - when: { subscribers.algorithm: milenage }
     include: lte-limited-service
-    with: { authentication: fails, failure_cause: 21, integrity: 0, ciphering: 0, key_set: 0 }
+    with: { authentication: fails, failure_cause: 21, integrity: 0, required_integrity: 0, ciphering: 0, key_set: 0 }
   # The test USIM of TS 34.108 does not check that a sequence number is fresh.
   - { when: { subscribers.algorithm: test }, include: lte-limited-service }

@@ -11,6 +11,8 @@ parameters:
   failure_cause: { one_of: [20, 21] }
   integrity: $network.integrity
   ciphering: $network.ciphering
+  # 0, if an outside core too must go on with null integrity
+  required_integrity: present
   key_set: { not: 7 }
   # usim, if the UE must not attach with its IMEI
   identity: any
@@ -41,31 +43,44 @@ steps:
     expect: [RRCConnectionSetupComplete, AttachRequest, PdnConnectivityRequest]
     when: { identity: usim }
     fields: { attach_type: emergency, request_type: emergency, imei: absent }
-  - { id: 5a1, unless: { authentication: skipped }, expect: AuthenticationRequest }
-  - { id: 5a2a1, when: { authentication: succeeds }, expect: AuthenticationResponse }
-  - { id: 5a2b1, when: { authentication: fails }, expect: AuthenticationFailure, fields: { cause: $failure_cause } }
-  - { id: 7, expect: NasSecurityModeCommand, fields: { integrity: $integrity, ciphering: $ciphering, ksi: $key_set, tsc: 0 } }
-  - { id: 8, expect: NasSecurityModeComplete }
+  - leeway: known-keys
+    steps:
+      - { id: 5a1, unless: { authentication: skipped }, expect: AuthenticationRequest }
+      - { id: 5a2a1, when: { authentication: succeeds }, expect: AuthenticationResponse }
+      - { id: 5a2b1, when: { authentication: fails }, expect: AuthenticationFailure, fields: { cause: $failure_cause } }
+  - leeway: known-keys
+    steps:
+      - id: 7
+        expect: NasSecurityModeCommand
+        fields: { integrity: $required_integrity, ksi: $key_set, tsc: 0 }
+        usual: { integrity: $integrity, ciphering: $ciphering }
+      - { id: 8, expect: NasSecurityModeComplete }
   - optional: true
     steps:
       - { id: 9a1, expect: EsmInformationRequest, keep: { pti: pti } }
       - { id: 9a2, expect: EsmInformationResponse, fields: { id: 0, pti: $pti } }
-  - { id: 10, expect: SecurityModeCommand, fields: { integrity: $integrity, ciphering: $ciphering } }
+  - { id: 10, expect: SecurityModeCommand, usual: { integrity: $integrity, ciphering: $ciphering } }
   - { id: 11, expect: SecurityModeComplete }
-  - { id: 12, expect: UECapabilityEnquiry }
-  - { id: 13, expect: UECapabilityInformation }
+  - leeway: always
+    steps:
+      - { id: 12, expect: UECapabilityEnquiry }
+      - { id: 13, expect: UECapabilityInformation }
   - id: 14
     expect: [RRCConnectionReconfiguration, AttachAccept, ActivateDefaultEpsBearerContextRequest]
-    fields: { attach_result: eps-only, apn: sos, qci: 5, srb2: true, drbs.count: 1, drbs.0.rlc: am }
+    fields: { attach_result: eps-only, qci: 5, srb2: true, drbs.rlc: am }
+    usual: { apn: sos, drbs.count: 1, drbs.0.rlc: am }
     keep: { default_bearer: id }
   - parallel:
       - - { id: 15, expect: RRCConnectionReconfigurationComplete }
         - { id: 16, expect: [AttachComplete, ActivateDefaultEpsBearerContextAccept], fields: { id: $default_bearer } }
-        - id: 17
-          expect: [RRCConnectionReconfiguration, ActivateDedicatedEpsBearerContextRequest]
-          fields: { linked_bearer: $default_bearer, qci: 1, filter.protocol: 17, drbs.0.rlc: um }
-        - { id: 18, expect: RRCConnectionReconfigurationComplete }
-        - { id: 19, expect: ActivateDedicatedEpsBearerContextAccept }
+        - leeway: speech-bearer
+          steps:
+            - id: 17
+              expect: [RRCConnectionReconfiguration, ActivateDedicatedEpsBearerContextRequest]
+              fields: { linked_bearer: $default_bearer, qci: 1, drbs.rlc: um }
+              usual: { filter.protocol: 17, drbs.0.rlc: um }
+            - { id: 18, expect: RRCConnectionReconfigurationComplete }
+            - { id: 19, expect: ActivateDedicatedEpsBearerContextAccept }
       - - { id: P1, include: address-allocation }
         - { id: P2-6, include: ims-emergency-call }
   - { id: 20, include: speech }

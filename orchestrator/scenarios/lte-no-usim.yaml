@@ -31,7 +31,8 @@ steps:
     with: { integrity: 0, ciphering: 0 }
   - id: 9
     expect: [RRCConnectionReconfiguration, AttachAccept, ActivateDefaultEpsBearerContextRequest]
-    fields: { attach_result: eps-only, apn: sos, qci: 5, srb2: true, drbs.0.rlc: am }
+    fields: { attach_result: eps-only, qci: 5, srb2: true, drbs.rlc: am }
+    usual: { apn: sos, drbs.0.rlc: am }
     keep: { default_bearer: id }
   - { id: 9A, expect: RRCConnectionReconfigurationComplete }
   - { id: 10, purpose: 3, expect: [AttachComplete, ActivateDefaultEpsBearerContextAccept], fields: { id: $default_bearer } }

@@ -12,35 +12,41 @@ config:
 steps:
   - { id: preamble, include: registered-idle, with: { rat: lte } }
   - { id: 1, dial: 112 }
-  - id: 2
-    purpose: 1
-    expect: RRCConnectionRequest
-    when: { ue.access_class: { at_most: 9 } }
-    fields: { establishment_cause: emergency, s_tmsi: present }
-  - id: 2
-    purpose: 1
-    expect: RRCConnectionRequest
-    when: { ue.access_class: { at_least: 11 } }
-    fields: { establishment_cause: high-priority-access, s_tmsi: present }
-  - { id: 3, expect: RRCConnectionSetup }
-  - { id: 4, expect: [RRCConnectionSetupComplete, ServiceRequest], fields: { registered_core: absent } }
-  - { id: 5, expect: SecurityModeCommand, fields: { integrity: $network.integrity, ciphering: $network.ciphering } }
-  - { id: 6, expect: SecurityModeComplete }
-  - { id: 7, expect: RRCConnectionReconfiguration, fields: { srb2: true, drbs.count: 1, drbs.0.rlc: am } }
-  - { id: 8, expect: RRCConnectionReconfigurationComplete }
+  - leeway: connected
+    steps:
+      - id: 2
+        purpose: 1
+        expect: RRCConnectionRequest
+        when: { ue.access_class: { at_most: 9 } }
+        fields: { establishment_cause: emergency, s_tmsi: present }
+      - id: 2
+        purpose: 1
+        expect: RRCConnectionRequest
+        when: { ue.access_class: { at_least: 11 } }
+        fields: { establishment_cause: high-priority-access, s_tmsi: present }
+      - { id: 3, expect: RRCConnectionSetup }
+      - { id: 4, expect: [RRCConnectionSetupComplete, ServiceRequest], fields: { registered_core: absent } }
+      - { id: 5, expect: SecurityModeCommand, usual: { integrity: $network.integrity, ciphering: $network.ciphering } }
+      - { id: 6, expect: SecurityModeComplete }
+      - { id: 7, expect: RRCConnectionReconfiguration, fields: { srb2: true }, usual: { drbs.count: 1, drbs.0.rlc: am } }
+      - { id: 8, expect: RRCConnectionReconfigurationComplete }
   - { id: 9, purpose: 2, expect: PdnConnectivityRequest, fields: { request_type: emergency } }
   - id: 10
     expect: [RRCConnectionReconfiguration, ActivateDefaultEpsBearerContextRequest]
-    fields: { apn: sos, qci: 5, drbs.0.rlc: am }
+    fields: { qci: 5, drbs.rlc: am }
+    usual: { apn: sos, drbs.0.rlc: am }
     keep: { default_bearer: id }
   - parallel:
       - - { id: 11, expect: RRCConnectionReconfigurationComplete }
         - { id: 12, expect: ActivateDefaultEpsBearerContextAccept, fields: { id: $default_bearer } }
-        - id: 13
-          expect: [RRCConnectionReconfiguration, ActivateDedicatedEpsBearerContextRequest]
-          fields: { linked_bearer: $default_bearer, qci: 1, filter.protocol: 17, drbs.0.rlc: um }
-        - { id: 14, expect: RRCConnectionReconfigurationComplete }
-        - { id: 15, expect: ActivateDedicatedEpsBearerContextAccept }
+        - leeway: speech-bearer
+          steps:
+            - id: 13
+              expect: [RRCConnectionReconfiguration, ActivateDedicatedEpsBearerContextRequest]
+              fields: { linked_bearer: $default_bearer, qci: 1, drbs.rlc: um }
+              usual: { filter.protocol: 17, drbs.0.rlc: um }
+            - { id: 14, expect: RRCConnectionReconfigurationComplete }
+            - { id: 15, expect: ActivateDedicatedEpsBearerContextAccept }
       - - { id: P1, include: address-allocation }
         - { id: P2-5, include: ims-registration }
         - id: P6-10

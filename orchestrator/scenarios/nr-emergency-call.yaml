@@ -21,22 +21,24 @@ steps:
   - { id: 0A, when: { call: speech }, dial: 112 }
   - { id: 0B, when: { call: ecall }, expect: SIB1, fields: { ecall_over_ims_support: true } }
   - { id: 0C, when: { call: ecall }, ecall: automatic }
-  - id: 1
-    purpose: 1
-    expect: RRCSetupRequest
-    when: { ue.access_class: { at_most: 9 } }
-    fields: { establishment_cause: emergency }
-  - id: 1
-    purpose: 1
-    expect: RRCSetupRequest
-    when: { ue.access_class: { at_least: 11 } }
-    fields: { establishment_cause: high-priority-access }
-  - { id: 2, expect: RRCSetup }
-  - { id: 3, purpose: 2, expect: [RRCSetupComplete, ServiceRequest], fields: { service_type: emergency } }
-  - { id: 4, expect: SecurityModeCommand, fields: { integrity: $network.integrity, ciphering: $network.ciphering } }
-  - { id: 5, expect: SecurityModeComplete }
-  - { id: 6, expect: [RRCReconfiguration, ServiceAccept], fields: { srb2: true, drbs.count: 1 } }
-  - { id: 7, expect: RRCReconfigurationComplete }
+  - leeway: connected
+    steps:
+      - id: 1
+        purpose: 1
+        expect: RRCSetupRequest
+        when: { ue.access_class: { at_most: 9 } }
+        fields: { establishment_cause: emergency }
+      - id: 1
+        purpose: 1
+        expect: RRCSetupRequest
+        when: { ue.access_class: { at_least: 11 } }
+        fields: { establishment_cause: high-priority-access }
+      - { id: 2, expect: RRCSetup }
+      - { id: 3, purpose: 2, expect: [RRCSetupComplete, ServiceRequest], fields: { service_type: emergency } }
+      - { id: 4, expect: SecurityModeCommand, usual: { integrity: $network.integrity, ciphering: $network.ciphering } }
+      - { id: 5, expect: SecurityModeComplete }
+      - { id: 6, expect: [RRCReconfiguration, ServiceAccept], fields: { srb2: true }, usual: { drbs.count: 1 } }
+      - { id: 7, expect: RRCReconfigurationComplete }
   - id: 8
     purpose: 3
     expect: [UlNasTransport, PduSessionEstablishmentRequest]
@@ -44,9 +46,9 @@ steps:
     keep: { session: id }
   - id: 9
     expect: [RRCReconfiguration, DlNasTransport, PduSessionEstablishmentAccept]
-    fields:
-      id: $session
-      ssc_mode: 1
+    # A flow with no description has its QFI for its 5QI (TS 24.501 6.4.1.3).
+    fields: { id: $session, ssc_mode: 1, rules.default: true, flows.qci: { one_of: [5, absent] }, drbs.rlc: am }
+    usual:
       rules.0.default: true
       rules.0.precedence: 255
       rules.0.qfi: 2
@@ -55,11 +57,14 @@ steps:
       drbs.0.rlc: am
   - parallel:
       - - { id: 10, expect: RRCReconfigurationComplete }
-        - id: 11
-          expect: [RRCReconfiguration, DlNasTransport, PduSessionModificationCommand]
-          fields: { id: $session, rules.0.id: 3, rules.0.qfi: 7, rules.0.filter.protocol: 17, flows.0.qci: 1, drbs.0.rlc: um }
-        - { id: 12, expect: RRCReconfigurationComplete }
-        - { id: 13, purpose: 4, expect: [UlNasTransport, PduSessionModificationComplete], fields: { id: $session } }
+        - leeway: speech-bearer
+          steps:
+            - id: 11
+              expect: [RRCReconfiguration, DlNasTransport, PduSessionModificationCommand]
+              fields: { id: $session, flows.qci: 1, drbs.rlc: um }
+              usual: { rules.0.id: 3, rules.0.qfi: 7, rules.0.filter.protocol: 17, flows.0.qci: 1, drbs.0.rlc: um }
+            - { id: 12, expect: RRCReconfigurationComplete }
+            - { id: 13, purpose: 4, expect: [UlNasTransport, PduSessionModificationComplete], fields: { id: $session } }
       - - { id: P1a1, include: address-allocation }
         - { id: P2, include: ims-registration }
         - id: P3a1

@@ -25,16 +25,23 @@ steps:
   - { id: 2, expect: RRCSetup }
   - { id: 3, purpose: 2, expect: [RRCSetupComplete, RegistrationRequest], fields: { registration_type: emergency, imei: $imei } }
   - when: { authentication: succeeds }
+    leeway: known-keys
     steps:
       - { id: 3A, expect: AuthenticationRequest }
       - { id: 3B, expect: AuthenticationResponse }
-  - { id: 4, expect: NasSecurityModeCommand, fields: { integrity: $integrity, ciphering: $ciphering } }
-  - { id: 5, expect: NasSecurityModeComplete }
-  - { id: 6, expect: SecurityModeCommand, fields: { integrity: $integrity, ciphering: $ciphering } }
-  - { id: 7, expect: SecurityModeComplete }
-  - { id: 8, expect: UECapabilityEnquiry }
-  - { id: 9, expect: UECapabilityInformation }
-  - { id: 10, expect: RegistrationAccept, fields: { emergency_registered: true, allowed_nssai: absent } }
+  - leeway: known-keys
+    steps:
+      - { id: 4, expect: NasSecurityModeCommand, usual: { integrity: $integrity, ciphering: $ciphering } }
+      - { id: 5, expect: NasSecurityModeComplete }
+  - leeway: always
+    steps:
+      - { id: 6, expect: SecurityModeCommand, usual: { integrity: $integrity, ciphering: $ciphering } }
+      - { id: 7, expect: SecurityModeComplete }
+  - leeway: always
+    steps:
+      - { id: 8, expect: UECapabilityEnquiry }
+      - { id: 9, expect: UECapabilityInformation }
+  - { id: 10, expect: RegistrationAccept, fields: { emergency_registered: true }, usual: { allowed_nssai: absent } }
   - { id: 11, expect: RegistrationComplete }
   - id: 12
     purpose: 3

@@ -20,7 +20,7 @@ steps:
     keep: { call_id: call_id, caller_tag: from_tag }
   - { id: 2, expect: 100 INVITE }
   # An outside PSAP need not ring, and may have put its SDP answer into a provisional response.
-  - { id: 3, expect: 180 INVITE, unless: { ims.next_hop: present } }
+  - { id: 3, expect: 180 INVITE, unless: { ims.next_hop: present }, leeway: always }
   - { id: 3, expect: 180 INVITE, when: { ims.next_hop: present }, optional: true, within: 30s }
   - id: 4
     expect: 200 INVITE

@@ -4,6 +4,8 @@ steps:
   - { id: 1, expect: RRCConnectionReconfigurationComplete }
   - { id: 2, expect: HandoverNotify }
   - { id: 3, expect: UEContextReleaseCommand, cell: A, fields: { cause: successful-handover } }
-  - { id: 4, expect: TrackingAreaUpdateRequest, fields: { active_flag: false } }
-  - { id: 5, expect: TrackingAreaUpdateAccept, fields: { tai_list: [$cell.tai] } }
-  - { id: 6, expect: TrackingAreaUpdateComplete }
+  - leeway: known-area
+    steps:
+      - { id: 4, expect: TrackingAreaUpdateRequest, fields: { active_flag: false } }
+      - { id: 5, expect: TrackingAreaUpdateAccept, fields: { tai_list: $cell.tai }, usual: { tai_list: [$cell.tai] } }
+      - { id: 6, expect: TrackingAreaUpdateComplete, leeway: no-new-guti }

@@ -9,4 +9,5 @@ steps:
   - id: 5
     expect: RRCConnectionReconfiguration
     cell: A
-    fields: { handover.target_pci: $cells.B.pci, handover.next_hop_chaining_count: 2 }
+    fields: { handover.target_pci: $cells.B.pci }
+    usual: { handover.next_hop_chaining_count: 2 }

@@ -4,7 +4,10 @@ clause: TS 24.301 6.5.1
 parameters: { type: emergency, apn: sos }
 steps:
   - { id: 1, expect: PdnConnectivityRequest, fields: { request_type: $type } }
-  - { id: 2, expect: [RRCConnectionReconfiguration, ActivateDefaultEpsBearerContextRequest], fields: { apn: $apn, qci: 5 } }
+  - id: 2
+    expect: [RRCConnectionReconfiguration, ActivateDefaultEpsBearerContextRequest]
+    fields: { qci: 5 }
+    usual: { apn: $apn }
   - { id: 3, expect: RRCConnectionReconfigurationComplete }
   - { id: 4, expect: ActivateDefaultEpsBearerContextAccept }
   - { id: 5, include: address-allocation }

@@ -9,8 +9,12 @@ steps:
   - { id: 5, expect: TrackingAreaUpdateRequest, fields: { active_flag: true } }
   - { id: 6, expect: TrackingAreaUpdateAccept }
   - parallel:
-      - { id: 7, expect: TrackingAreaUpdateComplete }
-      - - { id: 8, expect: SecurityModeCommand }
-        - { id: 9, expect: SecurityModeComplete }
-  - { id: 10, expect: RRCConnectionReconfiguration, fields: { drbs.rlc: um } }
-  - { id: 11, expect: RRCConnectionReconfigurationComplete }
+      - { id: 7, expect: TrackingAreaUpdateComplete, leeway: no-new-guti }
+      - leeway: connected
+        steps:
+          - { id: 8, expect: SecurityModeCommand }
+          - { id: 9, expect: SecurityModeComplete }
+  - leeway: connected
+    steps:
+      - { id: 10, expect: RRCConnectionReconfiguration, fields: { drbs.rlc: um } }
+      - { id: 11, expect: RRCConnectionReconfigurationComplete }

@@ -4,6 +4,12 @@ steps:
   - { id: 1, do: hang-up }
   - { id: 2, expect: BYE, direction: uplink, fields: { call_id: $call_id, from_tag: $caller_tag, to_tag: $psap_tag } }
   - { id: 3, expect: 200 BYE }
-  - { id: 4, expect: [RRCReconfiguration, PduSessionModificationCommand], fields: { deleted_flows: [7], released_drbs.count: 1 } }
-  - { id: 4A, expect: RRCReconfigurationComplete }
-  - { id: 5, expect: PduSessionModificationComplete }
+  # A bearer that a static rule gave outlives the call.
+  - leeway: always
+    steps:
+      - id: 4
+        expect: [RRCReconfiguration, PduSessionModificationCommand]
+        fields: { deleted_flows: present }
+        usual: { deleted_flows: [7], released_drbs.count: 1 }
+      - { id: 4A, expect: RRCReconfigurationComplete }
+      - { id: 5, expect: PduSessionModificationComplete }

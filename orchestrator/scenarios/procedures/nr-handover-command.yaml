@@ -9,4 +9,5 @@ steps:
   - id: 5
     expect: RRCReconfiguration
     cell: A
-    fields: { srb2: true, handover.target_pci: $cells.B.pci, handover.next_hop_chaining_count: 2 }
+    fields: { srb2: true, handover.target_pci: $cells.B.pci }
+    usual: { handover.next_hop_chaining_count: 2 }

@@ -6,6 +6,7 @@ steps:
   - { id: 1, expect: [UlNasTransport, PduSessionEstablishmentRequest], fields: { request_type: $type } }
   - id: 2
     expect: [RRCReconfiguration, PduSessionEstablishmentAccept]
-    fields: { dnn: { one_of: [absent, $apn] }, flows.0.qci: 5 }
+    fields: { flows.qci: { one_of: [5, absent] } }
+    usual: { dnn: { one_of: [absent, $apn] }, flows.0.qci: 5 }
   - { id: 3, expect: RRCReconfigurationComplete }
   - { id: 4, include: address-allocation }

@@ -9,4 +9,4 @@ steps:
   - { id: 5, expect: SecurityModeComplete }
   - { id: 6, expect: [RRCReconfiguration, RegistrationAccept], fields: { drbs.rlc: um } }
   - { id: 7, expect: RRCReconfigurationComplete }
-  - { id: 8, expect: RegistrationComplete }
+  - { id: 8, expect: RegistrationComplete, leeway: no-new-guti }

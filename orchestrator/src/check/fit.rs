@@ -5,6 +5,7 @@ use mayday_types::{Imei, Imsi, Plmn};
 
 use super::trail::Cell;
 use crate::frame::{Frame, show};
+use crate::judge::PassedOver;
 use crate::scenario::{Expectation, Kind, Scenario};
 
 /// The first value of a field, in whichever message has it.
@@ -79,6 +80,19 @@ pub fn settings(
         }
     }
     learnt
+}
+
+/// A note for each algorithm that was learnt from the capture, and is not that of the settings.
+pub fn chosen_algorithms(plain: &Scenario, fitted: &Scenario) -> impl Iterator<Item = PassedOver> {
+    let [set, chosen] = [plain, fitted].map(|it| &it.settings.network);
+    let both = [
+        ("integrity", set.integrity, chosen.integrity),
+        ("ciphering", set.ciphering, chosen.ciphering),
+    ];
+    both.into_iter().filter(|(_, set, chosen)| set != chosen).map(|(name, _, chosen)| PassedOver {
+        message: format!("{name} {chosen} in NasSecurityModeCommand"),
+        count: 1,
+    })
 }
 
 /// Which of the scenario's cells each of a capture's is. `seen` is in the order of their use.

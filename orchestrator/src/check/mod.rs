@@ -46,6 +46,8 @@ pub struct Capture {
     end: Time,
     /// The layers that it holds at all, of any UE or none.
     layers: View,
+    /// The core's refusal of a base station, which may be why the capture has no UE.
+    refusal: Option<String>,
     /// A line for each kind of packet that was skipped as unreadable, which may explain a verdict.
     pub warnings: Vec<String>,
 }
@@ -95,7 +97,7 @@ impl Capture {
         let exported = whole().filter(|record| record.link == DataLink::WIRESHARK_UPPER_PDU);
         let pdus: Vec<_> =
             exported.filter_map(|record| Some((record, Pdu::read(&record.data)?))).collect();
-        let mut layers = View::default();
+        let (mut layers, mut refusal) = (View::default(), None);
         let trails = if pdus.iter().any(|(_, pdu)| pdu.is_rrc()) {
             exported::trails(&pdus, &mut dissector)
         } else {
@@ -123,13 +125,14 @@ impl Capture {
             count(transport.gaps(), "gaps in SIP over TCP, where the capture lacks a segment");
             count(tracker.unreadable, "S1AP or NGAP messages that cannot be decoded");
             layers.sip = tracker.calls.has_sip;
+            refusal = tracker.refusal.take();
             tracker.into_trails()
         };
         if trails.len() > MAX_UES {
             return Err(format!("it has {} UEs, and the limit is {MAX_UES}", trails.len()));
         }
         let layers = trails.iter().map(|trail| trail.view).fold(layers, View::either);
-        Ok(Self { trails, dissector, end, layers, warnings })
+        Ok(Self { trails, dissector, end, layers, refusal, warnings })
     }
 
     /// Judges the capture, and gives an outcome for each UE in it: always at least one. For a
@@ -249,6 +252,10 @@ impl Capture {
         let judge = Judge::of_capture_with_gaps(&scenario, all, self.end, has_gaps);
         let mut outcome = Outcome::new(&scenario, judge, None);
         outcome.ues = names.collect();
+        outcome
+            .not_judged
+            .extend(self.refusal.clone().filter(|_| group[0].doubt == Some(gap::NO_UE)));
+        outcome.passed_over.extend(fit::chosen_algorithms(plain, &scenario));
         if !outcome.ues.is_empty() {
             outcome.title = format!("{} [{}]", outcome.title, outcome.ues.join(", "));
         }

@@ -13,7 +13,7 @@ use super::calls::Calls;
 use super::keys::Keys;
 use super::trail::{Cell, Seen, Trail, What};
 use super::transport::{Kind, Message};
-use crate::frame::{Dissector, Fields};
+use crate::frame::{Dissector, Fields, show};
 use crate::scenario::gap;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -66,6 +66,8 @@ pub struct Tracker<'a> {
     pub calls: Calls,
     /// How many S1AP and NGAP messages could not be decoded.
     pub unreadable: usize,
+    /// The last refusal of a base station's set-up, with its cause.
+    pub refusal: Option<String>,
     /// Some UE's NAS could not be deciphered.
     has_hidden_nas: bool,
 }
@@ -84,6 +86,7 @@ impl<'a> Tracker<'a> {
             tunnels: HashMap::new(),
             calls: Calls::default(),
             unreadable: 0,
+            refusal: None,
             has_hidden_nas: false,
         }
     }
@@ -117,6 +120,10 @@ impl<'a> Tracker<'a> {
 
     fn signalling(&mut self, order: usize, time: Time, rat: Rat, message: &Message) -> Option<()> {
         let ap = Ap::decode(rat, &message.bytes).inspect_err(|_| self.unreadable += 1).ok()?;
+        if let Ap::SetupFailure { .. } = ap {
+            let cause = show(&Fields::of_variant(&ap).find("cause"));
+            self.refusal = Some(format!("The capture has {} with cause {cause}", ap.name(rat)));
+        }
         let Some(direction) = ap.direction() else {
             return self.paging(order, time, rat, message, &ap);
         };

@@ -94,6 +94,8 @@ impl Seen {
                 let mut content = dissector.read(protocol, direction, &sighting.bytes.0);
                 if message.kind != Kind::Media {
                     content = content.without_rtp();
+                } else if content.datagram.is_none() {
+                    content = content.with_rtp(message.source, message.destination, &message.bytes);
                 }
                 qci.iter().for_each(|&qci| content.facts.add("qci", qci));
                 vec![frame(Interface::UserPlane, content)]
@@ -108,7 +110,7 @@ impl Seen {
                     true => Content::ciphered(),
                     false => dissector.read(Protocol::Nas(*rat), direction, pdu),
                 });
-                let on_air = request(*rat, &carrier).into_iter().chain(nas).filter(can_be_named);
+                let on_air = request(*rat, &carrier).into_iter().chain(nas);
                 let on_air = on_air.map(|mut content| {
                     content.facts.add("rat", serde_json::json!(rat));
                     frame(Interface::Radio, content)
@@ -120,14 +122,6 @@ impl Seen {
             }
         }
     }
-}
-
-/// Other networks send NAS messages that no step can expect or allow, such as EMM INFORMATION.
-fn can_be_named(content: &Content) -> bool {
-    let is_known = |part: &Part| {
-        crate::frame::catalogue::messages().iter().any(|known| known.name.matches(part))
-    };
-    content.flaw.is_some() || content.parts.iter().any(is_known)
 }
 
 /// The request for the RRC connection, as far as an InitialUEMessage tells of it.

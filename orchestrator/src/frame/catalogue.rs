@@ -13,8 +13,13 @@ use mayday_types::Rat;
 use serde::Serialize;
 
 use super::dissect::SECURITY_HEADERS;
-use super::{Family, Fields, Interface, Part};
+use super::{Family, Fields, Interface, Part, unmodelled};
 use crate::input::{Mistake, Node, Place, Shape};
+
+/// What a SIP method is called that IANA does not list.
+pub(super) const EXTENSION_METHOD: &str = "EXTENSION";
+/// The field that has such a method.
+pub(super) const METHOD_FIELD: &str = "extension_method";
 
 static MESSAGES: LazyLock<Vec<Known>> = LazyLock::new(gather);
 
@@ -148,13 +153,13 @@ fn named(written: &str, family: Option<Family>) -> Option<Known> {
 fn sip_response(key: &str) -> Option<Known> {
     let (status, method) = key.split_at_checked(3)?;
     status.parse::<u16>().ok().filter(|status| (100..700).contains(status))?;
-    let mut methods = mayday_sip::METHODS.iter().chain(&[""]);
+    let mut methods = mayday_sip::METHODS.iter().chain(&[EXTENSION_METHOD, ""]);
     let method = methods.find(|known| known.eq_ignore_ascii_case(method))?;
     Some(Known::new(Family::Sip, format!("{status} {method}").trim_end(), sip_shape()))
 }
 
 fn sip_shape() -> Shape {
-    texts(mayday_sip::FIELD_NAMES)
+    texts(&[mayday_sip::FIELD_NAMES, &[METHOD_FIELD]].concat())
 }
 
 fn texts(names: &[&str]) -> Shape {
@@ -277,7 +282,15 @@ fn gather() -> Vec<Known> {
             with_message(&rx, variant(&rx_message, &sample.message)),
         ));
     }
-    for method in mayday_sip::METHODS {
+    // After the others, so that a name that two layers share stays that of the modelled one.
+    for other in unmodelled::all() {
+        let mut known = Known::new(other.family, &other.name, texts(&[]));
+        if other.is_broadcast {
+            known.interface = Interface::Broadcast;
+        }
+        add(known);
+    }
+    for method in mayday_sip::METHODS.iter().chain(&[EXTENSION_METHOD]) {
         add(Known::new(Family::Sip, method, sip_shape()));
     }
     add(Known::new(Family::Ip, "RTP", Shape::of::<Rtp>()));
@@ -285,6 +298,8 @@ fn gather() -> Vec<Known> {
     add(Known::new(Family::Ip, "UdpPacket", texts(&[])));
     add(Known::new(Family::Ip, "EchoRequest", texts(&[])));
     add(Known::new(Family::Ip, "EchoReply", texts(&[])));
+    let protocol = ("protocol".into(), Shape::Integer { least: 0, most: 255 });
+    add(Known::new(Family::Ip, "IpPacket", Shape::record([protocol])));
     add(Known::new(Family::Ip, "RouterSolicitation", texts(&[])));
     add(Known::new(Family::Ip, "RouterAdvertisement", texts(&["prefix"])));
     for name in ["DhcpDiscover", "DhcpOffer", "DhcpRequest", "DhcpAck"] {

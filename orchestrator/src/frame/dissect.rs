@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::error::Error;
+use std::net::SocketAddr;
 
 use bytes::Bytes;
 use mayday_ap::Ap;
@@ -9,13 +10,14 @@ use mayday_common::{Layer, Sighting, plan};
 use mayday_media::Rtcp;
 use mayday_nas::{Nas, SessionMessage};
 use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, EchoReply, Packet, Rtp};
-use mayday_rrc::{Rrc, RrcChannel};
+use mayday_rrc::{Rrc, RrcChannel, RrcError};
 use mayday_rx::Rx;
 use mayday_security::{Header, unchecked_payload};
 use mayday_types::{Direction, Rat};
 use serde_json::json;
 
-use super::{Family, Fields, Frame, Interface, Part, Protocol};
+use super::catalogue::{EXTENSION_METHOD, METHOD_FIELD};
+use super::{Family, Fields, Frame, Interface, Part, Protocol, unmodelled};
 
 pub const SECURITY_HEADERS: [(Header, &str); 6] = [
     (Header::Plain, "plain"),
@@ -61,6 +63,20 @@ impl Content {
         let is_rtp = matches!(self.datagram, Some((Protocol::Rtp | Protocol::Rtcp, _)));
         let other = Part { family: Family::Ip, name: OTHER_UDP.into(), fields: Fields::default() };
         if is_rtp { Self { parts: vec![other], datagram: None, ..self } } else { self }
+    }
+
+    /// Of a UDP packet that a call has, though it is on a port where RTP is not looked for.
+    pub(crate) fn with_rtp(
+        self,
+        source: SocketAddr,
+        destination: SocketAddr,
+        payload: &Bytes,
+    ) -> Self {
+        let rtp = Rtp::decode(payload).ok().filter(|_| !Rtcp::is_rtcp(payload));
+        let Some(rtp) = rtp else { return self };
+        let parts = vec![Part { family: Family::Ip, name: "RTP".into(), fields: Fields::of(&rtp) }];
+        let datagram = Datagram { source, destination, payload: payload.clone() };
+        Self { parts, datagram: Some((Protocol::Rtp, datagram)), ..self }
     }
 
     fn note_ends(&mut self, datagram: &Datagram) {
@@ -137,8 +153,7 @@ impl Reader<'_> {
     fn read(&mut self, protocol: Protocol, bytes: &Bytes) -> Read {
         match protocol {
             Protocol::Rrc(rat, channel) => {
-                let message = Rrc::decode(rat, channel, bytes)?;
-                self.add(Family::Rrc, message.name(rat), Fields::of_variant(&message));
+                let nas = self.rrc(rat, channel, bytes)?;
                 self.content.facts.add("rat", json!(rat));
                 let channel = match channel {
                     RrcChannel::BcchDlSch => "bcch",
@@ -147,7 +162,7 @@ impl Reader<'_> {
                     RrcChannel::UlDcch | RrcChannel::DlDcch => "dcch",
                 };
                 self.content.facts.add("channel", channel);
-                message.nas().iter().try_for_each(|pdu| self.nas(rat, pdu))?;
+                nas.iter().try_for_each(|pdu| self.nas(rat, pdu))?;
             }
             Protocol::Ap(rat) => {
                 let message = Ap::decode(rat, bytes)?;
@@ -164,7 +179,12 @@ impl Reader<'_> {
             }
             Protocol::Ip => self.ip(bytes)?,
             Protocol::Sip => {
-                let message = mayday_sip::describe(bytes)?;
+                let mut message = mayday_sip::describe(bytes)?;
+                let method = message.name.rfind(' ').map_or(0, |space| space + 1);
+                if !mayday_sip::METHODS.contains(&&message.name[method..]) {
+                    message.fields.push((METHOD_FIELD.into(), message.name.split_off(method)));
+                    message.name += EXTENSION_METHOD;
+                }
                 self.add(Family::Sip, &message.name, Fields::of_texts(message.fields));
             }
             Protocol::Rtp => self.add(Family::Ip, "RTP", Fields::of(&Rtp::decode(bytes)?)),
@@ -176,6 +196,23 @@ impl Reader<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Adds an RRC message, and gives the NAS in it. One with no model has only its name.
+    fn rrc(&mut self, rat: Rat, channel: RrcChannel, bytes: &[u8]) -> Result<Vec<Bytes>, RrcError> {
+        match Rrc::decode(rat, channel, bytes) {
+            Ok(message) => {
+                self.add(Family::Rrc, message.name(rat), Fields::of_variant(&message));
+                Ok(message.nas().to_vec())
+            }
+            Err(RrcError::UnsupportedMessage { message })
+                if Rrc::unmodelled_names(rat, channel).any(|name| name == message) =>
+            {
+                self.add(Family::Rrc, message, Fields::default());
+                Ok(Vec::new())
+            }
+            Err(flaw) => Err(flaw),
+        }
     }
 
     fn nas(&mut self, rat: Rat, pdu: &Bytes) -> Read {
@@ -217,7 +254,9 @@ impl Reader<'_> {
     fn add_nas(&mut self, rat: Rat, message: &Nas) {
         match message {
             Nas::Session(_) => {}
-            Nas::Other { name } => self.add(Family::Nas, name, Fields::default()),
+            Nas::Other { name } => {
+                self.add(Family::Nas, &unmodelled::nas_name(name), Fields::default())
+            }
             _ => self.add(Family::Nas, message.name(rat), Fields::of_variant(message)),
         }
         if let Some(session) = message.session() {
@@ -248,17 +287,16 @@ impl Reader<'_> {
     }
 
     fn udp(&mut self, datagram: Datagram) -> Read {
-        let Datagram { source, destination, payload } = datagram.clone();
+        let Datagram { destination, payload, .. } = datagram.clone();
         self.content.note_ends(&datagram);
-        if [DHCP_CLIENT_PORT, DHCP_SERVER_PORT].contains(&destination.port()) {
-            let message = Dhcp::decode(&payload)?;
+        if [DHCP_CLIENT_PORT, DHCP_SERVER_PORT].contains(&destination.port())
+            && let Ok(message) = Dhcp::decode(&payload)
+        {
             self.add(Family::Ip, message.name(), Fields::of(&message));
             return Ok(());
         }
-        // SIP moves to negotiated ports, but it is text, and RTP's first octet never is.
-        let is_sip = [source.port(), destination.port()].contains(&plan::SIP_PORT)
-            || payload.first().is_some_and(u8::is_ascii_uppercase);
-        let Some(protocol) = is_sip.then_some(Protocol::Sip).or_else(|| media_in(&datagram)) else {
+        let sip = is_sip(&datagram).then_some(Protocol::Sip);
+        let Some(protocol) = sip.or_else(|| media_in(&datagram)) else {
             self.add(Family::Ip, OTHER_UDP, Fields::default());
             return Ok(());
         };
@@ -268,13 +306,23 @@ impl Reader<'_> {
     }
 }
 
+/// Anything on SIP's port but a keep-alive of line ends. SIP also moves to negotiated ports, where
+/// the version in its first line shows it.
+fn is_sip(Datagram { source, destination, payload }: &Datagram) -> bool {
+    if [source.port(), destination.port()].contains(&plan::SIP_PORT) {
+        return !payload.trim_ascii().is_empty();
+    }
+    let line = payload.split(|&octet| octet == b'\n').next().unwrap_or_default().trim_ascii();
+    line.starts_with(b"SIP/2.0 ") || line.ends_with(b" SIP/2.0")
+}
+
 /// RTP or RTCP, by the second octet (RFC 5761 4). `None` on a system port, where DNS is, and for
-/// RTCP that cannot be read, as when it is encrypted.
+/// what cannot be read as either, such as encrypted RTCP.
 fn media_in(Datagram { source, destination, payload }: &Datagram) -> Option<Protocol> {
     match payload.get(1) {
         _ if source.port().min(destination.port()) < 1024 => None,
         Some(192..=223) => Rtcp::decode(payload).is_ok().then_some(Protocol::Rtcp),
-        _ => Some(Protocol::Rtp),
+        _ => Rtp::decode(payload).is_ok().then_some(Protocol::Rtp),
     }
 }
 

@@ -5,6 +5,9 @@ mod dissect;
 mod fields;
 pub(crate) mod occurrence;
 mod protocol;
+#[cfg(test)]
+mod tests;
+mod unmodelled;
 
 use mayday_common::{CellId, Indication, Layer, Sighting, Time, UeId};
 use mayday_packet::Rtp;

@@ -9,7 +9,7 @@ use mayday_types::Direction::{self, Downlink, Uplink};
 use mayday_types::Rat;
 
 use super::catalogue::Known;
-use super::{Family, Fields, Part};
+use super::{Family, Fields, Part, unmodelled};
 
 /// The messages of neither RAT that go one way only. SIP and RTP go both ways.
 const ONE_WAY: [(&str, Direction); 12] = [
@@ -51,6 +51,23 @@ pub fn occurs(messages: &[Known], rat: Rat, direction: Direction) -> bool {
     })
 }
 
+/// Whether it is an S1AP or NGAP message that a capture's reader cannot tie to a UE.
+pub fn is_of_no_ue(known: &Known) -> bool {
+    static TIED: LazyLock<Vec<Part>> = LazyLock::new(|| {
+        let of_rat = |rat| {
+            let is_tied = |it: &Ap| it.direction().is_some() || matches!(it, Ap::Paging { .. });
+            Ap::samples(rat).into_iter().filter(is_tied).map(move |sample| Part {
+                family: Family::of_ap(rat),
+                name: sample.name(rat).into(),
+                fields: Fields::default(),
+            })
+        };
+        of_rat(Rat::Lte).chain(of_rat(Rat::Nr)).collect()
+    });
+    matches!(known.family(), Family::S1ap | Family::Ngap)
+        && !TIED.iter().any(|message| known.name.matches(message))
+}
+
 fn gather() -> Vec<Occurrence> {
     let mut all = Vec::new();
     for rat in [Rat::Lte, Rat::Nr] {
@@ -83,5 +100,11 @@ fn gather() -> Vec<Occurrence> {
             add(Family::of_ap(rat), sample.name(rat), direction, !sample.nas().is_empty());
         }
     }
+    all.extend(unmodelled::all().into_iter().map(|other| Occurrence {
+        rat: other.rat,
+        direction: other.direction,
+        holds_nas: other.family == Family::Nas,
+        message: Part { family: other.family, name: other.name, fields: Fields::default() },
+    }));
     all
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{Failure, Judge};
 use crate::frame::{Frame, Interface};
-use crate::scenario::{Kind, Order, Pattern, Variables};
+use crate::scenario::{Kind, Leeway, Order, Pattern, Variables};
 
 /// The QCI and the 5QI of speech.
 const SPEECH: u8 = 1;
@@ -80,9 +80,10 @@ impl Judge<'_> {
                 step: Some(self.scenario.full_id(step)),
                 expected: pattern.explain(self.scenario, &self.variables),
                 actual: format!(
-                    "{} with {}",
+                    "{} with {}{}",
                     self.frames[release].title(),
-                    lack(pattern, &classes)?
+                    lack(pattern, &classes)?,
+                    self.why(release)
                 ),
                 differences: Vec::new(),
                 frame: Some(release),
@@ -94,6 +95,12 @@ impl Judge<'_> {
     /// Whether the scenario has no way round the step.
     fn is_required(&self, step: usize) -> bool {
         let mut around = self.scenario.ancestry(step).map(|at| &self.scenario.steps[at]);
-        !around.any(|it| it.optional || matches!(it.kind, Kind::Group(Order::Either, _)))
+        let needs_bearer = !self.scenario.settings.network.best_effort_speech;
+        let is_due = |leeway| leeway == Leeway::SpeechBearer && needs_bearer;
+        !around.any(|it| {
+            it.optional
+                || !it.leeway.is_none_or(is_due)
+                || matches!(it.kind, Kind::Group(Order::Either, _))
+        })
     }
 }

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::Judge;
 use super::progress::{Offer, State};
+use super::speech::BEST_EFFORT;
 use crate::frame::{Frame, Interface};
 use crate::scenario::{Difference, Kind};
 
@@ -54,7 +55,12 @@ impl Judge<'_> {
         let came = match pattern.interface {
             Interface::Radio => {
                 let mut allowed = self.frames_of(Interface::Radio, self.head).map(|(at, _)| at);
-                stray.or_else(|| allowed.find(is_near))
+                let near = allowed.find(is_near);
+                // What was passed over for a wrong field says more than the message after it.
+                let is_lawful = |&at: &usize| self.tolerance.allows(at, &self.frames[at]);
+                let is_telling = |&at: &usize| is_near(&at) || self.reason_in(at).is_some();
+                let earlier = near.filter(is_lawful).filter(|&it| stray.is_none_or(|at| it < at));
+                stray.filter(is_telling).or(earlier).or(stray).or(near)
             }
             interface => {
                 let reach = self.in_reach(offer, interface, 0).filter(is_near);
@@ -73,7 +79,7 @@ impl Judge<'_> {
                 expected += &format!(", or {}", other.pattern.title());
             }
         }
-        let actual = match (came, stray) {
+        let mut actual = match (came, stray) {
             (Some(at), _) => self.describe(&self.frames[at]),
             (None, None) if self.progress.recorded_until.is_some_and(|end| end < offer.due) => {
                 "nothing by the end of the capture".into()
@@ -89,6 +95,9 @@ impl Judge<'_> {
                 )
             }
         };
+        let reason = came.or(stray).and_then(|at| self.reason_in(at));
+        let reason = reason.or_else(|| self.reason_around(offer, came));
+        actual.extend(reason.map(|reason| format!(": {reason}")));
         let step = Some(self.scenario.full_id(offer.step));
         Failure {
             step,
@@ -109,9 +118,15 @@ impl Judge<'_> {
 
     fn broken_silence(&self, offer: &Offer, what: String, at: Option<usize>) -> Failure {
         let since = offer.mark.since;
-        let came = at.map(|at| &self.frames[at]);
-        let actual = came
-            .map(|frame| format!("{}, after {}", self.describe(frame), period(frame.time - since)));
+        let actual = at.map(|at| {
+            let frame = &self.frames[at];
+            format!(
+                "{}, after {}{}",
+                self.describe(frame),
+                period(frame.time - since),
+                self.why(at)
+            )
+        });
         Failure {
             step: Some(self.scenario.full_id(offer.step)),
             expected: format!("{what} for {}", period(offer.due - since)),
@@ -125,10 +140,48 @@ impl Judge<'_> {
         Failure {
             step: None,
             expected: "nothing more on the radio link".into(),
-            actual: self.describe(&self.frames[at]),
+            actual: self.describe(&self.frames[at]) + &self.why(at),
             differences: Vec::new(),
             frame: Some(at),
         }
+    }
+
+    /// What outside equipment has done up to the last step that fails any scenario.
+    pub(super) fn broken_rule(&self) -> Option<Failure> {
+        let last_taken = self.takers.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
+        let end = if self.scenario.is_open_ended { last_taken } else { self.frames.len() };
+        let failure = |at: usize, expected: &str, why: &str| Failure {
+            expected: expected.into(),
+            actual: format!("{}: {why}", self.describe(&self.frames[at])),
+            ..self.left_over(at)
+        };
+        if let Some((&at, why)) = self.tolerance.breaches.range(..end).next() {
+            return Some(failure(at, "nothing that the standard forbids", why));
+        }
+        if let Some(at) = self.failed_authentication(end) {
+            let why = "the core went on, though the UE had not answered this challenge";
+            return Some(failure(at, "no authentication but one that succeeds", why));
+        }
+        let needs_bearer = !self.scenario.settings.network.best_effort_speech;
+        let at = self.tolerance.speech.best_effort(end).filter(|_| needs_bearer)?;
+        Some(failure(at, "speech on a guaranteed bearer", BEST_EFFORT))
+    }
+
+    /// A challenge that was passed over, and that the network has given up on. Only the scenario can
+    /// say that this is meant.
+    fn failed_authentication(&self, end: usize) -> Option<usize> {
+        let failed = &self.tolerance.signalling.as_ref()?.failed_challenges;
+        failed.iter().copied().find(|&at| {
+            let mut allowed = self.scenario.steps.iter().flat_map(|step| &step.allow);
+            at < end
+                && self.takers[at].is_none()
+                && !allowed.any(|it| self.is_match(it, &self.frames[at]))
+        })
+    }
+
+    /// The reason that a frame gives, to follow its description. Empty if it gives none.
+    pub(super) fn why(&self, at: usize) -> String {
+        self.reason_in(at).map(|reason| format!(": {reason}")).unwrap_or_default()
     }
 
     fn differences(&self, offer: &Offer, frame: &Frame) -> Vec<Difference> {
@@ -136,11 +189,10 @@ impl Judge<'_> {
         let mut differences =
             expectation.pattern.differences(frame, self.scenario, &self.variables);
         let (taken, most) = (frame.time - offer.mark.since, offer.due - offer.mark.since);
+        let after = self.progress.after(offer.step, expectation);
         let bound = match taken {
             _ if frame.interface == Interface::Broadcast => None,
-            early if early < expectation.after => {
-                Some(format!("at least {}", period(expectation.after)))
-            }
+            early if early < after => Some(format!("at least {}", period(after))),
             late if late > most => Some(format!("at most {}", period(most))),
             _ => None,
         };

@@ -17,9 +17,25 @@ const FREE_METHODS: [&str; 5] = ["PRACK", "UPDATE", "OPTIONS", "NOTIFY", "REFER"
 /// What a BYE that does not end the call is listed as. The name of its response ends with this.
 pub const SPARE_BYE: &str = "BYE of a spare dialog";
 
+/// What the name of a message that has come before begins with.
+pub const COPY: &str = "copy of ";
+
 /// Follows SIP on the UEs' links, and tells what is lawful in it.
 #[derive(Default)]
 pub struct Lawful(HashMap<Option<UeId>, Calls>);
+
+/// Tells the copies of requests and of refusals, which a slow or lossy core causes (RFC 3261 17).
+#[derive(Default)]
+pub struct Copies(HashSet<(Option<UeId>, bool, Option<u16>, Request)>);
+
+impl Copies {
+    /// Takes the next frame of a UE's link. Gives the name to list it under, if it has come before.
+    pub fn follow(&mut self, frame: &Frame) -> Option<String> {
+        let Sip { part, status, request, is_uplink } = Sip::of(frame)?;
+        let is_new = self.0.insert((frame.ue, is_uplink, status, request));
+        (!is_new).then(|| format!("{COPY}{}", part.name))
+    }
+}
 
 /// What one UE's SIP has shown so far.
 #[derive(Default)]
@@ -188,7 +204,7 @@ impl Calls {
     fn success(&mut self, sip: &Sip<'_>, status: u16) -> Option<String> {
         if let Some(answers) = self.answered.get_mut(&sip.request) {
             answers.unacknowledged += 1;
-            return Some(format!("copy of {}", sip.part.name));
+            return Some(format!("{COPY}{}", sip.part.name));
         }
         let outside_dialog = Request { to_tag: String::new(), ..sip.request.clone() };
         let free = self.free.get(&sip.request).or(self.free.get(&outside_dialog));

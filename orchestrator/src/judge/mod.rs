@@ -2,14 +2,19 @@
 
 mod action;
 mod allowance;
+mod cause;
 mod cleartext;
 mod failure;
 mod forbid;
 mod inconclusive;
 mod lawful;
+mod leeway;
 mod moment;
+mod off_link;
 mod progress;
 mod recording;
+mod signalling;
+mod speech;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -77,6 +82,9 @@ pub struct Judge<'a> {
     /// The refusal that has failed its step.
     refused: Option<Refusal>,
     tolerance: Tolerance,
+    steps_with_leeway: Vec<usize>,
+    /// From the head up to here, the queue has only what needs no step in any scenario.
+    tolerated_until: usize,
 }
 
 /// What need not be looked at again, so that a long wait costs no more than its frames.
@@ -119,6 +127,10 @@ impl<'a> Judge<'a> {
             shown_refusals: Vec::new(),
             refused: None,
             tolerance: Tolerance::new(scenario, false),
+            steps_with_leeway: (0..scenario.steps.len())
+                .filter(|&at| scenario.steps[at].leeway.is_some())
+                .collect(),
+            tolerated_until: 0,
         }
     }
 
@@ -161,6 +173,7 @@ impl<'a> Judge<'a> {
 
     /// `None` when it has moved on, and must look again.
     fn take_one_step(&mut self, now: Time) -> Option<Next<'a>> {
+        self.grant_leeway();
         let (offers, end) = self.progress.offers();
         if offers.iter().any(|offer| offer.gate.is_none() && self.take_off_link(offer, &offers)) {
             return None;
@@ -209,7 +222,7 @@ impl<'a> Judge<'a> {
         if end.is_some_and(is_open) {
             self.progress.close(Scenario::ROOT);
             let stray = stray.filter(|_| !self.scenario.is_open_ended);
-            self.failure = stray.map(|at| self.left_over(at));
+            self.failure = stray.map(|at| self.left_over(at)).or_else(|| self.broken_rule());
             return Some(Next::Done);
         }
         self.fail_or_wait(&offers, end.flatten(), stray, now)
@@ -276,7 +289,8 @@ impl<'a> Judge<'a> {
         self.expectation(offer).is_some_and(|expectation| {
             let slack = self.progress.recorded_until.map_or(Duration::ZERO, |_| SLACK);
             let is_in_time = frame.time <= offer.due
-                && (frame.time + slack) - offer.mark.since >= expectation.after;
+                && (frame.time + slack) - offer.mark.since
+                    >= self.progress.after(offer.step, expectation);
             // What came long before a wait ended is no answer to what followed that wait.
             let is_live = self.progress.recorded_until.is_none();
             let is_stale =
@@ -322,55 +336,19 @@ impl<'a> Judge<'a> {
         Head::Empty
     }
 
-    /// The last of each message that each cell has broadcast.
-    fn current_broadcasts(&self) -> Vec<usize> {
-        let mut current: Vec<usize> = Vec::new();
-        for (at, frame) in self.broadcasts.iter().map(|&at| (at, &self.frames[at])) {
-            let is_replaced = |old: &Frame| old.cell == frame.cell && old.title() == frame.title();
-            // A capture does not say when a step looked.
-            let is_live = self.progress.recorded_until.is_none();
-            current.retain(|&old| !(is_live && is_replaced(&self.frames[old])));
-            current.push(at);
-        }
-        current
-    }
-
-    /// The frames that an expectation off the radio link can choose from.
-    fn in_reach(
-        &self,
-        offer: &Offer,
-        interface: Interface,
-        from: usize,
-    ) -> Box<dyn Iterator<Item = usize> + '_> {
-        match interface {
-            Interface::Radio => Box::new(std::iter::empty()),
-            Interface::Broadcast => Box::new(self.current_broadcasts().into_iter()),
-            _ => {
-                let frames = self.frames_of(interface, offer.mark.cursor(interface).max(from));
-                let since = offer.mark.since;
-                let frames = frames.filter(move |(_, frame)| !recording::is_stale(frame, since));
-                Box::new(frames.map(|(at, _)| at).filter(|&at| self.takers[at].is_none()))
-            }
-        }
-    }
-
-    fn find_off_link(&self, offer: &Offer) -> Option<usize> {
-        let is_repeat = |at: usize| self.takers[at] == Some(offer.step);
-        let interface = self.expectation(offer)?.pattern.interface;
-        let reach = self.in_reach(offer, interface, self.unseen_by(offer));
-        reach.filter(|&at| !is_repeat(at)).find(|&at| self.wants(offer, at))
-    }
-
-    fn take_off_link(&mut self, offer: &Offer, offers: &[Offer]) -> bool {
-        let found = self.find_off_link(offer).filter(|&at| !self.is_overtaken(at, offers));
-        found.inspect(|&at| self.take(offer, at)).is_some()
-    }
-
     fn take(&mut self, offer: &Offer, at: usize) {
+        self.follow_reallocations();
         let frame = &self.frames[at];
         if let Some(Expectation { pattern, keep, .. }) = self.expectation(offer) {
+            self.tolerance.unusual.extend(pattern.unusual(frame, &self.variables));
             for (name, field) in keep {
-                let value = pattern.has_field(field).then(|| show(&field.values(frame)));
+                let values = field.values(frame);
+                // A usual field that is absent leaves its variable as it was.
+                if pattern.has_field(field) && values.is_empty() {
+                    self.variables.entry(name.clone()).or_default();
+                    continue;
+                }
+                let value = pattern.has_field(field).then(|| show(&values));
                 self.variables.insert(name.clone(), value);
             }
         }

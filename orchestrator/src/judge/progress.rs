@@ -11,6 +11,8 @@ use crate::scenario::{Expectation, Kind, Order, Scenario};
 const DEFAULT_WITHIN: Duration = Duration::from_secs(30);
 /// Short, so that waiting for what need not come does not run the network's timers down.
 const OPTIONAL_WITHIN: Duration = Duration::from_secs(1);
+/// How long an action, a wait or the end is put off for what outside equipment need not send.
+const WAIVED_WITHIN: Duration = Duration::from_secs(2);
 /// How far a capture's times may be from those at which the ends acted.
 pub const SLACK: Duration = Duration::from_millis(50);
 
@@ -95,6 +97,10 @@ pub struct Progress<'a> {
     /// For each sequence, how many closed steps a walk has been through, and how it came out.
     /// So a step costs the same however many came before it.
     walked: Vec<Cell<Option<(usize, Exit)>>>,
+    /// For each step: whether outside equipment may leave it out, as things stand.
+    pub waived: Vec<bool>,
+    /// For each step: what stands in for its `after`, if a timer of the network does.
+    pub after: Vec<Option<Duration>>,
     /// When the capture ends, if the frames are from one.
     pub recorded_until: Option<Time>,
     /// Media need never pause, so no step may wait for its last packet.
@@ -115,6 +121,8 @@ impl<'a> Progress<'a> {
             times: vec![None; count],
             closed: vec![0; count],
             walked: vec![Cell::new(None); count],
+            waived: vec![false; count],
+            after: vec![None; count],
             recorded_until: None,
             has_free_media: scenario.has_free_media(),
             speaking_time: scenario.speaking_time(),
@@ -139,7 +147,8 @@ impl<'a> Progress<'a> {
     ) -> Option<Exit> {
         let (step, state) = (&self.scenario.steps[at], self.states[at]);
         let is_untouched = matches!(state, State::Untouched);
-        let (may_be_skipped, first) = (step.optional && is_untouched, offers.len());
+        let (is_waived, first) = (self.waived[at] && !step.optional, offers.len());
+        let may_be_skipped = (step.optional || is_waived) && is_untouched;
         let is_optional = is_optional || may_be_skipped;
         let mut offer = |(mark, gate): Exit, time: Duration, is_optional: bool| {
             let due = match (self.recorded_until, &step.kind) {
@@ -168,7 +177,7 @@ impl<'a> Progress<'a> {
                 };
                 let has_enough = taken >= expectation.count;
                 let is_optional = is_optional || has_enough;
-                let within = self.within(expectation, is_optional, has_enough);
+                let within = self.within(at, expectation, is_optional, has_enough);
                 offer(entry, within, is_optional);
                 has_enough.then(|| (entry.0, Some(entry.0.since + within)))
             }
@@ -207,19 +216,38 @@ impl<'a> Progress<'a> {
             }
         };
         let has_offers = offers.len() > first;
-        if may_be_skipped && has_offers { Some(past(&offers[first..], entry)) } else { exit }
+        match may_be_skipped && has_offers {
+            true if is_waived => Some((entry.0, entry.1.max(Some(entry.0.since + WAIVED_WITHIN)))),
+            true => Some(past(&offers[first..], entry)),
+            false => exit,
+        }
+    }
+
+    /// The shortest time from the previous step to the frame of this one.
+    pub fn after(&self, step: usize, expectation: &Expectation) -> Duration {
+        self.after[step].unwrap_or(expectation.after)
     }
 
     /// How long an expectation waits for its next frame.
-    fn within(&self, expectation: &Expectation, is_optional: bool, has_enough: bool) -> Duration {
+    fn within(
+        &self,
+        at: usize,
+        expectation: &Expectation,
+        is_optional: bool,
+        has_enough: bool,
+    ) -> Duration {
+        // What may be left out has its whole time if it does come.
+        let is_waived = || self.scenario.ancestry(at).any(|outer| self.waived[outer]);
+        let (is_brief, after) =
+            (has_enough || (is_optional && !is_waived()), self.after(at, expectation));
         let follows_speech = !self.speaking_time.is_zero()
             && expectation.pattern.interface == Interface::User
             && expectation.pattern.title() == "speech-heard";
         let extra = if follows_speech { self.speaking_time } else { Duration::ZERO };
         match expectation.within.filter(|_| !has_enough) {
             Some(given) => given + extra,
-            None if is_optional => expectation.after + OPTIONAL_WITHIN + extra,
-            None => expectation.after + DEFAULT_WITHIN + self.speaking_time,
+            None if is_brief => after + OPTIONAL_WITHIN + extra,
+            None => after + DEFAULT_WITHIN + self.speaking_time,
         }
     }
 

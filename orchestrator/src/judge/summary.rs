@@ -134,6 +134,8 @@ impl Judge<'_> {
         let is_ruled_out =
             |at| around(at).any(|it| matches!(it.kind, Kind::Off | Kind::Group(Order::Either, _)));
         let applies = self.progress.recorded_until.is_some() || !own.clone().all(is_ruled_out);
+        // Nor does it if outside equipment was free to leave its steps out.
+        let applies = applies && !own.clone().any(|at| self.waiver(at).is_some());
         let is_skipped = own.into_iter().all(|at| self.verdict(at) == Verdict::Skipped);
         (applies && is_skipped).then(|| "all its steps were skipped".into())
     }

@@ -144,7 +144,8 @@ impl Judge<'_> {
         }
         match (self.gap(at), self.progress.states[at]) {
             (Some(reason), _) => Some(self.inconclusive_reason(at).unwrap_or(reason).into()),
-            (_, State::Untouched | State::Skipped) => None,
+            (_, State::Untouched) => None,
+            (_, State::Skipped) => self.waiver(at).map(String::from),
             _ => (!lost.is_empty()).then(|| format!("judged without {}", lost.join(", "))),
         }
     }

@@ -5,28 +5,38 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::{CellId, Period, Settings, UeId};
-use mayday_types::Direction;
 
 use super::draft::Draft;
+use super::expectation::{expectation, pattern};
 use super::load::one_line;
 use super::setting_names::SettingNames;
 use super::template::{literal, substitute};
-use super::{Expectation, Kind, Matcher, Order, Pattern, Scenario, Step, gap};
+use super::{Kind, Leeway, Order, Pattern, Scenario, Step, gap};
 use crate::config::Layers;
 use crate::frame::Interface;
-use crate::input::{Entry, Mistake, Mistakes, Node, Place, Value, parse_integer};
+use crate::input::{Entry, Mistake, Mistakes, Node, Place, Value};
 
 /// The longest wait. A network's clock counts nanoseconds in 64 bits.
 const MAX_WAIT: Duration = Duration::from_secs(30 * 24 * 3600);
 
 pub const COMMON_KEYS: [&str; 8] =
     ["id", "title", "purpose", "cell", "ue", "when", "unless", "allow"];
-const EXPECT_KEYS: &[&str] =
-    &["direction", "fields", "keep", "within", "after", "count", "at_least", "optional"];
+const EXPECT_KEYS: &[&str] = &[
+    "direction",
+    "fields",
+    "usual",
+    "keep",
+    "within",
+    "after",
+    "count",
+    "at_least",
+    "optional",
+    "leeway",
+];
 /// The key that says what a step is, and the other keys that such a step can have.
 pub const KINDS: [(&str, &[&str]); 22] = [
-    ("include", &["steps", "with", "purposes", "optional"]),
-    ("steps", &["optional"]),
+    ("include", &["steps", "with", "purposes", "optional", "leeway"]),
+    ("steps", &["optional", "leeway"]),
     ("either", &["optional"]),
     ("parallel", &["optional"]),
     ("expect", EXPECT_KEYS),
@@ -102,7 +112,8 @@ impl Compiler<'_> {
         if let Some((order, drafts)) = &draft.group {
             let children: Vec<_> =
                 drafts.iter().filter_map(|draft| self.add(draft, Some(at), &scope)).collect();
-            let is_chosen_by_message = self.steps[at].optional || *order == Order::Either;
+            let Step { optional, leeway, .. } = self.steps[at];
+            let is_chosen_by_message = optional || leeway.is_some() || *order == Order::Either;
             let is_whole = children.len() == drafts.len();
             self.steps[at].kind = Kind::Group(*order, children);
             if is_chosen_by_message && is_whole && self.begins_with_message(at) == Some(false) {
@@ -176,6 +187,7 @@ impl Compiler<'_> {
             not_judged: (draft.is_left_out && scope.is_on).then_some(gap::LEFT_OUT),
             lost: Vec::from_iter(names_cell_of_rx.then(|| "cell".into())),
             ue: scope.ue,
+            leeway: keys.get("leeway").map(|it| it.choice("leeway", &Leeway::NAMED)).transpose()?,
             kind: if scope.is_on { kind } else { Kind::Off },
         })
     }
@@ -186,7 +198,7 @@ impl Compiler<'_> {
             let mut lookup = |name: &str, place: &Place| match entry.key.as_str() {
                 "title" | "with" => Ok(None),
                 _ if name.contains('.') => self.names.node(name, place).map(Some),
-                "fields" if self.kept.contains(name) => Ok(None),
+                "fields" | "usual" if self.kept.contains(name) => Ok(None),
                 _ if self.kept.contains(name) => Err(place
                     .mistake(format_args!("the variable `{name}` can be used only in `fields`"))),
                 _ => Err(place.unknown("variable", name, &self.kept)),
@@ -336,51 +348,4 @@ pub fn duration(node: &Node) -> Result<Duration, Mistake> {
     (time <= MAX_WAIT)
         .then_some(time)
         .ok_or_else(|| node.place.mistake("a step can take at most 30 days"))
-}
-
-fn pattern(mut pattern: Pattern, keys: &Node, scope: &Scope) -> Result<Pattern, Mistake> {
-    let directions = [("uplink", Direction::Uplink), ("downlink", Direction::Downlink)];
-    pattern.direction =
-        keys.get("direction").map(|way| way.choice("direction", &directions)).transpose()?;
-    // A UE may show something after it has left the cell that its group names.
-    let has_cell = pattern.interface != Interface::User || keys.get("cell").is_some();
-    (pattern.cell, pattern.ue) = (scope.cell.filter(|_| has_cell), scope.ue);
-    for Entry { key, place, node } in keys.entries_of("fields")? {
-        let field = pattern.field(key, place)?;
-        let matcher = Matcher::parse(node, key, &field.shape)?;
-        pattern.fields.push((field, matcher));
-    }
-    Ok(pattern)
-}
-
-fn expectation(names: Pattern, keys: &Node, scope: &Scope) -> Result<Expectation, Mistake> {
-    let mut pattern = pattern(names, keys, scope)?;
-    let mut keep = Vec::new();
-    for Entry { key, place, node } in keys.entries_of("keep")? {
-        if key.is_empty() || !key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
-            return Err(place.mistake("a variable's name has only letters, digits and `_`"));
-        }
-        let field = pattern.field(node.text()?, &node.place)?;
-        pattern.fields.push((field.clone(), Matcher::Present));
-        keep.push((key.clone(), field));
-    }
-    let (after, within) = (keys.get("after").map(duration), keys.get("within").map(duration));
-    let (after, within) = (after.transpose()?.unwrap_or_default(), within.transpose()?);
-    if within.is_some_and(|within| within < after) {
-        return Err(keys
-            .place
-            .mistake("`within` is shorter than `after`; both count from the previous step"));
-    }
-    let count = match (keys.get("count"), keys.get("at_least")) {
-        (Some(_), Some(_)) => {
-            return Err(keys.place.mistake("give `count` or `at_least`, not both"));
-        }
-        (Some(node), _) | (_, Some(node)) => parse_integer(node.text()?)
-            .and_then(|count| u32::try_from(count).ok().filter(|&count| count > 0))
-            .ok_or_else(|| {
-                node.place.mistake("a count is a whole number from 1; for none, use `optional`")
-            })?,
-        (None, None) => 1,
-    };
-    Ok(Expectation { pattern, after, within, count, or_more: keys.get("at_least").is_some(), keep })
 }

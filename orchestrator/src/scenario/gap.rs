@@ -31,6 +31,7 @@ pub const NO_UE: &str = "the capture has no UE's S1AP, NGAP or SIP";
 pub const TOO_FEW_UES: &str = "the scenario has more UEs than are left in the capture";
 pub const HIDDEN_SIP: &str = "SIP is under IPsec";
 pub const NOT_OF_THIS_UE: &str = "the capture has this layer, but nothing in it of this UE";
+pub const OF_NO_UE: &str = "such a message is not tied to a UE in a capture";
 pub const UNTIMED: &str = "the capture does not show when its time begins";
 pub const ENDS_EARLY: &str = "the capture ends before its time is over";
 pub const PASSED_OVER: &str = "a packet that was passed over could be such a message";

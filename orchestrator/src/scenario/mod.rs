@@ -5,7 +5,9 @@ pub mod builtin;
 mod compile;
 mod condition;
 mod draft;
+mod expectation;
 pub(crate) mod gap;
+mod leeway;
 mod load;
 mod matcher;
 mod media;
@@ -25,6 +27,7 @@ use std::time::Duration;
 use mayday_common::settings::UeSettings;
 use mayday_common::{CellId, Command, Settings, UeId};
 
+pub use leeway::Leeway;
 pub use load::Fitting;
 pub use matcher::{Matcher, Variables};
 pub(crate) use media::speaking_time;
@@ -120,6 +123,8 @@ pub struct Step {
     pub lost: Vec<String>,
     /// The UE that it, or a group around it, names.
     pub ue: Option<UeId>,
+    /// When outside equipment may leave it out.
+    pub leeway: Option<Leeway>,
 }
 
 impl Step {

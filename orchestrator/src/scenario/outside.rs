@@ -8,7 +8,7 @@ use crate::frame::Interface;
 
 impl Scenario {
     /// Adapts the scenario to someone else's MME or AMF: steps that need Mayday's own core or IMS
-    /// become not judged.
+    /// become not judged, and `usual` fields need not match.
     pub fn with_outside_core(mut self) -> Self {
         let behind_ran = |all: &Settings| json!([all.subscribers, all.core, all.ims]);
         let (start, mut is_astray) = (behind_ran(&self.settings), false);
@@ -33,7 +33,7 @@ impl Scenario {
             };
         }
         self.is_open_ended |= is_astray;
-        self
+        self.with_leeway()
     }
 
     /// Whether its calls go to someone else's PSAP, from the start or after a `set`.

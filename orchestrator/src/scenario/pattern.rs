@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 
 use super::{Matcher, Scenario, Variables};
 use crate::frame::catalogue::{self, Known, Name};
-use crate::frame::{Family, Frame, Interface, MEDIA, occurrence, show};
+use crate::frame::{Family, Frame, Interface, MEDIA, Part, occurrence, show};
 use crate::input::{Mistake, Node, Place, Shape};
 
 /// What a frame must be to match an `expect`, `indication`, `forbid` or `allow`.
@@ -27,6 +27,8 @@ pub struct Pattern {
     pub direction: Option<Direction>,
     /// The conditions on the frame's fields, all of which must hold.
     pub fields: Vec<(Field, Matcher)>,
+    /// Outside equipment is judged, which the usual fields do not bind.
+    pub(super) has_leeway: bool,
 }
 
 /// A field name from a step, resolved to the message that has it, or to the frame as a whole.
@@ -39,6 +41,8 @@ pub struct Field {
     pub written: String,
     /// The field's type, which the values in its matcher are checked against.
     pub shape: Shape,
+    /// Its condition is under `usual`, and so binds only Mayday's own nodes.
+    pub(super) is_usual: bool,
 }
 
 /// One way in which a frame is not what a step waits for.
@@ -60,6 +64,12 @@ impl Display for Difference {
 }
 
 impl Field {
+    /// The message of `frame` that it belongs to. `None` if it is the frame's own.
+    pub(super) fn owner_in<'a>(&self, frame: &'a Frame) -> Option<&'a Part> {
+        let owner = self.owner.as_ref()?;
+        frame.content.parts.iter().find(|part| owner.matches(part))
+    }
+
     /// Every value that `frame` has for this field: none if it is absent, several through a list.
     pub fn values(&self, frame: &Frame) -> Vec<Json> {
         let Some(owner) = &self.owner else { return frame.content.facts.find(&self.path) };
@@ -91,7 +101,15 @@ impl Pattern {
     }
 
     fn new(interface: Interface, messages: Vec<Known>) -> Self {
-        Self { interface, messages, cell: None, ue: None, direction: None, fields: Vec::new() }
+        Self {
+            interface,
+            messages,
+            cell: None,
+            ue: None,
+            direction: None,
+            fields: Vec::new(),
+            has_leeway: false,
+        }
     }
 
     /// Resolves the field name `written` to its message, or to the frame. A message that is named
@@ -99,7 +117,7 @@ impl Pattern {
     pub fn field(&mut self, written: &str, place: &Place) -> Result<Field, Mistake> {
         let field = |owner: Option<&Known>, path: &str, shape: Shape| {
             let owner = owner.map(|known| known.name.clone());
-            Field { owner, path: path.into(), written: written.into(), shape }
+            Field { owner, path: path.into(), written: written.into(), shape, is_usual: false }
         };
         let own =
             |known: &Known, path| Some(field(Some(known), path, shape_at(&known.shape, path)?));
@@ -145,6 +163,11 @@ impl Pattern {
     /// Whether it describes RTP or RTCP.
     pub(crate) fn is_of_media(&self) -> bool {
         self.messages.iter().any(|known| MEDIA.contains(&known.title.as_str()))
+    }
+
+    /// Whether it names S1AP or NGAP that a capture's reader cannot tie to a UE.
+    pub(super) fn is_of_no_ue(&self) -> bool {
+        self.messages.iter().any(occurrence::is_of_no_ue)
     }
 
     /// Whether it is the request for an RRC connection, whose cause the core is told.
@@ -284,7 +307,8 @@ impl Pattern {
         ];
         let fields = self.fields.iter().filter_map(|(field, matcher)| {
             let values = field.values(frame);
-            (!matcher.holds(&values, variables)).then(|| Difference {
+            let is_met = matcher.holds(&values, variables) || self.is_free(field, &values);
+            (!is_met).then(|| Difference {
                 field: field.written.clone(),
                 expected: matcher.explain(variables),
                 actual: if values.is_empty() { "absent".into() } else { show(&values) },
@@ -296,7 +320,8 @@ impl Pattern {
     /// Its messages, place and fields, as a failed step shows them.
     pub fn explain(&self, scenario: &Scenario, variables: &Variables) -> String {
         let cell = self.cell.map(|cell| format!(" on cell {}", scenario.settings.cell_name(cell)));
-        let fields = self.fields.iter().enumerate().map(|(at, (field, matcher))| {
+        let binding = self.fields.iter().filter(|(field, _)| !self.is_free(field, &[]));
+        let fields = binding.enumerate().map(|(at, (field, matcher))| {
             let lead = if at == 0 { " with" } else { "," };
             format!("{lead} {}: {}", field.written, matcher.explain(variables))
         });

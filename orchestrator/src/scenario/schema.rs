@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value as Json, json};
 
+use super::Leeway;
 use super::action::{ECALLS, PLAIN_ACTIONS, PSAP_ACTIONS};
 use super::compile::{COMMON_KEYS, KINDS};
 use super::draft::FILE_KEYS;
@@ -58,7 +59,7 @@ fn suggest(words: impl serde::Serialize) -> Json {
 fn step_key(key: &str) -> Json {
     match key {
         "expect" | "forbid" | "allow" => reference("messages"),
-        "fields" | "when" | "unless" => {
+        "fields" | "usual" | "when" | "unless" => {
             json!({ "type": ["object", "string"], "additionalProperties": reference("matcher") })
         }
         "steps" | "either" | "parallel" => {
@@ -73,6 +74,7 @@ fn step_key(key: &str) -> Json {
         "indication" => {
             suggest(catalogue::indications().iter().map(|known| &known.title).collect::<Vec<_>>())
         }
+        "leeway" => suggest(Leeway::NAMED.map(|(word, _)| word)),
         "direction" => suggest(["uplink", "downlink"]),
         "include" => suggest(super::builtin::names().collect::<Vec<_>>()),
         _ => json!({ "type": ["string", "number"] }),

@@ -66,6 +66,7 @@ impl View {
         match pattern.interface {
             Interface::User => Err(gap::NO_USER)?,
             Interface::Rx => need(self.rx, gap::NO_RX)?,
+            Interface::Signalling if !self.rrc && pattern.is_of_no_ue() => Err(gap::OF_NO_UE)?,
             Interface::Signalling => need(self.signalling, gap::NO_SIGNALLING)?,
             Interface::Broadcast => need(self.rrc, gap::NO_RRC)?,
             _ if has(Family::Sip) => need(self.sip, gap::NO_SIP)?,
@@ -125,11 +126,11 @@ impl Scenario {
                 continue;
             }
             step.allow.extend(allowed.iter().cloned());
-            if !step.optional {
+            if !step.optional && step.leeway.is_none() {
                 allowed.clear();
             }
         }
-        self
+        self.with_leeway()
     }
 
     /// Marks every step as not judged for `reason`, but for those that a condition has ruled out.

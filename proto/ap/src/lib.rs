@@ -13,6 +13,7 @@ mod s1ap;
 mod samples;
 #[cfg(test)]
 mod tests;
+mod unmodelled;
 mod values;
 
 use bytes::Bytes;

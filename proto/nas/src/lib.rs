@@ -14,6 +14,7 @@ mod name;
 mod samples;
 mod session;
 pub mod session_cause;
+mod unmodelled;
 
 use bytes::Bytes;
 use mayday_types::{Direction, Rat};

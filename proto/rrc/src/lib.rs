@@ -16,6 +16,7 @@ mod lte;
 mod message;
 mod nr;
 mod samples;
+mod unmodelled;
 
 pub use error::RrcError;
 pub use inter_node::{

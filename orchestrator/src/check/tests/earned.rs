@@ -103,7 +103,10 @@ steps: [{ do: switch-on }, { dial: 112 }, { wait: 1s }]";
     run.frames.truncate(at(&run, "InitialContextSetupRequest"));
     run.frames.push(ended.frames[at(&ended, "UEContextReleaseCommand")].clone());
     let failure = check(&SIGNALLING.capture(&[&run]), "lte-limited-service", &[]).remove(0).failure;
-    assert_eq!(failure.unwrap().actual, "UEContextReleaseCommand with no context or bearer set up");
+    assert_eq!(
+        failure.unwrap().actual,
+        "UEContextReleaseCommand with no context or bearer set up: cause detach"
+    );
 }
 
 #[test]

@@ -1,4 +1,5 @@
 mod earned;
+mod lawful;
 mod sockets;
 mod wire;
 

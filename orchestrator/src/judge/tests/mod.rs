@@ -1,4 +1,7 @@
+mod lawful_core;
 mod outside;
+mod replay;
+mod unlawful_core;
 
 use std::collections::VecDeque;
 
