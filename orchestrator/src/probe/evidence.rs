@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use mayday_common::Period;
+use mayday_nas::{MoreIes, Nas};
 use mayday_types::Direction::{self, Downlink, Uplink};
 use serde_json::Value as Json;
 
@@ -110,8 +111,18 @@ impl Evidence {
             qci: either(["qci", "flows.0.qci"]).unwrap_or_default(),
             address: either(["ipv4", "pdn_type"]).unwrap_or_default(),
             pcscfs: addresses(["pcscf_ipv4", "pcscf_ipv6"]),
-            dns_servers: addresses(["dns_ipv4", "dns_ipv6"]),
+            dns_servers: self.dns_servers(),
         })
+    }
+
+    /// Those of the last connection. They are not among a message's fields.
+    fn dns_servers(&self) -> Vec<IpAddr> {
+        let mut more = MoreIes::default();
+        let given = self.on_radio(Downlink).rfind(|it| CONNECTIONS.contains(&&*it.1.name));
+        for (rat, plain) in given.iter().flat_map(|it| &it.0.content.plain_nas) {
+            _ = Nas::decode_with(*rat, Downlink, plain, &mut more);
+        }
+        more.dns_ipv4.map(IpAddr::from).into_iter().chain(more.dns_ipv6.map(IpAddr::from)).collect()
     }
 
     /// Whether the UE's last request for a connection was for an emergency one.

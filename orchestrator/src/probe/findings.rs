@@ -46,7 +46,7 @@ impl Findings<'_> {
         let accepted = evidence.last(&["S1SetupResponse", "NGSetupResponse"]);
         let refused = evidence.last(&["S1SetupFailure", "NGSetupFailure"]);
         let sctp = match accepted.or(refused) {
-            _ if self.settings.ran.outside_core.is_empty() => {
+            _ if self.settings.ran.cores().next().is_none() => {
                 Check::not_tried(Topic::Sctp, "with no ran.outside_core, this is Mayday's own core")
                     .uncounted()
             }

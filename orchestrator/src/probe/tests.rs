@@ -36,7 +36,7 @@ fn probed_with(rat: Rat, settings: &[&str], call: bool, keep: fn(&mut Outgoing) 
         options,
         outcomes: vec![],
     };
-    let wishes = Wishes { ping: Some(mayday_common::plan::GATEWAY.into()), call };
+    let wishes = Wishes { ping: None, call };
     let (system, ended) = examine(&mut trials, wishes, &mut |_| {});
     ended.unwrap();
     let evidence = trials.outcomes.iter().map(|it| Evidence::of(&it.0, TIMEOUT)).collect();
@@ -204,6 +204,17 @@ fn a_user_plane_that_brings_nothing_back_is_a_no_in_every_row_that_needs_it() {
         probed_with(rat, &[], true, is_signalling)
             .has("yyn yy yyy ynn y")
             .says(Topic::UserPlane, "2152");
+    }
+}
+
+#[test]
+fn the_dns_server_that_the_core_names_is_pinged_only_inside_outside_allow() {
+    for rat in RATS {
+        probed(rat, &[]).says(Topic::UserPlane, "192.0.2.254 answered");
+        probed(rat, &["ue.pdn_type=ipv6"]).has("yyy yy yyy yyy y");
+        let barred = probed(rat, &["outside.allow=192.0.2.1"]);
+        barred.has("yy- yy yyy yyy y").says(Topic::UserPlane, "--ping");
+        assert!(barred.trials.iter().all(|it| it.last(&["EchoRequest"]).is_none()));
     }
 }
 

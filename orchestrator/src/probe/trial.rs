@@ -69,6 +69,7 @@ pub fn settings_for(rat: Rat, user: &Settings) -> Settings {
     ue.imsi = ue.imsi.or_else(|| user.subscribers.listed_imsis().next());
     // The first failure is the finding, and one call is all that was asked for.
     (ue.rats, ue.redials, ue.ecall_only) = (vec![rat], 0, false);
+    ue.ask_dns = true;
     (ue.detach_after_call, ue.disconnect_after_call) = (false, false);
     settings
 }

@@ -11,7 +11,7 @@ fn results(report: &Json, system: usize) -> Vec<&str> {
 fn live_and_simulated_nodes_give_the_same_table_and_the_next_command_removes_its_files() {
     let desk = Desk::with(&[]);
     for mode in ["", " --simulate"] {
-        let ended = desk.run(&format!("probe --call --ping 192.0.2.254{mode}"));
+        let ended = desk.run(&format!("probe --call{mode}"));
         assert_eq!(ended.status, Some(0), "{}{}", ended.out, ended.err);
         assert!(ended.out.contains("probe: pass; LTE: 12 yes, 0 no, 1 not tried; NR: 12 yes"));
         let report = desk.json("mayday-out/report.json");
@@ -26,8 +26,10 @@ fn live_and_simulated_nodes_give_the_same_table_and_the_next_command_removes_its
 #[test]
 fn a_core_that_lacks_a_feature_exits_1_with_the_cause_and_the_setting() {
     let desk = Desk::with(&[]);
-    let ended = desk.run("probe --rat nr --set network.emergency_policy=imsi-required");
+    let ended =
+        desk.run("probe --rat nr --ping 192.0.2.77 --set network.emergency_policy=imsi-required");
     assert_eq!(ended.status, Some(1), "{}{}", ended.out, ended.err);
+    assert!(ended.out.contains("192.0.2.77 answered no ping"), "{}", ended.out);
     let row =
         ended.out.lines().skip_while(|line| !line.contains("no USIM")).take(2).collect::<String>();
     assert!(

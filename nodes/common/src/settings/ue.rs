@@ -41,6 +41,8 @@ pub struct UeSettings {
     pub pdn_type: PdnType,
     /// Whether it gets its IPv4 address by DHCP, in the user plane.
     pub dhcp: bool,
+    /// Whether it asks for DNS servers with each connection. It resolves no name.
+    pub ask_dns: bool,
     /// Whether it keeps its APN and options back until NAS is protected.
     pub esm_information: bool,
     /// Which APN it names at a normal attach.
@@ -109,6 +111,7 @@ impl Default for UeSettings {
             rats: vec![Rat::Nr, Rat::Lte],
             pdn_type: PdnType::Ipv4,
             dhcp: false,
+            ask_dns: false,
             esm_information: false,
             apn: ApnCondition::Internet,
             dnn: None,

@@ -51,7 +51,10 @@ impl Phone<'_, '_> {
             Nas::UlNasTransport { s_nssai: Some(_), .. } if slice.sd.is_some() => vec![slice],
             _ => Vec::new(),
         };
-        message.encode_with(rat, &MoreIes::of_slices(slices)).unwrap_or_else(|error| {
+        let (mut more, own) = (MoreIes::of_slices(slices), &self.ue.settings);
+        more.asked.dns_ipv4 = own.ask_dns && own.pdn_type.has_ipv4();
+        more.asked.dns_ipv6 = own.ask_dns && own.pdn_type.has_ipv6();
+        message.encode_with(rat, &more).unwrap_or_else(|error| {
             self.cx.warn(format_args!("cannot encode {}: {error}", message.name(rat)));
             Bytes::new()
         })
