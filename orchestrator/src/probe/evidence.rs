@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use mayday_common::Period;
-use mayday_nas::{MoreIes, Nas};
+use mayday_nas::{MoreIes, Nas, cause};
 use mayday_types::Direction::{self, Downlink, Uplink};
 use serde_json::Value as Json;
 
@@ -16,6 +16,8 @@ const COMPLETES: &[&str] = &["AttachComplete", "RegistrationComplete"];
 const REQUESTS: &[&str] = &["PdnConnectivityRequest", "PduSessionEstablishmentRequest"];
 const CONNECTIONS: &[&str] =
     &["ActivateDefaultEpsBearerContextRequest", "PduSessionEstablishmentAccept"];
+const RELEASES: &[&str] =
+    &["UEContextReleaseRequest", "UEContextReleaseCommand", "RRCConnectionRelease", "RRCRelease"];
 
 /// The frames of one trial, and the words of its UE.
 pub struct Evidence {
@@ -159,18 +161,43 @@ impl Evidence {
         let flaws = self.frames.iter().filter(|frame| frame.interface == Interface::Radio);
         let flaw = flaws.filter_map(|frame| frame.content.flaw.as_ref()).next_back();
         let flaw = flaw.map(|flaw| format!("a message cannot be read: {flaw}"));
-        let said = Vec::from_iter(shown.or_else(warned).into_iter().chain(flaw));
+        let is_misled =
+            |words: &String| self.has_cell_given_up() && words.ends_with("released the connection");
+        let words = shown.or_else(warned).filter(|words| !is_misled(words));
+        let said = Vec::from_iter(words.into_iter().chain(flaw));
         if said.is_empty() { self.silence() } else { said.join("; ") }
     }
 
+    /// Whether our own cell has ended the connection, as it does when the core falls silent. To the
+    /// UE that looks like a release by the core.
+    fn has_cell_given_up(&self) -> bool {
+        let mut parts = self.frames.iter().flat_map(|frame| &frame.content.parts);
+        let first = parts.find(|part| RELEASES.contains(&&*part.name));
+        first.is_some_and(|part| part.name != "UEContextReleaseCommand")
+    }
+
     fn silence(&self) -> String {
-        let radio = self.frames.iter().rfind(|frame| frame.interface == Interface::Radio);
-        let last = radio.and_then(|frame| Some((frame.direction?, frame.content.parts.last()?)));
-        let time = Period(self.timeout);
+        // An AMF may answer a session request with a STATUS, which does not end the UE's wait.
+        let status = self.on_radio(Downlink).rfind(|it| it.1.name.ends_with("mmStatus"));
+        if let Some((_, status)) = status
+            && let Ok(number) = text(status, "cause").parse()
+        {
+            let (name, meaning) = (&status.name, cause::describe(number));
+            return format!("the core sent only {name}, with cause {number}, {meaning}");
+        }
+        let radio = self.frames.iter().filter(|frame| frame.interface == Interface::Radio);
+        let last = radio.rev().find_map(|frame| {
+            let part = frame.content.parts.iter().find(|part| part.family != Family::Rrc)?;
+            Some((frame.direction?, &part.name))
+        });
+        let when = match self.has_cell_given_up() {
+            true => "before the cell gave the connection up".into(),
+            false => format!("within {}", Period(self.timeout)),
+        };
         match last {
-            Some((Uplink, part)) => format!("no answer to {} within {time}", part.name),
-            Some((Downlink, part)) => format!("nothing followed {} within {time}", part.name),
-            None => format!("the UE sent nothing within {time}"),
+            Some((Uplink, name)) => format!("no answer to {name} {when}"),
+            Some((Downlink, name)) => format!("nothing followed {name} {when}"),
+            None => format!("the UE sent the core nothing {when}"),
         }
     }
 }

@@ -186,8 +186,8 @@ impl Findings<'_> {
         }
         let (described, is_announced) =
             (self.describe(&given), is_set(accept, "emergency_support"));
-        // On NR the registration result has told. On LTE only the APN can, against an ordinary one.
-        let is_proven = is_attach && (self.rat == Rat::Nr || ordinary.is_some());
+        // On NR the registration result has told. LTE's accept has nothing like it.
+        let is_proven = is_attach && self.rat == Rat::Nr;
         if !given.apn.is_empty() && ordinary.is_some_and(|it| it.apn == given.apn) {
             no(format!("the core gave it what an ordinary connection gets: {described}"))
         } else if !is_announced && !is_proven {

@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use mayday_common::{Outgoing, Role, Route};
 use mayday_runtime::telemetry::Collector;
-use mayday_types::Rat;
+use mayday_types::{Direction, Rat};
 
 use super::report::{Answer, ProbeReport};
 use super::trial::settings_for;
 use super::*;
 use crate::Verdict;
 use crate::config::Layers;
+use crate::frame::{Dissector, Interface, Protocol};
 use crate::network::Network;
 
 const RATS: [Rat; 2] = [Rat::Lte, Rat::Nr];
@@ -156,6 +157,32 @@ fn a_failed_attach_names_its_cause_and_setting_and_does_not_block_an_emergency_a
 }
 
 #[test]
+fn a_core_that_answers_with_a_status_or_not_at_all_is_quoted() {
+    for rat in RATS {
+        let mut silent = probed_with(rat, &[], false, |it| {
+            it.to.role != Role::Core
+                || !it.envelope.bytes.starts_with(&[0, 12])
+                    && !it.envelope.bytes.starts_with(&[0, 15])
+        });
+        silent.has("yn- -- -nn --- -").says(Topic::Attach, "no answer to");
+        silent.says(Topic::NoUsim, "Request before the cell gave the connection up");
+
+        let status = mayday_nas::Nas::Status { cause: 91 }.encode(rat).unwrap();
+        let mut frame = silent.trials[0]
+            .frames
+            .iter()
+            .rfind(|it| it.ue.is_some() && it.interface == Interface::Radio)
+            .unwrap()
+            .clone();
+        frame.direction = Some(Direction::Downlink);
+        frame.content = Dissector::default().read(Protocol::Nas(rat), frame.direction, &status);
+        silent.trials[0].frames.push(frame);
+        let row = text::row(&silent.findings().attach(&silent.trials[0]));
+        assert!(row.contains("Status, with cause 91") && row.contains("ue.dnn"), "{row}");
+    }
+}
+
+#[test]
 fn each_emergency_policy_shows_in_its_rows() {
     for rat in RATS {
         let none = probed(rat, &["network.emergency_policy=none"]);
@@ -186,7 +213,7 @@ fn an_emergency_request_that_was_taken_as_an_ordinary_one_is_a_no() {
             ),
             ("pcscf", Way::EmergencyConnection, &unflagged, ordinary.as_ref(), "announces no"),
             ("emergency-attach", Way::EmergencyAttach, &internet, ordinary.as_ref(), "ordinary"),
-            ("no-usim", Way::NoUsim, &unflagged, None, "emergency"),
+            ("no-usim", Way::NoUsim, &unflagged, ordinary.as_ref(), "emergency"),
         ] {
             let evidence = all.altered(trial, fields);
             let check = all.findings().emergency(Topic::NoUsim, way, &evidence, ordinary);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mayday_common::settings::{CellSettings, Level, Usim};
-use mayday_common::{Command, Confirmation, NetworkError, Role, Settings, UeAction};
+use mayday_common::{Command, Confirmation, NetworkError, Period, Role, Settings, UeAction};
 use mayday_runtime::telemetry::ResourceSpans;
 use mayday_types::Rat;
 
@@ -65,6 +65,8 @@ pub fn settings_for(rat: Rat, user: &Settings) -> Settings {
     let cell = chosen.map(|cell| CellSettings { tac: Some(cell.tai.tac), ..cell.settings.clone() });
     let cell = CellSettings { rat, level: Level::SERVING, csg: None, ..cell.unwrap_or_default() };
     settings.cells = [("A".into(), cell)].into();
+    // Else our own cell would release a UE that waits for the core, and hide the core's silence.
+    settings.ran.inactivity = Period::seconds(600);
     let ue = Arc::make_mut(&mut settings.ue);
     ue.imsi = ue.imsi.or_else(|| user.subscribers.listed_imsis().next());
     // The first failure is the finding, and one call is all that was asked for.
