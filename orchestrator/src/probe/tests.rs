@@ -332,3 +332,16 @@ fn a_core_that_answers_on_one_port_passes_and_one_that_answers_on_none_is_an_err
     }
     assert!(all.findings().unreached("the core node has died").is_none());
 }
+
+#[test]
+fn a_scenarios_ping_needs_an_address_inside_outside_allow() {
+    let pinging = |to: &str, settings: &[&str]| {
+        let steps = format!("{{ do: switch-on }}, {{ ping: {to} }}, {{ expect: EchoReply }}");
+        crate::simulate_yaml(&format!("{{ allow: [rrc, ip], steps: [{steps}] }}"), settings)
+    };
+    assert_eq!(pinging("192.0.2.254", &[]).unwrap().verdict, Verdict::Pass);
+    let barred = pinging("192.0.2.254", &["outside.allow=10.0.0.0/8"]).unwrap();
+    assert!(barred.frames.iter().all(|it| it.frame.title() != "EchoRequest"));
+    assert!(barred.failure.unwrap().to_string().contains("outside.allow"));
+    assert!(pinging("gateway", &[]).unwrap_err().to_string().contains("an IP address"));
+}
