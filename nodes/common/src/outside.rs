@@ -27,6 +27,8 @@ const N3_REQUESTS: u8 = 3;
 const MOST_PATHS: usize = 256;
 /// How many error indications are sent in a second, and how many are acted on.
 const ERRORS_PER_SECOND: u8 = 20;
+/// A search of this many UEs for a lost tunnel counts as one more error indication.
+const UES_PER_ERROR: usize = 10_000;
 
 /// One SCTP association, as the transport describes it before the peer is up.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -224,6 +226,12 @@ impl OutsidePeers {
             }
             _ => None,
         }
+    }
+
+    /// A lost tunnel was sought among `ues`. The more there are, the fewer are sought in a second.
+    pub fn note_search(&mut self, ues: usize) {
+        let cost = u8::try_from(ues / UES_PER_ERROR).unwrap_or(u8::MAX);
+        self.errors_taken.used = self.errors_taken.used.saturating_add(cost);
     }
 
     /// Tells `to` that this node has no tunnel `teid` (7.3.1).

@@ -81,8 +81,10 @@ impl Core {
                 let link = self.gateway.outside.link(from);
                 let instances = link.map_or(own..own + 1, |link| link.instances.clone());
                 let is_home = link.is_none_or(|link| link.home == own);
+                let tunnel_address =
+                    link.map(|link| link.remote).filter(|_| cx.settings.core.ran_behind_nat);
                 self.mme().signalling(
-                    Sender { ran: from, cell, rat, instances, is_home },
+                    Sender { ran: from, cell, rat, instances, is_home, tunnel_address },
                     &bytes,
                     cx,
                 )
@@ -104,7 +106,10 @@ impl Core {
                     self.gateway.outside.refuse(from, teid, cx);
                 }
             }
-            Some(Arrival::TunnelLost(tunnel)) => self.mme().tunnel_lost(tunnel, cx),
+            Some(Arrival::TunnelLost(tunnel)) => {
+                let searched = self.mme().tunnel_lost(tunnel, cx);
+                self.gateway.outside.note_search(searched);
+            }
             _ => {}
         }
     }

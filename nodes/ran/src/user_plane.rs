@@ -28,6 +28,7 @@ impl Ran {
     /// A bearer that the gateway does not have is released. So that the core and the
     /// UE agree again on what is left, the whole connection is.
     fn tunnel_lost(&mut self, tunnel: Tunnel, cx: &mut Cx<'_>) {
+        self.outside.note_search(self.connections.len());
         let uses = |conn: &Connection| conn.bearers.iter().any(|bearer| bearer.uplink == tunnel);
         let Some(id) = self.connections.values().find(|conn| uses(conn)).map(|conn| conn.id) else {
             return;

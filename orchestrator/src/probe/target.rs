@@ -12,23 +12,12 @@ pub fn choose(named: &[IpAddr], settings: &Settings) -> Option<Result<IpAddr, St
 
 /// With no `outside.allow`, a lab's address will do. A core as it comes may name a public server.
 fn check(address: IpAddr, settings: &Settings) -> Result<IpAddr, String> {
-    let lab = is_of_a_lab(address).then_some(address);
-    if settings.outside.allows(address, lab) {
+    if settings.outside.allows_behind_core(address) {
         Ok(address)
     } else if settings.outside.allow.is_empty() {
         Err(format!("the core names {address}, which is no private address"))
     } else {
         Err(format!("the core names {address}, which is outside outside.allow"))
-    }
-}
-
-/// Private (RFC 1918, RFC 4193), shared (RFC 6598) or for documentation (RFC 5737, RFC 3849).
-fn is_of_a_lab(address: IpAddr) -> bool {
-    match address.to_canonical() {
-        IpAddr::V4(v4) => {
-            v4.is_private() || v4.is_documentation() || matches!(v4.octets(), [100, 64..128, ..])
-        }
-        IpAddr::V6(v6) => v6.is_unique_local() || matches!(v6.segments(), [0x2001, 0xdb8, ..]),
     }
 }
 

@@ -21,7 +21,7 @@ use mayday_types::{Direction, Rat};
 
 pub use error::NasError;
 pub use message::*;
-pub use more::{AskedOptions, MoreIes, PdnReject};
+pub use more::{AskedOptions, MoreIes, PdnReject, UplinkFilter};
 pub use session::*;
 
 impl Nas {

@@ -16,8 +16,11 @@ pub struct MoreIes {
     /// SESSION ESTABLISHMENT ACCEPT, the one slice of the session. Any that are given take the
     /// place of the message's own bare SSTs.
     pub slices: Vec<Slice>,
-    /// The rejected NSSAI of a REGISTRATION ACCEPT or REJECT: slices that the PLMN does not have.
+    /// The rejected NSSAI of a REGISTRATION ACCEPT or REJECT.
     pub rejected_slices: Vec<Slice>,
+    /// Written only: those of them that the UE may ask for again in another registration area. The
+    /// others are refused in the whole PLMN.
+    pub rejected_in_area: Vec<Slice>,
     /// In an ATTACH ACCEPT or TRACKING AREA UPDATE ACCEPT, the EMM cause that says why a combined
     /// request is accepted for EPS only.
     pub emm_cause: Option<u8>,
@@ -36,11 +39,20 @@ pub struct MoreIes {
     pub dns_ipv6: Option<Ipv6Addr>,
     /// The IPv4 link MTU in those options.
     pub link_mtu: Option<u16>,
-    /// Read only: every new uplink filter of a TFT or of a list of QoS rules, each with its packet
-    /// filter identifier (EPS) or its rule's identifier (5GS).
-    pub filters: Vec<(u8, PacketFilter)>,
-    /// Read only: the identifiers, of the same kind, whose earlier filters no longer hold.
+    /// Read only: every new uplink filter of a TFT or of a list of QoS rules.
+    pub filters: Vec<UplinkFilter>,
+    /// Read only: the [owners](UplinkFilter::owner) whose earlier filters no longer hold.
     pub dropped_filters: Vec<u8>,
+    /// Read only: single filters that are deleted from a QoS rule, by owner and identifier.
+    pub deleted_filters: Vec<(u8, u8)>,
+    /// Read only: the QoS rules that a modification gives a QFI, each with that QFI.
+    pub moved_rules: Vec<(u8, u8)>,
+    /// Read only: the QoS flows whose parameters are extended with a guaranteed bit rate, each with
+    /// whether that is more than zero. A flow whose parameters are replaced is read as a new one.
+    pub changed_guarantees: Vec<(u8, bool)>,
+    /// Read only: a PDU SESSION MODIFICATION COMMAND has QoS rules or flow descriptions that cannot
+    /// be read. The message is read without them.
+    pub has_unreadable_qos: bool,
     /// Read only: the reserved value that an ATTACH ACCEPT had as its EPS attach result. The
     /// message is read as "EPS only".
     pub reserved_attach_result: Option<u8>,
@@ -51,6 +63,17 @@ impl MoreIes {
     pub fn of_slices(slices: Vec<Slice>) -> Self {
         Self { slices, ..Self::default() }
     }
+}
+
+/// A packet filter that applies to what the UE sends.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct UplinkFilter {
+    /// Its QoS rule's identifier. In EPS, its own.
+    pub owner: u8,
+    /// Its packet filter identifier.
+    pub id: u8,
+    /// What it matches.
+    pub filter: PacketFilter,
 }
 
 /// The refusal of the PDN connection that was asked for with an attach.

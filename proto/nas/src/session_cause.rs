@@ -24,6 +24,8 @@ pub const IPV6_ONLY_ALLOWED: u8 = 51;
 pub const ESM_INFORMATION_NOT_RECEIVED: u8 = 53;
 /// ESM cause #55: the UE has a PDN connection to this APN already, and may not have another.
 pub const MULTIPLE_PDN_NOT_ALLOWED: u8 = 55;
+/// 5GSM cause #84, "syntactical error in the QoS operation": a rule or a flow cannot be read.
+pub const QOS_SYNTAX_ERROR: u8 = 84;
 
 /// The standard's name for an ESM or 5GSM cause value, or "another cause" for one not listed.
 pub fn describe(cause: u8) -> &'static str {

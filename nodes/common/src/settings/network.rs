@@ -136,6 +136,9 @@ pub struct CoreSettings {
     pub replica_addresses: Vec<IpAddr>,
     /// How long a base station may take to send its set-up request, once it has connected.
     pub setup_timeout: Period,
+    /// GTP-U goes to the address that a base station's association comes from, and not to the one
+    /// that it signals.
+    pub ran_behind_nat: bool,
 }
 
 impl Default for CoreSettings {
@@ -151,6 +154,7 @@ impl Default for CoreSettings {
             sctp_listen: None,
             replica_addresses: Vec::new(),
             setup_timeout: Period::seconds(600),
+            ran_behind_nat: false,
         }
     }
 }

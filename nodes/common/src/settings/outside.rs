@@ -30,6 +30,22 @@ impl OutsideSettings {
             networks => networks.iter().any(|network| network.0.contains(&address)),
         }
     }
+
+    /// Whether a UE may send to an address that an outside core or its IMS names. With no list, the
+    /// core's own networks count as that core: a lab's address will do, and a public one will not.
+    pub fn allows_behind_core(&self, address: IpAddr) -> bool {
+        self.allows(address, is_of_a_lab(address).then_some(address))
+    }
+}
+
+/// Private (RFC 1918, RFC 4193), shared (RFC 6598) or for documentation (RFC 5737, RFC 3849).
+fn is_of_a_lab(address: IpAddr) -> bool {
+    match address.to_canonical() {
+        IpAddr::V4(v4) => {
+            v4.is_private() || v4.is_documentation() || matches!(v4.octets(), [100, 64..128, ..])
+        }
+        IpAddr::V6(v6) => v6.is_unique_local() || matches!(v6.segments(), [0x2001, 0xdb8, ..]),
+    }
 }
 
 /// A range of IP addresses, written `10.45.0.0/16`, or as one address.

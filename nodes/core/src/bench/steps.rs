@@ -211,13 +211,31 @@ impl Bench {
             let nas = self.security.as_mut().unwrap().service_request();
             return self.connect_with(nas);
         }
-        self.connect(Nas::ServiceRequest {
+        self.connect(self.nr_service_request());
+    }
+
+    /// NR: a request for the user plane.
+    pub fn nr_service_request(&self) -> Nas {
+        Nas::ServiceRequest {
             service_type: ServiceType::Data,
             key_set: KeySet::native(0),
             s_tmsi: self.guti().s_tmsi(),
             uplink_data_status: None,
             active_sessions: None,
             container: None,
+        }
+    }
+
+    /// The cell asks for a handover of the attached UE.
+    pub fn require_handover(&mut self, target: mayday_ap::RanNodeId) {
+        self.send_ap(Ap::HandoverRequired {
+            ids: self.ids,
+            cause: Cause::HandoverDesirable,
+            target,
+            target_tai: self.location().tai,
+            csg_id: None,
+            sessions: vec![5],
+            container: bytes::Bytes::from_static(b"unread"),
         });
     }
 

@@ -1,9 +1,10 @@
 //! The S1 and NG interfaces: where each message on them goes.
 
+use std::net::IpAddr;
 use std::ops::Range;
 
 use bytes::Bytes;
-use mayday_ap::{Ap, Cause, PartialIds, Slices, UeIds, is_ue_associated};
+use mayday_ap::{Ap, Cause, Outcome, PartialIds, Slices, UeIds, is_ue_associated};
 use mayday_common::{Address, CellId, Layer, Procedure, plan};
 use mayday_types::{Direction, EstablishmentCause, Rat};
 
@@ -23,19 +24,33 @@ pub(crate) struct Sender {
     pub instances: Range<u16>,
     /// Whether this instance is the one of them that answers what concerns no UE.
     pub is_home: bool,
+    /// With `core.ran_behind_nat`, the address that its association comes from.
+    pub tunnel_address: Option<IpAddr>,
+}
+
+/// Puts `address` in place of the one that a base station has signalled for its tunnels.
+fn translate(message: &mut Ap, address: IpAddr) {
+    if let Ap::InitialContextSetupResponse(Outcome { admitted, .. })
+    | Ap::ResourceSetupResponse(Outcome { admitted, .. })
+    | Ap::HandoverRequestAcknowledge { outcome: Outcome { admitted, .. }, .. }
+    | Ap::PathSwitchRequest { switched: admitted, .. }
+    | Ap::ResourceModifyIndication { moved: admitted, .. } = message
+    {
+        admitted.iter_mut().for_each(|it| it.downlink.address = address);
+    }
 }
 
 impl Mme<'_> {
     /// Handles an S1AP or NGAP message from a cell.
     pub fn signalling(&mut self, sender: Sender, bytes: &Bytes, cx: &mut Cx<'_>) {
-        let Sender { ran, cell, rat, instances, is_home } = sender;
+        let Sender { ran, cell, rat, instances, is_home, tunnel_address } = sender;
         let answers = is_home || is_ue_associated(rat, bytes);
         // Our own cells report what they send.
         if answers && plan::is_over_sctp(ran) && !cx.settings.ran.joins_over_sctp() {
             cx.sight(Layer::Ap(rat), Direction::Uplink, Some(cell), bytes);
         }
         let mut offered = Slices::default();
-        let message = match Ap::decode_with(rat, bytes, &mut offered) {
+        let mut message = match Ap::decode_with(rat, bytes, &mut offered) {
             Ok(message) => message,
             Err(_) if !answers => return,
             Err(error) => {
@@ -44,6 +59,7 @@ impl Mme<'_> {
             }
         };
         cx.name(message.name(rat));
+        tunnel_address.into_iter().for_each(|address| translate(&mut message, address));
         let set_up =
             self.registry.cells.get(&cell).is_some_and(|it| (it.ran, it.rat) == (ran, rat));
         let answer = match message {
@@ -196,11 +212,10 @@ impl Emm<'_, '_> {
             Ap::UeCapabilityInfoIndication { radio_capability, .. } => {
                 self.ue.radio_capability = Some(radio_capability[..].into());
             }
-            Ap::InitialContextSetupResponse(outcome) => {
+            Ap::InitialContextSetupResponse(outcome) | Ap::ResourceSetupResponse(outcome) => {
                 self.end_service_request(Ok(()));
                 self.resources_set_up(&outcome)
             }
-            Ap::ResourceSetupResponse(outcome) => self.resources_set_up(&outcome),
             Ap::ResourceModifyResponse { session, added_flows, .. } => {
                 self.smf().flows_added(session, &added_flows)
             }

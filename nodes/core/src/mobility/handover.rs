@@ -107,14 +107,23 @@ impl Emm<'_, '_> {
         outcome: Outcome,
         container: Bytes,
     ) -> bool {
-        let ids = self.ue.ids();
         let (Some(handover), Some(ids)) =
-            (self.ue.handover.as_mut().filter(|it| it.cell == cell), ids)
+            (self.ue.handover.as_ref().filter(|it| it.cell == cell), self.ue.ids())
         else {
             return false;
         };
         if let Some(first) = &handover.outcome {
             return first.ids == outcome.ids;
+        }
+        let ran = Some(handover.ran);
+        let is_usable = outcome.admitted.iter().all(|it| self.smf().may_send_to(ran, it));
+        let Some(handover) = self.ue.handover.as_mut() else { return false };
+        if !is_usable {
+            let cause = Cause::TransportResourceUnavailable;
+            handover.outcome = Some(outcome);
+            self.abandon_handover(Failure::Ap(cause));
+            self.signalling().send_ap(&Ap::HandoverPreparationFailure { ids, cause });
+            return true;
         }
         let released = outcome.failed.iter().map(|failed| failed.id).collect();
         // The chain moves on only now: the UE follows it by a count of three bits.
@@ -165,24 +174,12 @@ mod tests {
     use super::*;
     use crate::bench::{BOTH, Bench};
 
-    fn require_handover(core: &mut Bench, target: RanNodeId) {
-        core.send_ap(Ap::HandoverRequired {
-            ids: core.ids,
-            cause: Cause::HandoverDesirable,
-            target,
-            target_tai: core.location().tai,
-            csg_id: None,
-            sessions: vec![5],
-            container: Bytes::from_static(b"unread"),
-        });
-    }
-
     #[test]
     fn a_handover_completes_when_the_ue_arrives() {
         for rat in BOTH {
             let mut core = Bench::attached(rat);
             let target = core.set_up_cell(CellId(1));
-            require_handover(&mut core, target);
+            core.require_handover(target);
             core.cell = CellId(1);
             core.cell_sets_up_bearers();
             assert!(matches!(core.ap.last(), Some(Ap::HandoverCommand { .. })));
@@ -196,7 +193,7 @@ mod tests {
         for rat in BOTH {
             let mut core = Bench::attached(rat);
             let target = core.set_up_cell(CellId(1));
-            require_handover(&mut core, target);
+            core.require_handover(target);
             core.send_ap(Ap::HandoverCancel { ids: core.ids, cause: Cause::HandoverCancelled });
             core.go_idle();
             assert_eq!(core.outcomes(Procedure::Handover), (0, 1));

@@ -129,8 +129,8 @@ impl Mme<'_> {
     }
 
     /// A cell says over GTP-U that it does not have a tunnel. Its UE is made idle, so that the next
-    /// packet pages it and sets up new tunnels (TS 23.007 20).
-    pub fn tunnel_lost(&mut self, tunnel: Tunnel, cx: &mut Cx<'_>) {
+    /// packet pages it and sets up new tunnels (TS 23.007 20). Gives how many UEs were searched.
+    pub fn tunnel_lost(&mut self, tunnel: Tunnel, cx: &mut Cx<'_>) -> usize {
         let has_it =
             |ue: &Ue| ue.sessions.tunnels().flat_map(|it| it.downlinks()).any(|it| it == tunnel);
         self.with_each(cx, has_it, |emm| {
@@ -144,6 +144,7 @@ impl Mme<'_> {
                 emm.release(cause, Failure::Ap(cause));
             }
         });
+        self.ues.len()
     }
 
     /// An IMS instance is gone, which was the P-CSCF of some connections.

@@ -48,7 +48,7 @@ impl Emm<'_, '_> {
                 let accept = (self.ue.rat == Rat::Nr)
                     .then(|| self.signalling().encode_protected(&accept, &MoreIes::default()));
                 match accept {
-                    Some(accept) if connected => self.signalling().transport(accept),
+                    Some(accept) if connected => self.accept_while_connected(accept),
                     accept => self.set_up_bearers(accept),
                 }
                 // TS 24.501 5.4.4.1: an identity that has been paged is replaced.
@@ -63,6 +63,24 @@ impl Emm<'_, '_> {
                 connection.service_requested = true
             }
             _ => self.cx.completed(Procedure::ServiceRequest),
+        }
+    }
+
+    /// NR: a session that the target of a handover did not admit gets its user plane back now
+    /// (TS 23.502 4.2.3.2).
+    fn accept_while_connected(&mut self, accept: bytes::Bytes) {
+        let is_waiting = self.ue.connection.is_some_and(|it| it.service_requested);
+        let resources = self.smf().resources_lacking();
+        match self.ue.ids().filter(|_| !resources.is_empty() && !is_waiting) {
+            Some(ids) => {
+                self.ue.connection.iter_mut().for_each(|it| it.service_requested = true);
+                self.signalling().send_ap(&Ap::ResourceSetupRequest {
+                    ids,
+                    resources,
+                    nas: Some(accept),
+                })
+            }
+            None => self.signalling().transport(accept),
         }
     }
 

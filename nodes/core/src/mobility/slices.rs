@@ -20,6 +20,13 @@ pub(super) fn served(mut offered: Vec<Slice>, settings: &Settings) -> Vec<Slice>
     offered
 }
 
+/// Puts the `refused` slices in an accept or a reject. One that the core has may be in another gNB,
+/// so the UE may ask for it again elsewhere (TS 24.501 4.6.2.2).
+pub(super) fn reject(refused: Vec<Slice>, more: &mut MoreIes, settings: &Settings) {
+    more.rejected_in_area = served(refused.clone(), settings);
+    more.rejected_slices = refused;
+}
+
 impl UeContext {
     /// The UE's allowed NSSAI. It is never empty.
     pub fn allowed_slices(&self) -> &[Slice] {
@@ -52,6 +59,27 @@ impl Emm<'_, '_> {
         self.ue.slices =
             (allowed != [Slice::EMBB]).then(|| Box::new(Slices::listing(allowed.to_vec())));
         Ok(refused)
+    }
+
+    /// NR: a UE that has moved keeps its slices and the sessions on them, and is allowed those that
+    /// it asks for and its new cell has. Gives the slices that are refused.
+    pub(super) fn allow_more_slices(&mut self, requested: &[Slice]) -> Vec<Slice> {
+        let cell = self.ue.connection.and_then(|it| self.registry.cells.get(&it.cell));
+        let mut refused = Vec::new();
+        for &slice in requested {
+            let allowed = self.ue.allowed_slices();
+            if allowed.contains(&slice) {
+                continue;
+            } else if allowed.len() < MOST_ALLOWED
+                && cell.is_some_and(|it| it.slices.contains(&slice))
+            {
+                let usual = || Box::new(Slices::listing(vec![Slice::EMBB]));
+                self.ue.slices.get_or_insert_with(usual).listed.push(slice);
+            } else {
+                refused.push(slice);
+            }
+        }
+        refused
     }
 
     /// NR: passes a session message on. A new session gets the slice that it asks for, or else the
@@ -142,6 +170,35 @@ mod tests {
         ask_for_session(&mut core, B);
         expect_nas!(core, Nas::DlNasTransport { cause: None, .. });
         assert_eq!((&core.more.slices[..], core.sds_in_last_ap(B)), (&[B][..], 1));
+    }
+
+    #[test]
+    fn a_slice_that_one_gnb_lacks_is_refused_only_there_and_allowed_in_the_next() {
+        let other = Slice::new(9, None);
+        let mut more = MoreIes::default();
+        let mut settings = Settings::default();
+        settings.network.slices = vec![A, B];
+        reject(vec![B, other], &mut more, &settings);
+        assert_eq!(more.rejected_in_area, [B]);
+
+        let mut core = registering(&[], &[A, other]);
+        core.complete_attach();
+        let mut request = core.last_request();
+        core.go_idle();
+        core.slices = Slices::listing(vec![A, other]);
+        core.set_up_cell(CellId(0));
+        let Nas::RegistrationRequest { registration_type, identity, .. } = &mut request else {
+            panic!()
+        };
+        (*registration_type, *identity) =
+            (mayday_nas::RegistrationType::Mobility, mayday_nas::Identity::Guti(core.guti()));
+        core.more_to_send = MoreIes::of_slices(vec![A, other, B]);
+        core.connect(request);
+        expect_nas!(core, Nas::RegistrationAccept { .. });
+        assert_eq!(
+            (&core.more.slices[..], &core.more.rejected_slices[..]),
+            (&[A, other][..], &[B][..])
+        );
     }
 
     #[test]

@@ -41,10 +41,8 @@ impl Emm<'_, '_> {
                 MoreIes::default(),
             ),
             Rat::Nr => {
-                // The UE keeps the slices that it has, and the sessions on them.
-                let allowed = self.ue.allowed_slices();
-                let refused = requested_slices.iter().filter(|it| !allowed.contains(it));
-                self.registration_accept(grant, active, refused.copied().collect())
+                let refused = self.allow_more_slices(requested_slices);
+                self.registration_accept(grant, active, refused)
             }
         };
         // TS 24.301 5.5.3.3.4.3.

@@ -1,7 +1,7 @@
 //! Tunnels that a cell names by itself: after an X2 or Xn handover, or when it moves or drops one.
 
 use mayday_ap::{Admitted, Cause, Confirmed, Failed};
-use mayday_common::plan;
+use mayday_common::{Address, plan};
 use mayday_types::Rat;
 
 use super::{Amf, Smf, UeSessions};
@@ -15,10 +15,9 @@ impl UeSessions {
 }
 
 impl<A: Amf> Smf<'_, '_, A> {
-    /// Whether the gateway may send where a cell says. If not, a warning says why.
-    pub(super) fn may_send_to(&mut self, admitted: &Admitted) -> bool {
-        let is_outside = self.amf.serving_ran().is_some_and(|(ran, _)| plan::is_over_sctp(ran));
-        !is_outside
+    /// Whether the gateway may send where the node `ran` says. If not, a warning says why.
+    pub fn may_send_to(&mut self, ran: Option<Address>, admitted: &Admitted) -> bool {
+        !ran.is_some_and(plan::is_over_sctp)
             || self
                 .gateway
                 .outside
@@ -27,13 +26,17 @@ impl<A: Amf> Smf<'_, '_, A> {
                 .is_ok()
     }
 
-    /// Parts the tunnels that can be used from those that cannot.
-    pub fn sort_tunnels(&mut self, mut named: Vec<Admitted>) -> (Vec<Admitted>, Vec<Failed>) {
+    /// Parts the tunnels that `ran` names into those that can be used and those that cannot.
+    pub fn sort_tunnels(
+        &mut self,
+        ran: Option<Address>,
+        mut named: Vec<Admitted>,
+    ) -> (Vec<Admitted>, Vec<Failed>) {
         let (existing, mut failed) = (self.ue.bearer_status(self.amf.rat()), Vec::new());
         named.retain(|tunnel| {
             let cause = if tunnel.id > 15 || existing & 1 << tunnel.id == 0 {
                 Cause::UnknownResourceId
-            } else if !self.may_send_to(tunnel) {
+            } else if !self.may_send_to(ran, tunnel) {
                 Cause::TransportResourceUnavailable
             } else {
                 return true;
@@ -61,11 +64,16 @@ impl<A: Amf> Smf<'_, '_, A> {
         self.release_access_bearers();
     }
 
-    /// Sends the downlink to these tunnels from now on.
+    /// Sends the downlink to these tunnels from now on, and marks the end of those that they replace.
     pub fn take_moved(&mut self, moved: &[Admitted]) {
         let rat = self.amf.rat();
-        for admitted in moved {
-            self.ue.pdns.iter_mut().for_each(|pdn| pdn.tunnels.connect(rat, admitted));
+        let is_outside = self.amf.serving_ran().is_some_and(|(ran, _)| plan::is_over_sctp(ran));
+        for pdn in &mut self.ue.pdns {
+            let before: Vec<_> = pdn.tunnels.downlinks().filter(|_| is_outside).collect();
+            moved.iter().for_each(|admitted| pdn.tunnels.connect(rat, admitted));
+            let left =
+                before.into_iter().filter(|&old| pdn.tunnels.downlinks().all(|it| it != old));
+            left.for_each(|old| mayday_common::outside::send_end_marker(old, self.cx));
         }
     }
 

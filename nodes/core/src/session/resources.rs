@@ -54,6 +54,15 @@ impl<A: Amf> Smf<'_, '_, A> {
         resources
     }
 
+    /// NR: the PDU sessions that have no user plane in the cell, and that it was not asked for.
+    pub fn resources_lacking(&self) -> Vec<Resource> {
+        let lacks =
+            |pdn: &PdnConnection| pdn.is_active() && !pdn.setting_up && !pdn.tunnels.has_downlink();
+        let mut resources = self.resources();
+        resources.retain(|it| self.ue.pdns.iter().any(|pdn| pdn.id() == it.id && lacks(pdn)));
+        resources
+    }
+
     /// Releases locally what the UE says that it no longer has (TS 24.301 5.5.3.2.4). `status` is
     /// its EPS bearer context status or PDU session status, if it sent one.
     pub fn keep_only(&mut self, status: Option<u16>) {
@@ -97,8 +106,8 @@ impl<A: Amf> Smf<'_, '_, A> {
     /// Call [`Self::reconcile_all`] next. If a tunnel has an address that may not be sent to, none
     /// is taken, and the error is the cause to give the cell.
     pub fn resources_set_up(&mut self, outcome: &Outcome) -> Result<(), Cause> {
-        let rat = self.amf.rat();
-        if let Some(refused) = outcome.admitted.iter().find(|it| !self.may_send_to(it)) {
+        let (rat, ran) = (self.amf.rat(), self.amf.serving_ran().map(|it| it.0));
+        if let Some(refused) = outcome.admitted.iter().find(|it| !self.may_send_to(ran, it)) {
             let why = Failure::Other("the cell's tunnel address cannot be used: see outside.allow");
             if self.pdn(refused.id).is_some_and(|pdn| pdn.setting_up) {
                 self.release_locally(refused.id, why);

@@ -111,12 +111,8 @@ impl Host for ImsHost<'_, '_, '_> {
     }
 
     fn send(&mut self, packet: Bytes, remote: SocketAddr) {
-        // By default all that lies behind a configured core counts as that core.
         let settings = self.phone.cx.settings;
-        if !settings.outside.allow.is_empty()
-            && settings.has_outside_core()
-            && !settings.outside.allows(remote.ip(), [])
-        {
+        if settings.has_outside_core() && !settings.outside.allows_behind_core(remote.ip()) {
             let cause = format!(
                 "the network names the address {} and it is not in outside.allow",
                 remote.ip()

@@ -58,6 +58,9 @@ pub(super) fn lack_of_guarantee(ue: &UeSummary) -> Option<&'static str> {
             Some("it did not come on the speech bearer")
         }
         Some(SpeechStatus::BestEffort) => Some("its bearer has no guaranteed bit rate"),
+        Some(SpeechStatus::DownlinkOnly) => {
+            Some("the speech bearer's uplink filters took none of the caller's speech")
+        }
         Some(SpeechStatus::Used) => None,
     }
 }

@@ -13,6 +13,18 @@ use crate::timer::TimerKind;
 use crate::ue::Phone;
 use crate::usim::Parameters;
 
+/// Whether an ATTACH ACCEPT shows any sign of emergency service: EMC BS, or an APN named for it.
+pub(super) fn shows_emergency_service(grant: &Grant, default_bearer: &Session) -> bool {
+    let mayday_nas::SessionMessage::ActivateDefaultEpsBearerContextRequest { apn, .. } =
+        &default_bearer.message
+    else {
+        return true;
+    };
+    let is_named =
+        |label: &str| ["sos", "emergency"].iter().any(|it| label.eq_ignore_ascii_case(it));
+    grant.emergency_support || apn.split('.').any(is_named)
+}
+
 impl Phone<'_, '_> {
     /// Begins an attach or an initial registration, for `emergency` bearer services or normal ones.
     pub(crate) fn attach(&mut self, emergency: bool) {
@@ -108,18 +120,28 @@ impl Phone<'_, '_> {
         self.ue.mobility.attached_for_emergency && !self.ue.has(Fault::NormalAttachType)
     }
 
-    /// The AMF has accepted an emergency registration without "emergency registered" (TS 24.501
-    /// 5.5.1.2.4), so it has no such service. The UE leaves it, and may try elsewhere.
+    /// The core has accepted an emergency attach or registration in a way that shows that it has no
+    /// such service (TS 24.301 and 24.501 5.5.1.2.4). The UE leaves it, and may try elsewhere.
     pub(super) fn taken_as_ordinary(&mut self, grant: &Grant) {
         let Some(cell) = self.serving().map(|cell| cell.id) else { return };
-        self.send_nas(&Nas::RegistrationComplete {});
+        if self.rat() == Rat::Nr {
+            self.send_nas(&Nas::RegistrationComplete {});
+        }
         let identity = grant.guti.map_or_else(|| self.permanent_identity(), Identity::Guti);
         let (detach_type, key_set) = (DetachType::Eps, self.key_set());
         self.send_nas(&Nas::DetachRequest { detach_type, switch_off: true, key_set, identity });
         self.deregister();
         self.await_release();
-        let cause = "the core took the emergency registration as an ordinary one: its accept does \
-                     not say \"emergency registered\"";
+        let cause = match self.rat() {
+            Rat::Lte => {
+                "the core took the emergency attach as an ordinary one: its accept offers \
+                         no emergency bearer services, and its APN is not `sos`"
+            }
+            Rat::Nr => {
+                "the core took the emergency registration as an ordinary one: its accept \
+                        does not say \"emergency registered\""
+            }
+        };
         self.call_refused(cell, Failure::new("attach", cause));
     }
 

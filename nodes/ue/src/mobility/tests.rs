@@ -187,8 +187,19 @@ fn profile_b_conceals_the_imsi_under_key_2() {
     assert_eq!((suci.scheme, suci.key_id, imsi.to_string().as_str()), (2, 2, "001010000000001"));
 }
 
-/// An LTE UE with no USIM that dials, and gets an emergency connection with this APN and P-CSCF.
+/// An LTE UE with no USIM that dials, and gets an emergency connection with this APN.
 fn calling(apn: &str, change: impl FnOnce(&mut Settings)) -> Bench {
+    let mut ue = accepted(apn, true, [10, 45, 0, 1], change);
+    assert!(matches!(ue.expect_nas(), Nas::AttachComplete { .. }));
+    ue
+}
+
+fn accepted(
+    apn: &str,
+    emergency_support: bool,
+    pcscf: [u8; 4],
+    change: impl FnOnce(&mut Settings),
+) -> Bench {
     let mut ue = behind_outside_core(Rat::Lte, no_usim(), change);
     ue.dial("112");
     let pti = ue.connect().session().unwrap().pti;
@@ -197,14 +208,14 @@ fn calling(apn: &str, change: impl FnOnce(&mut Settings)) -> Bench {
         pdn_type: PdnType::Ipv4,
         ipv4: Some([10, 45, 0, 2].into()),
         ipv6_interface_id: None,
-        pcscf_ipv4: Some([10, 45, 0, 1].into()),
+        pcscf_ipv4: Some(pcscf.into()),
         pcscf_ipv6: None,
     };
     let qos = Qos { qci: 5, rates: None };
     let message =
         SessionMessage::ActivateDefaultEpsBearerContextRequest { qos, apn: apn.into(), addresses };
     let tai = mayday_types::Tai { plmn: mayday_types::Plmn::TEST, tac: 1 };
-    let grant = Grant { tai_list: vec![tai], ..Grant::default() };
+    let grant = Grant { tai_list: vec![tai], emergency_support, ..Grant::default() };
     let session = Box::new(Session { id: 5, pti, message });
     let mut accept = Nas::AttachAccept { attach_result: AttachResult::EpsOnly, grant, session }
         .encode(Rat::Lte)
@@ -212,8 +223,43 @@ fn calling(apn: &str, change: impl FnOnce(&mut Settings)) -> Bench {
         .to_vec();
     accept[2] = 6;
     ue.send_protected_octets(&accept);
-    assert!(matches!(ue.expect_nas(), Nas::AttachComplete { .. }));
     ue
+}
+
+#[test]
+fn an_emergency_attach_fails_if_its_accept_shows_no_emergency_service() {
+    for (apn, offered, fails) in
+        [("srsapn", false, true), ("srsapn", true, false), ("SOS", false, false)]
+    {
+        let mut ue = accepted(apn, offered, [10, 45, 0, 1], |_| {});
+        assert_eq!(matches!(ue.expect_nas(), Nas::DetachRequest { .. }), fails);
+        if fails {
+            ue.release();
+            assert!(ue.failures()[0].contains("took the emergency attach as an ordinary one"));
+        }
+    }
+}
+
+#[test]
+fn with_no_list_nothing_is_sent_to_a_pcscf_with_a_public_address() {
+    let failures = accepted("sos", true, [198, 18, 0, 1], |_| {}).failures();
+    assert!(failures[0].ends_with("198.18.0.1 and it is not in outside.allow"), "{failures:?}");
+    assert!(calling("sos", |_| {}).failures().is_empty());
+}
+
+#[test]
+fn a_modification_whose_rules_cannot_be_read_is_refused() {
+    let mut ue = subscriber(Rat::Nr);
+    ue.connect();
+    ue.secure(&MoreIes::default());
+    ue.send_protected(registration_accept(false), &MoreIes::default());
+    ue.expect_nas();
+    ue.expect_nas();
+    ue.send_protected_octets(&[
+        0x7e, 0, 0x68, 1, 0, 11, 0x2e, 1, 0, 0xcb, 0x7a, 0, 4, 3, 0, 9, 0x21, 0x12, 1,
+    ]);
+    let refusal = SessionMessage::PduSessionModificationCommandReject { cause: 84 };
+    assert_eq!(ue.expect_nas().session().unwrap().message, refusal);
 }
 
 #[test]

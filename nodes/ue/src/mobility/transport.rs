@@ -241,6 +241,12 @@ impl Phone<'_, '_> {
                 self.authentication_request(key_set.ksi, &rand, &autn)
             }
             (Nas::AuthenticationReject {}, _) => self.authentication_reject(),
+            (Nas::AttachAccept { grant, session, .. }, EmmState::RegisteredInitiated)
+                if self.asks_as_emergency()
+                    && !super::attach::shows_emergency_service(&grant, &session) =>
+            {
+                self.taken_as_ordinary(&grant)
+            }
             (Nas::AttachAccept { grant, session, .. }, _) => {
                 self.attach_accept(grant, Some(*session), more)
             }

@@ -66,6 +66,8 @@ pub(crate) enum SpeechStatus {
     Unused,
     /// Speech has come down on it, but it has no guaranteed bit rate.
     BestEffort,
+    /// Speech has come down on it, but its filters took none of what the UE has sent.
+    DownlinkOnly,
     /// Speech has come down on it, at a guaranteed bit rate.
     Used,
 }

@@ -83,6 +83,12 @@ impl Phone<'_, '_> {
                     }
                 }
             }
+            // TS 24.501 6.3.2.4.
+            M::PduSessionModificationCommand { .. } if more.has_unreadable_qos => {
+                self.cx
+                    .warn("the UE refused a modification whose QoS rules or flows it cannot read");
+                M::PduSessionModificationCommandReject { cause: session_cause::QOS_SYNTAX_ERROR }
+            }
             M::PduSessionModificationCommand { rules, flows, deleted_rules, deleted_flows } => {
                 let is_accepted = !self.ue.has(Fault::NoModificationComplete);
                 match self.ue.sessions.get_mut(id) {

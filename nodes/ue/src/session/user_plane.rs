@@ -18,11 +18,16 @@ const WAITING_PACKETS: usize = 4;
 /// A remote end that no speech filter takes.
 const ON_LINK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::BROADCAST), 0);
 
+/// SIP and RTCP (RFC 5761 4) on the speech bearer say nothing of where speech goes.
+fn is_rtp(payload: &[u8]) -> bool {
+    matches!(payload, [0x80..0xc0, ..192 | 224.., ..])
+}
+
 impl Phone<'_, '_> {
     /// Sends an IP packet on the connection `id`: on the dedicated bearer whose filter
     /// takes the packet, and else on the default one.
     pub(crate) fn send_packet(&mut self, id: u8, packet: Bytes, remote: SocketAddr) {
-        let (rat, Some(pdn)) = (self.rat(), self.ue.sessions.get(id)) else { return };
+        let (rat, Some(pdn)) = (self.rat(), self.ue.sessions.get_mut(id)) else { return };
         let dedicated = pdn.bearer_for(remote).filter(|_| remote != ON_LINK);
         let (is_speech, dedicated) =
             (dedicated.is_some_and(|it| it.is_guaranteed), dedicated.map(|it| it.id));
@@ -32,6 +37,10 @@ impl Phone<'_, '_> {
                 self.ue.sessions.waiting.push((id, packet, remote));
             }
             return;
+        }
+        let payload = packet.get(if remote.is_ipv4() { 20 + 8 } else { 40 + 8 }..);
+        if remote.port() != 0 && payload.is_some_and(is_rtp) {
+            pdn.note_speech_sent(dedicated);
         }
         let drb = self.ue.radio.drbs().iter().find(|drb| match (rat, dedicated) {
             (Rat::Lte, _) => drb.owner == dedicated.unwrap_or(id),
@@ -82,8 +91,7 @@ impl Phone<'_, '_> {
                 }
             }
             Ok(Packet::Udp(datagram)) => {
-                // SIP and RTCP (RFC 5761 4) on the speech bearer say nothing of where speech goes.
-                let is_rtp = matches!(datagram.payload[..], [0x80..0xc0, ..192 | 224.., ..]);
+                let is_rtp = is_rtp(&datagram.payload);
                 let bearer = if lte { owner } else { drb.and_then(|drb| drb.qfi) };
                 for dedicated in pdn.dedicated.iter_mut().filter(|_| is_rtp) {
                     dedicated.has_carried |= bearer == Some(dedicated.id);

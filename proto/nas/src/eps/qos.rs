@@ -110,8 +110,10 @@ pub fn read_tft(value: &[u8], more: &mut MoreIes) -> Option<Option<PacketFilter>
                 let [name, _precedence] = reader.array()?;
                 let filter = filter::read_components(reader.length_and_value()?)?;
                 first.get_or_insert(filter);
-                dropped.extend((operation != CREATE_NEW_TFT).then_some(name & 0xf));
-                added.extend(filter::is_for_uplink(name).then_some((name & 0xf, filter)));
+                let id = name & 0xf;
+                dropped.extend((operation != CREATE_NEW_TFT).then_some(id));
+                let filter = crate::UplinkFilter { owner: id, id, filter };
+                added.extend(filter::is_for_uplink(name).then_some(filter));
             }
             DELETE_FILTERS => dropped.push(reader.u8()? & 0xf),
             _ => {}

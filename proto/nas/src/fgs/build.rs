@@ -66,8 +66,7 @@ pub fn message(message: &Nas, more: &MoreIes) -> Result<Nas5gmmMessage> {
         Nas::RegistrationAccept { emergency_registered, grant, allowed_nssai, active_sessions } => {
             let mut accept = registration_accept(*emergency_registered, grant)?;
             accept.allowed_nssai = nssai(more, allowed_nssai)?;
-            accept.rejected_nssai =
-                slice::rejected(&more.rejected_slices)?.map(NasRejectedNssai::new);
+            accept.rejected_nssai = slice::rejected(more)?.map(NasRejectedNssai::new);
             accept.pdu_session_status = session_status(*active_sessions);
             accept.into()
         }
@@ -75,8 +74,7 @@ pub fn message(message: &Nas, more: &MoreIes) -> Result<Nas5gmmMessage> {
         Nas::RegistrationReject(reject) => {
             let mut message = NasRegistrationReject::new(NasFGmmCause::new(reject.cause));
             message.t3346_value = reject.t3346();
-            message.rejected_nssai =
-                slice::rejected(&more.rejected_slices)?.map(NasRejectedNssai::new);
+            message.rejected_nssai = slice::rejected(more)?.map(NasRejectedNssai::new);
             message.into()
         }
 

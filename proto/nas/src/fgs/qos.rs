@@ -3,7 +3,7 @@
 use mayday_types::{BitRates, PacketFilter, Qos, Rat};
 
 use crate::ie::{self, Reader, Value, filter};
-use crate::{MoreIes, QosFlow, QosRule};
+use crate::{MoreIes, QosFlow, QosRule, UplinkFilter};
 
 // The operation codes of both IEs, in their place in the octet.
 const OPERATION: u8 = 0xe0;
@@ -12,10 +12,14 @@ const DELETE: u8 = 0x40;
 // Of a rule only.
 const ADD_FILTERS: u8 = 0x60;
 const REPLACE_FILTERS: u8 = 0x80;
+const DELETE_FILTERS: u8 = 0xa0;
+const KEEP_FILTERS: u8 = 0xc0;
+// Of a flow only.
+const MODIFY: u8 = 0x60;
 
 const DEFAULT_RULE: u8 = 0x10;
 const QFI: u8 = 0x3f;
-/// The E bit.
+/// The E bit. In a modification it says that the parameters replace the earlier ones.
 const HAS_PARAMETERS: u8 = 0x40;
 
 const FIVE_QI: u8 = 1;
@@ -24,7 +28,7 @@ const GUARANTEED_DOWNLINK: u8 = 3;
 const MAXIMUM_UPLINK: u8 = 4;
 const MAXIMUM_DOWNLINK: u8 = 5;
 
-/// What an IE creates, and the identifiers of what it deletes. Other operations are passed over.
+/// What an IE creates, and the identifiers of what it deletes. Other changes go to [`MoreIes`].
 pub type Changes<T> = (Vec<T>, Vec<u8>);
 
 /// The kbit/s in a unit: 1, 4, 16, 64 and 256 kbit/s, then the same of Mbit/s, and so on.
@@ -67,7 +71,7 @@ pub fn rules(created: &[QosRule], deleted: &[u8]) -> Value {
 /// A new rule has its first filter. `more` gets every change to the filters of any rule.
 pub fn read_rules(value: &[u8], more: &mut MoreIes) -> Option<Changes<QosRule>> {
     let (mut reader, mut created, mut deleted) = (Reader(value), Vec::new(), Vec::new());
-    let (mut filters, mut dropped) = (Vec::new(), Vec::new());
+    let mut changes = MoreIes::default();
     while let Some(id) = reader.u8() {
         let length = reader.u16()?;
         let mut rule = Reader(reader.take(length.into())?);
@@ -79,7 +83,8 @@ pub fn read_rules(value: &[u8], more: &mut MoreIes) -> Option<Changes<QosRule>> 
                 let name = rule.u8()?;
                 let filter = filter::read_components(rule.length_and_value()?)?;
                 first.get_or_insert(filter);
-                filters.extend((filter::is_for_uplink(name) && !default).then_some((id, filter)));
+                let filter = UplinkFilter { owner: id, id: name & 0xf, filter };
+                changes.filters.extend((filter::is_for_uplink(name) && !default).then_some(filter));
             }
         }
         match operation {
@@ -91,11 +96,20 @@ pub fn read_rules(value: &[u8], more: &mut MoreIes) -> Option<Changes<QosRule>> 
                 filter: first.unwrap_or_default(),
             }),
             DELETE => deleted.push(id),
-            REPLACE_FILTERS => dropped.push(id),
-            _ => {}
+            REPLACE_FILTERS => changes.dropped_filters.push(id),
+            DELETE_FILTERS => {
+                let named = rule.take((head & 0xf).into())?;
+                changes.deleted_filters.extend(named.iter().map(|name| (id, name & 0xf)));
+            }
+            ADD_FILTERS | KEEP_FILTERS => {}
+            _ => return None,
+        }
+        if let Some([_precedence, qfi]) = rule.array().filter(|_| operation > DELETE && !default) {
+            changes.moved_rules.push((id, qfi & QFI));
         }
     }
-    (more.filters, more.dropped_filters) = (filters, dropped);
+    (more.filters, more.dropped_filters) = (changes.filters, changes.dropped_filters);
+    (more.deleted_filters, more.moved_rules) = (changes.deleted_filters, changes.moved_rules);
     Some((created, deleted))
 }
 
@@ -122,7 +136,7 @@ pub fn flows(created: &[QosFlow], deleted: &[u8]) -> Value {
 }
 
 /// Where the two directions differ, the downlink's rates are read.
-pub fn read_flows(value: &[u8]) -> Option<Changes<QosFlow>> {
+pub fn read_flows(value: &[u8], more: &mut MoreIes) -> Option<Changes<QosFlow>> {
     let (mut reader, mut created, mut deleted) = (Reader(value), Vec::new(), Vec::new());
     while !reader.is_empty() {
         let [qfi, operation, count] = reader.array()?;
@@ -142,8 +156,12 @@ pub fn read_flows(value: &[u8]) -> Option<Changes<QosFlow>> {
             .map(|(guaranteed_kbps, maximum_kbps)| BitRates { guaranteed_kbps, maximum_kbps });
         match operation & OPERATION {
             CREATE => created.push(QosFlow { qfi, qos: Qos { qci, rates } }),
+            MODIFY if count & HAS_PARAMETERS != 0 => {
+                created.push(QosFlow { qfi, qos: Qos { qci, rates } })
+            }
+            MODIFY => more.changed_guarantees.extend(guaranteed.map(|kbps| (qfi, kbps > 0))),
             DELETE => deleted.push(qfi),
-            _ => {}
+            _ => return None,
         }
     }
     Some((created, deleted))

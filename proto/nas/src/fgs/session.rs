@@ -118,7 +118,7 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm, more: &mut MoreIes) -> Resul
             Message::PduSessionEstablishmentAccept {
                 ssc_mode: accept.selected_ssc_mode.value & 7,
                 rules: mandatory("list of QoS rules", rules)?.0,
-                flows: flows(&accept.authorized_qos_flow_descriptions).0,
+                flows: flows(&accept.authorized_qos_flow_descriptions, more).unwrap_or_default().0,
                 s_nssai: accept.s_nssai.as_ref().and_then(|slice| slice.value.first().copied()),
                 dnn: accept.dnn.as_ref().and_then(|dnn| pdn::read_name(&dnn.value)),
                 addresses: address
@@ -131,9 +131,12 @@ pub fn parse(header: &Nas5gsmHeader, message: Fgsm, more: &mut MoreIes) -> Resul
         }
         Fgsm::PduSessionModificationCommand(command) => {
             let rules = command.authorized_qos_rules.as_ref();
-            let (rules, deleted_rules) =
-                rules.and_then(|rules| qos::read_rules(&rules.value, more)).unwrap_or_default();
-            let (flows, deleted_flows) = flows(&command.authorized_qos_flow_descriptions);
+            let rules =
+                rules.map_or(Some(Changes::default()), |it| qos::read_rules(&it.value, more));
+            let flows = flows(&command.authorized_qos_flow_descriptions, more);
+            more.has_unreadable_qos = rules.is_none() || flows.is_none();
+            let ((rules, deleted_rules), (flows, deleted_flows)) =
+                (rules.unwrap_or_default(), flows.unwrap_or_default());
             Message::PduSessionModificationCommand { rules, flows, deleted_rules, deleted_flows }
         }
         Fgsm::PduSessionModificationComplete(_) => Message::PduSessionModificationComplete {},
@@ -175,8 +178,9 @@ fn ip_type(session_type: NasPduSessionType) -> PdnType {
     pdn::read_type(session_type.value).unwrap_or(PdnType::Ipv4v6)
 }
 
-fn flows(descriptions: &Option<NasQosFlowDescriptions>) -> Changes<QosFlow> {
-    descriptions.as_ref().and_then(|ie| qos::read_flows(&ie.value)).unwrap_or_default()
+/// `None` if they are there and cannot be read.
+fn flows(ie: &Option<NasQosFlowDescriptions>, more: &mut MoreIes) -> Option<Changes<QosFlow>> {
+    ie.as_ref().map_or(Some(Changes::default()), |ie| qos::read_flows(&ie.value, more))
 }
 
 fn options(options: &Option<NasExtendedProtocolConfigurationOptions>) -> Option<&[u8]> {

@@ -23,14 +23,14 @@ pub fn or_bare<'a>(slices: &'a [Slice], ssts: &'a [u8]) -> impl Iterator<Item = 
     slices.iter().copied().chain(bare)
 }
 
-/// Each slice comes after its length, which is `shift` bits up in its octet.
-fn with_lengths(slices: impl Iterator<Item = Slice>, shift: u8) -> Result<Option<Value>> {
+/// Each slice comes after its length, which is `shift` bits up in its octet, above a cause.
+fn with_lengths(slices: impl Iterator<Item = (Slice, u8)>, shift: u8) -> Result<Option<Value>> {
     let mut value = Value::new();
-    for (at, slice) in slices.map(one).enumerate() {
+    for (at, (slice, cause)) in slices.map(|(slice, cause)| (one(slice), cause)).enumerate() {
         if at == MOST_IN_A_LIST {
             return Err(NasError::unencodable("an NSSAI holds at most 8 slices"));
         }
-        value.push((slice.len() as u8) << shift);
+        value.push((slice.len() as u8) << shift | cause);
         value.extend_from_slice(&slice);
     }
     Ok(unless_empty(value))
@@ -46,16 +46,17 @@ fn read_with_lengths(value: Option<&[u8]>, shift: u8) -> Vec<Slice> {
 }
 
 pub fn list(slices: impl Iterator<Item = Slice>) -> Result<Option<Value>> {
-    with_lengths(slices, 0)
+    with_lengths(slices.map(|slice| (slice, 0)), 0)
 }
 
 pub fn read_list(value: Option<&[u8]>) -> Vec<Slice> {
     read_with_lengths(value, 0)
 }
 
-/// The cause beside each length is 0: the slice is not available in this PLMN.
-pub fn rejected(slices: &[Slice]) -> Result<Option<Value>> {
-    with_lengths(slices.iter().copied(), 4)
+/// The cause is 0, "not available in the current PLMN", or 1, "in the current registration area".
+pub fn rejected(more: &crate::MoreIes) -> Result<Option<Value>> {
+    let with_cause = |slice: &Slice| (*slice, more.rejected_in_area.contains(slice).into());
+    with_lengths(more.rejected_slices.iter().map(with_cause), 4)
 }
 
 pub fn read_rejected(value: Option<&[u8]>) -> Vec<Slice> {

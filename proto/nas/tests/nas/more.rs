@@ -106,17 +106,26 @@ fn dns_is_answered_in_each_form_that_it_was_asked_for() {
 #[test]
 fn every_uplink_filter_is_read_and_no_downlink_one() {
     let port = |port| PacketFilter { remote_ports: Some((port, port)), ..PacketFilter::default() };
+    let own = |id, number| UplinkFilter { owner: id, id, filter: port(number) };
     let tft = |text: &str| from_hex(Lte, Direction::Downlink, &format!("6200c9 36{text}")).1;
     let created = tft("13 23 11 01 03 500001 22 02 03 500002 33 03 03 500003");
-    assert_eq!(
-        (created.filters, created.dropped_filters.len()),
-        (vec![(2, port(2)), (3, port(3))], 16)
-    );
+    assert_eq!((created.filters, created.dropped_filters.len()), (vec![own(2, 2), own(3, 3)], 16));
     let replaced = tft("07 81 22 02 03 500009");
-    assert_eq!((replaced.filters, replaced.dropped_filters), (vec![(2, port(9))], vec![2]));
+    assert_eq!((replaced.filters, replaced.dropped_filters), (vec![own(2, 9)], vec![2]));
     assert_eq!(tft("03 a2 02 03").dropped_filters, [2, 3]);
 
     let rules = "2e0500cb 7a0010 04 000d 82 11 03 500001 22 03 500002 01 07";
     let (_, more) = from_hex(Nr, Direction::Downlink, rules);
-    assert_eq!((more.filters, more.dropped_filters), (vec![(4, port(2))], vec![4]));
+    assert_eq!(
+        (more.filters, more.dropped_filters),
+        (vec![UplinkFilter { owner: 4, ..own(2, 2) }], vec![4])
+    );
+}
+
+#[test]
+fn a_rejected_slice_says_whether_another_area_may_have_it() {
+    let mut more = MoreIes::default();
+    more.rejected_slices = vec![Slice::new(2, None), Slice::new(3, None)];
+    more.rejected_in_area = vec![Slice::new(3, None)];
+    written(Nr, &sample(Nr, "RegistrationReject"), &more, "69 04 1002 1103");
 }

@@ -255,7 +255,7 @@ impl Emm<'_, '_> {
             Ok(refused) => refused,
             Err(refused) => {
                 let mut more = MoreIes::default();
-                more.rejected_slices = refused;
+                super::slices::reject(refused, &mut more, self.cx.settings);
                 return self.reject_attach_with(cause::NO_SLICES_AVAILABLE, &more);
             }
         };
@@ -274,7 +274,8 @@ impl Emm<'_, '_> {
     ) -> (Nas, MoreIes) {
         let (emergency_registered, mut more) = (self.ue.emergency_only, MoreIes::default());
         if !emergency_registered {
-            (more.slices, more.rejected_slices) = (self.ue.allowed_slices().to_vec(), refused);
+            more.slices = self.ue.allowed_slices().to_vec();
+            super::slices::reject(refused, &mut more, self.cx.settings);
         }
         let allowed_nssai = Vec::new();
         (

@@ -22,7 +22,7 @@ impl Emm<'_, '_> {
         let next_hop = self.fresh_next_hop().filter(|_| self.ue.has_ran_context());
         let (next_hop, count) = next_hop.ok_or(Cause::MessageNotCompatibleWithReceiverState)?;
         self.abandon_handover(Failure::Other("a path switch took its place"));
-        let (switched, released) = self.smf().sort_tunnels(switched);
+        let (switched, released) = self.smf().sort_tunnels(Some(target.ran), switched);
         if !self.sessions.has_default_bearer_in(&switched) {
             // The UE has left the source, so it is idle until it asks for its bearers again.
             let cause = released.first().map_or(Cause::UnknownResourceId, |it| it.cause);
@@ -58,7 +58,8 @@ impl Emm<'_, '_> {
 
     /// The cell has moved its ends of these tunnels (TS 23.401 5.4.7, TS 23.502 4.14.1).
     pub(super) fn move_tunnels(&mut self, ids: UeIds, moved: Vec<Admitted>) {
-        let (moved, failed) = self.smf().sort_tunnels(moved);
+        let ran = self.ue.ran();
+        let (moved, failed) = self.smf().sort_tunnels(ran, moved);
         self.smf().take_moved(&moved);
         let confirmed = self.smf().confirm(&moved);
         self.signalling().send_ap(&Ap::ResourceModifyConfirm { ids, confirmed, failed });

@@ -215,9 +215,76 @@ fn a_base_station_can_move_a_tunnel_but_only_to_an_allowed_address() {
                 panic!()
             };
             assert_eq!((confirmed.len(), failed.len()), counts);
+            let marker = (USER_PLANE.parse().unwrap(), Gtpu::EndMarker { teid: Teid(5) });
+            assert_eq!(sent_gtpu(&mut core), vec![marker; counts.0]);
             assert_eq!(downlink(&mut core), Some(second_node));
         }
     }
+}
+
+#[test]
+fn the_target_of_a_move_is_held_to_the_allowed_addresses_though_the_source_is_our_own() {
+    for rat in BOTH {
+        let mut core = Bench::attached(rat);
+        let named = vec![moved(rat, 5, tunnel(STRANGER, 1))];
+        let answer = switch(&mut core, 1, named, SecurityCapabilities::ALL);
+        assert!(matches!(answer, Ap::PathSwitchRequestFailure { .. }), "{answer:?}");
+
+        let mut core = Bench::attached(rat);
+        let source = (core.ran, core.cell);
+        core.go_outside(1);
+        let (target, outside) = (core.set_up_cell(core.cell), (core.ran, core.cell));
+        (core.ran, core.cell) = source;
+        core.require_handover(target);
+        (core.ran, core.cell) = outside;
+        core.tunnel_address = Some(STRANGER.parse().unwrap());
+        core.cell_sets_up_bearers();
+        let [.., Ap::UeContextReleaseCommand { .. }, Ap::HandoverPreparationFailure { .. }] =
+            core.ap[..]
+        else {
+            panic!("{:?}", core.ap.last())
+        };
+        assert_eq!(core.outcomes(Procedure::Handover), (0, 1));
+        assert!(core.warned("203.0.113.9 is not in outside.allow"));
+    }
+}
+
+#[test]
+fn behind_nat_packets_go_to_the_address_of_the_association() {
+    for rat in BOTH {
+        let mut core = Bench::with(rat, |settings| settings.core.ran_behind_nat = true);
+        core.go_outside(0);
+        core.tunnel_address = Some(STRANGER.parse().unwrap());
+        core.attach();
+        assert_eq!(downlink(&mut core), Some(tunnel(STATION, 5)));
+    }
+}
+
+#[test]
+fn a_pdu_session_that_an_xn_target_left_out_comes_back_with_a_service_request() {
+    let mut core = attached(Rat::Nr, USER_PLANE, &[]);
+    let message = mayday_nas::SessionMessage::PduSessionEstablishmentRequest {
+        pdn_type: None,
+        ssc_mode: None,
+        options: Default::default(),
+    };
+    let session = Box::new(mayday_nas::Session { id: 6, pti: 2, message });
+    let request_type = Some(mayday_nas::RequestType::Emergency);
+    core.send_nas(mayday_nas::Nas::UlNasTransport {
+        request_type,
+        s_nssai: None,
+        dnn: None,
+        session,
+    });
+    core.cell_sets_up_bearers();
+    let kept = vec![moved(Rat::Nr, 6, tunnel(USER_PLANE, 66))];
+    switch(&mut core, 1, kept, SecurityCapabilities::ALL);
+    assert_eq!(downlink(&mut core), None);
+    core.send_nas(core.nr_service_request());
+    assert_eq!(core.outcomes(Procedure::ServiceRequest), (0, 0));
+    core.cell_sets_up_bearers();
+    assert_eq!(core.outcomes(Procedure::ServiceRequest), (1, 0));
+    assert_eq!(downlink(&mut core), Some(tunnel(USER_PLANE, 5)));
 }
 
 #[test]

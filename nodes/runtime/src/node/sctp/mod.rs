@@ -164,8 +164,11 @@ impl Outside {
 impl Drop for Outside {
     fn drop(&mut self) {
         // From here on, no shard takes a new association of this transport's.
-        self.hub.sctp.begin_transport();
+        // After a panic, the shard's successor may have opened the next transport already.
         let transport = self.transport;
+        self.hub.sctp.note(transport, |progress| {
+            *progress = Progress { transport: transport + 1, ..Progress::default() }
+        });
         self.hub.send_all(|| Mail::Outside { transport, event: Event::Closed, _permit: None });
     }
 }
