@@ -59,6 +59,8 @@ pub struct Tracker<'a> {
     /// By the RAN node's end of the association, and the RAN's or the core's identity of the UE.
     by_ran_id: HashMap<(SocketAddr, u64), usize>,
     by_core_id: HashMap<(SocketAddr, u64), usize>,
+    /// By the core's end and the core's identity, which a path switch brings from another cell.
+    at_core: HashMap<(SocketAddr, u64), usize>,
     /// By the container that the core passes from the source to the target.
     handovers: HashMap<Bytes, usize>,
     /// With no address it is the last to have that TEID, for a capture taken behind a NAT.
@@ -82,6 +84,7 @@ impl<'a> Tracker<'a> {
             connections: Vec::new(),
             by_ran_id: HashMap::new(),
             by_core_id: HashMap::new(),
+            at_core: HashMap::new(),
             handovers: HashMap::new(),
             tunnels: HashMap::new(),
             calls: Calls::default(),
@@ -124,14 +127,16 @@ impl<'a> Tracker<'a> {
             let cause = show(&Fields::of_variant(&ap).find("cause"));
             self.refusal = Some(format!("The capture has {} with cause {cause}", ap.name(rat)));
         }
-        let Some(direction) = ap.direction() else {
+        let Some(direction) = ap.direction().or_else(|| self.way_of_error(message, &ap)) else {
             return self.paging(order, time, rat, message, &ap);
         };
-        let ran = if direction == Direction::Uplink { message.source } else { message.destination };
-        let at = self.connection(rat, ran, &ap)?;
+        let (from, to) = (message.source, message.destination);
+        let ends = if direction == Direction::Uplink { (from, to) } else { (to, from) };
+        let at = self.connection(rat, ends, &ap)?;
         let ue = self.connections[at].ue;
         if let Ap::InitialUeMessage { location, .. }
         | Ap::UplinkNasTransport { location, .. }
+        | Ap::PathSwitchRequest { location, .. }
         | Ap::HandoverNotify { location, .. } = &ap
         {
             self.locate(at, rat, location);
@@ -163,7 +168,23 @@ impl<'a> Tracker<'a> {
         Some(())
     }
 
-    fn connection(&mut self, rat: Rat, ran: SocketAddr, ap: &Ap) -> Option<usize> {
+    /// An error indication goes either way. `None` unless it names a connection that is known.
+    fn way_of_error(&self, message: &Message, ap: &Ap) -> Option<Direction> {
+        let Ap::ErrorIndication { ids, .. } = ap else { return None };
+        let is_ran = |end| {
+            ids.ran_ue_id.is_some_and(|id| self.by_ran_id.contains_key(&(end, id.into())))
+                || ids.core_ue_id.is_some_and(|id| self.by_core_id.contains_key(&(end, id)))
+        };
+        let uplink = is_ran(message.source).then_some(Direction::Uplink);
+        uplink.or(is_ran(message.destination).then_some(Direction::Downlink))
+    }
+
+    fn connection(
+        &mut self,
+        rat: Rat,
+        (ran, core): (SocketAddr, SocketAddr),
+        ap: &Ap,
+    ) -> Option<usize> {
         let fields = Fields::of_variant(ap);
         let id = |name| Some((ran, fields.0.get(name)?.as_u64()?));
         let (ran_id, core_id) = (id("ran_ue_id"), id("core_ue_id"));
@@ -179,6 +200,11 @@ impl<'a> Tracker<'a> {
                 let ue = self.handovers.remove(container).unwrap_or_else(|| self.add_ue());
                 self.open(ue)
             }
+            (Ap::PathSwitchRequest { source_core_ue_id, .. }, _)
+                if self.at_core.contains_key(&(core, *source_core_ue_id)) =>
+            {
+                self.open(self.connections[self.at_core[&(core, *source_core_ue_id)]].ue)
+            }
             // Its RAN identity is new, and may have been another UE's.
             (Ap::HandoverRequestAcknowledge { .. }, _) => *by_core?,
             (_, Some(known)) => known,
@@ -190,6 +216,7 @@ impl<'a> Tracker<'a> {
         };
         self.by_ran_id.extend(ran_id.map(|id| (id, at)));
         self.by_core_id.extend(core_id.map(|id| (id, at)));
+        self.at_core.extend(core_id.map(|(_, id)| ((core, id), at)));
         if let Ap::HandoverRequired { container, .. } = ap {
             self.handovers.insert(container.clone(), self.connections[at].ue);
         }
@@ -297,6 +324,18 @@ impl<'a> Tracker<'a> {
             | Ap::ResourceSetupResponse(Outcome { admitted, .. })
             | Ap::HandoverRequestAcknowledge { outcome: Outcome { admitted, .. }, .. } => {
                 admitted.iter().for_each(|one| add(one.downlink, one.id, Direction::Downlink));
+            }
+            Ap::PathSwitchRequest { switched: moved, .. }
+            | Ap::ResourceModifyIndication { moved, .. } => {
+                moved.iter().for_each(|one| add(one.downlink, one.id, Direction::Downlink));
+            }
+            Ap::PathSwitchRequestAcknowledge { switched: confirmed, .. }
+            | Ap::ResourceModifyConfirm { confirmed, .. } => {
+                let moved = confirmed.iter().filter_map(|one| Some((one.uplink?, one.id)));
+                moved.for_each(|(tunnel, id)| add(tunnel, id, Direction::Uplink));
+            }
+            Ap::BearerModifyRequest { bearers, .. } => {
+                self.ues[ue].flows.extend(bearers.iter().map(|one| (one.id, vec![one.flow])));
             }
             Ap::ResourceModifyRequest { session, added_flows, .. } => {
                 self.ues[ue].flows.entry(*session).or_default().extend(added_flows);

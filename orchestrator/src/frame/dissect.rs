@@ -8,7 +8,7 @@ use bytes::Bytes;
 use mayday_ap::Ap;
 use mayday_common::{Layer, Sighting, plan};
 use mayday_media::Rtcp;
-use mayday_nas::{Nas, SessionMessage};
+use mayday_nas::{MoreIes, Nas, PdnReject, Session, SessionMessage};
 use mayday_packet::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Datagram, Dhcp, EchoReply, Packet, Rtp};
 use mayday_rrc::{Rrc, RrcChannel, RrcError};
 use mayday_rx::Rx;
@@ -226,7 +226,8 @@ impl Reader<'_> {
                 Some(Header::IntegrityCiphered | Header::IntegrityCipheredNewContext)
             );
         let plain = known.or_else(|| unchecked_payload(rat, pdu)).unwrap_or_else(|| pdu.clone());
-        let message = match self.decode_nas(rat, &plain) {
+        let mut more = MoreIes::default();
+        let message = match self.decode_nas(rat, &plain, &mut more) {
             Err(_) if is_guess => {
                 self.content.is_ciphered = true;
                 return Err(CIPHERED.into());
@@ -237,17 +238,39 @@ impl Reader<'_> {
             self.content.plain_nas.push((rat, plain));
         }
         self.add_nas(rat, &message);
+        self.add_more(rat, &more);
         // TS 24.501 4.4.6: the whole initial message, which this one protects.
         if let Nas::SecurityModeComplete { container: Some(initial), .. } = &message {
-            self.add_nas(rat, &self.decode_nas(rat, initial)?);
+            self.add_nas(rat, &self.decode_nas(rat, initial, &mut MoreIes::default())?);
         }
         Ok(())
     }
 
-    fn decode_nas(&self, rat: Rat, plain: &[u8]) -> Result<Nas, mayday_nas::NasError> {
+    fn decode_nas(
+        &self,
+        rat: Rat,
+        plain: &[u8],
+        more: &mut MoreIes,
+    ) -> Result<Nas, mayday_nas::NasError> {
         match self.direction {
-            Some(direction) => Nas::decode_from(rat, direction, plain),
-            None => Nas::decode(rat, plain),
+            Some(direction) => Nas::decode_with(rat, direction, plain, more),
+            None => {
+                let message = Nas::decode(rat, plain)?;
+                let again = message.direction().map(|way| Nas::decode_with(rat, way, plain, more));
+                Ok(again.and_then(Result::ok).unwrap_or(message))
+            }
+        }
+    }
+
+    /// Adds what the model leaves out of the last message, where a verdict can turn on it.
+    fn add_more(&mut self, rat: Rat, more: &MoreIes) {
+        let accept = self.content.parts.iter_mut().rfind(|part| part.name == "AttachAccept");
+        if let Some((accept, result)) = accept.zip(more.reserved_attach_result) {
+            accept.fields.add("attach_result", format!("reserved-{result}"));
+        }
+        if let Some(PdnReject { pti, cause }) = more.pdn_reject {
+            let message = SessionMessage::PdnConnectivityReject { cause };
+            self.add_nas(rat, &Nas::Session(Session { id: 0, pti, message }));
         }
     }
 

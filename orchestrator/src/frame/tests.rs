@@ -166,3 +166,23 @@ fn udp_that_is_not_what_its_port_or_first_octet_suggests_is_just_udp() {
     assert!(udp(5060, b"hello\n").flaw.is_some());
     assert!(udp(6000, b"INVITE sip:a SIP/2.0\r\n").flaw.is_some());
 }
+
+#[test]
+fn a_reserved_attach_result_and_the_esm_cause_of_an_attach_reject_are_shown() {
+    let sample = |name| Nas::samples(Rat::Lte).into_iter().find(|it| it.name(Rat::Lte) == name);
+    let mut accept = sample("AttachAccept").unwrap().encode(Rat::Lte).unwrap().to_vec();
+    accept[2] = 6;
+    let mut more = mayday_nas::MoreIes::default();
+    more.pdn_reject = Some(mayday_nas::PdnReject { pti: 1, cause: 27 });
+    let reject = sample("AttachReject").unwrap().encode_with(Rat::Lte, &more).unwrap();
+    for way in [None, Some(Downlink)] {
+        let read = |bytes| Dissector::default().read(Protocol::Nas(Rat::Lte), way, bytes).parts;
+        let accept = Bytes::from(accept.clone());
+        assert_eq!(read(&accept)[0].fields.find("attach_result"), ["reserved-6"]);
+        let inner = read(&reject).remove(1);
+        assert_eq!(
+            (&*inner.name, inner.fields.find("cause")),
+            ("PdnConnectivityReject", vec![27.into()])
+        );
+    }
+}

@@ -12,6 +12,9 @@ use crate::scenario::Leeway;
 const NO_EMERGENCY_SUPPORT: &str = "the core's accept announced no emergency support (EMC BS, \
                                     TS 24.301 9.9.3.12A; EMC, TS 24.501 9.11.3.5)";
 
+const RESERVED_RESULT: &str = "its EPS attach result is a reserved value (TS 24.301 9.9.3.10), for \
+                               which a UE may refuse it (7.5.1)";
+
 /// The causes of a release that the core makes for no fault and of no accord of its own.
 const ROUTINE: [&str; 3] = ["successful-handover", "user-inactivity", "detach"];
 
@@ -64,6 +67,11 @@ impl Judge<'_> {
             let last = before.find(|&it| self.frames[it].interface == Interface::Signalling)?;
             let is_ordered = is_named(&self.frames[last], &["UEContextReleaseCommand"]);
             return is_ordered.then(|| self.setback(last));
+        }
+        let mut results =
+            frame.content.parts.iter().map(|it| show(&it.fields.find("attach_result")));
+        if results.any(|result| result.starts_with("reserved")) {
+            return Some(RESERVED_RESULT.into());
         }
         let is_plain = frame.content.facts.find("security_header") == ["plain"];
         let must_be_dropped = is_plain && self.is_secured_at(at);

@@ -78,3 +78,44 @@ fn speech_to_a_system_port_is_rtp_if_it_is_on_the_speech_bearer() {
     let outcome = passes(&Wire::PLAIN.capture(&[&run]), "lte-no-usim", &[]);
     assert_eq!(verdicts(&outcome, ["12/1", "12/2"]), [Verdict::Pass; 2]);
 }
+
+#[test]
+fn a_ue_is_followed_through_a_path_switch_and_an_error_indication() {
+    use mayday_ap::{Ap, Cause, PartialIds};
+    use mayday_common::{CellId, Layer};
+    for name in ["lte-no-usim", "nr-no-usim"] {
+        let mut run = simulate(name, &[]).unwrap();
+        let last =
+            run.frames.iter().rposition(|it| it.frame.title().starts_with("UplinkNAS")).unwrap();
+        run.frames.truncate(last + 1);
+        let model = run.frames[last].clone();
+        let sighting = model.frame.sighting.as_ref().unwrap();
+        let Layer::Ap(rat) = sighting.layer else { panic!() };
+        let Ok(Ap::UplinkNasTransport { ids, .. }) = Ap::decode(rat, &sighting.bytes.0) else {
+            panic!()
+        };
+        let is_switch = |it: &Ap| matches!(it, Ap::PathSwitchRequest { .. });
+        let mut switch = Ap::samples(rat).into_iter().find(is_switch).unwrap();
+        let Ap::PathSwitchRequest { source_core_ue_id, ran_ue_id, .. } = &mut switch else {
+            panic!()
+        };
+        (*source_core_ue_id, *ran_ue_id) = (ids.core_ue_id, 77);
+        let ids = PartialIds { core_ue_id: None, ran_ue_id: Some(77) };
+        let error =
+            Ap::ErrorIndication { ids, cause: Some(Cause::OmIntervention), procedure: None };
+        for (message, direction) in [(switch, Direction::Uplink), (error, Direction::Downlink)] {
+            let mut added = model.clone();
+            let own = added.frame.sighting.as_mut().unwrap();
+            (own.bytes.0, own.cell, own.direction) =
+                (message.encode(rat).unwrap(), Some(CellId(2)), direction);
+            run.frames.push(added);
+        }
+        let [outcome]: [Outcome; 1] =
+            check(&Wire::PLAIN.capture(&[&run]), name, &[]).try_into().expect("one UE");
+        let failure = outcome.failure.unwrap().actual;
+        assert!(
+            failure.contains("there was ErrorIndication with cause om-intervention"),
+            "{failure}"
+        );
+    }
+}

@@ -71,7 +71,11 @@ impl Bearers {
             "ActivateDefaultEpsBearerContextRequest" | "PduSessionEstablishmentAccept" => {
                 return Some(self.open(message, (id, apn()), ordinary_apn));
             }
-            "EsmInformationRequest" | "ModifyEpsBearerContextRequest" => true,
+            "EsmInformationRequest" => true,
+            "ModifyEpsBearerContextRequest" => {
+                let is_no_speech = message.number("qos.qci").is_some_and(|it| it != SPEECH_QCI);
+                self.remove(message, |it| it.id == id && is_no_speech)
+            }
             "ActivateDedicatedEpsBearerContextRequest" => {
                 let connection = message.number("linked_bearer").unwrap_or_default();
                 self.speech.retain(|old| old.id != id);
@@ -82,8 +86,12 @@ impl Bearers {
             }
             "PduSessionModificationCommand" => {
                 let deleted = numbers(message, "deleted_flows");
+                let flows =
+                    numbers(message, "flows.qfi").into_iter().zip(numbers(message, "flows.qci"));
+                let no_speech = flows.filter(|(_, class)| *class != SPEECH_QCI).map(|(qfi, _)| qfi);
+                let gone = Vec::from_iter(no_speech.chain(deleted));
                 let spares_call =
-                    self.remove(message, |it| it.connection == id && deleted.contains(&it.id));
+                    self.remove(message, |it| it.connection == id && gone.contains(&it.id));
                 self.add_flows(message, id, false);
                 spares_call
             }

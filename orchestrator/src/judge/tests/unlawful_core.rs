@@ -168,3 +168,32 @@ fn an_authentication_that_never_succeeds_is_not_passed_over() {
     }
     assert_eq!(Replay::of("lte-limited-service-sync-failure").outside().verdict, Verdict::Pass);
 }
+
+#[test]
+fn a_reserved_attach_result_fails_an_emergency_attach_by_name() {
+    let reserved = json!({ "attach_result": "reserved-6" });
+    Replay::of("lte-limited-service").set(LTE.accept, reserved).fails("is a reserved value");
+}
+
+#[test]
+fn the_speech_bearer_may_be_modified_but_not_into_another_kind() {
+    for (rat, request, answer) in [
+        (
+            LTE,
+            r#"ModifyEpsBearerContextRequest {"id": ID, "qos": {"qci": QCI}}"#,
+            "ModifyEpsBearerContextAccept",
+        ),
+        (
+            NR,
+            r#"PduSessionModificationCommand {"id": ID, "flows": [{"qfi": 7, "qci": QCI}]}"#,
+            NR.bearer.1,
+        ),
+    ] {
+        let call = Replay::of(rat.call);
+        let messages = format!(r#"{request}; {answer} {{"id": ID}}"#);
+        let messages = messages.replace("ID", &call.get(rat.bearer.0, "id").to_string());
+        let modified = |qci| call.clone().add("ACK", &messages.replace("QCI", qci));
+        modified("1").is_lawful(answer);
+        modified("9").fails(request.split(' ').next().unwrap());
+    }
+}
