@@ -16,7 +16,8 @@ const RESERVED_RESULT: &str = "its EPS attach result is a reserved value (TS 24.
                                which a UE may refuse it (7.5.1)";
 
 /// The causes of a release that the core makes for no fault and of no accord of its own.
-const ROUTINE: [&str; 3] = ["successful-handover", "user-inactivity", "detach"];
+const ROUTINE: [&str; 3] = ["successful-handover", INACTIVITY, "detach"];
+pub const INACTIVITY: &str = "user-inactivity";
 
 fn cause_of(part: &Part) -> Option<String> {
     let values = part.fields.find("cause");

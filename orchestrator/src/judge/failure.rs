@@ -7,6 +7,7 @@ use mayday_common::{Period, Time};
 use serde::Serialize;
 
 use super::Judge;
+use super::cause::INACTIVITY;
 use super::progress::{Offer, State};
 use super::speech::BEST_EFFORT;
 use crate::frame::{Frame, Interface};
@@ -95,8 +96,10 @@ impl Judge<'_> {
                 )
             }
         };
-        let reason = came.or(stray).and_then(|at| self.reason_in(at));
-        let reason = reason.or_else(|| self.reason_around(offer, came));
+        let own = came.or(stray).and_then(|at| self.reason_in(at));
+        // A release for inactivity only follows from whatever has not come.
+        let is_aftermath = own.as_ref().is_none_or(|own| own.contains(INACTIVITY));
+        let reason = is_aftermath.then(|| self.reason_around(offer, came)).flatten().or(own);
         actual.extend(reason.map(|reason| format!(": {reason}")));
         let step = Some(self.scenario.full_id(offer.step));
         Failure {

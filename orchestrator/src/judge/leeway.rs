@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::Judge;
 use super::progress::State;
-use super::signalling::Signalling;
+use super::signalling::{Reallocation, Signalling};
 use crate::frame::Interface;
 use crate::scenario::{Kind, Leeway, Scenario};
 
@@ -111,7 +111,11 @@ impl Judge<'_> {
     /// A GUTI that a step has kept is replaced by each that was given unasked and passed over.
     pub(super) fn follow_reallocations(&mut self) {
         let all = self.tolerance.signalling.iter().flat_map(|it| &it.reallocations);
-        for change in all.filter(|it| it.at < self.head && self.takers[it.at].is_none()) {
+        // A step that takes the command can keep its GUTI, or compare it with the old one.
+        let is_unasked = |it: &Reallocation| {
+            it.at < self.head && !(it.is_command && self.takers[it.at].is_some())
+        };
+        for change in all.filter(|&it| is_unasked(it)) {
             let kept = self.variables.values_mut().flatten();
             kept.filter(|value| **value == change.old).for_each(|it| it.clone_from(&change.new));
         }

@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use super::Message;
 
 /// A request, its answer, and the field that is the same in both. Most have none.
-const PAIRS: [(&str, &str, &str); 19] = [
+const PAIRS: [(&str, &str, &str); 20] = [
     ("IdentityRequest", "IdentityResponse", ""),
     ("AuthenticationRequest", "AuthenticationResponse", ""),
     ("NasSecurityModeCommand", "NasSecurityModeComplete", ""),
     ("GutiReallocationCommand", "GutiReallocationComplete", ""),
     ("ConfigurationUpdateCommand", "ConfigurationUpdateComplete", ""),
     ("RegistrationAccept", "RegistrationComplete", ""),
+    ("TrackingAreaUpdateAccept", "TrackingAreaUpdateComplete", ""),
     ("ServiceRequest", "ServiceAccept", ""),
     ("EsmInformationRequest", "EsmInformationResponse", "pti"),
     ("ActivateDefaultEpsBearerContextRequest", "ActivateDefaultEpsBearerContextAccept", "id"),

@@ -12,6 +12,8 @@ const KEY_SET_IN_USE: u64 = 71;
 pub struct Mobility {
     pub standing: Standing,
     pub guti: Option<String>,
+    /// Its last request was for a periodic update.
+    pub is_periodic: bool,
     has_attached: bool,
     /// Its last attach or registration was for emergency.
     is_attached_for_emergency: bool,
@@ -95,9 +97,11 @@ impl Mobility {
             "AttachAccept" | "RegistrationAccept" | "TrackingAreaUpdateAccept" => {
                 return Some(self.accept(message));
             }
-            // Other IEs than a GUTI ask for it too (TS 24.501 5.5.1.3.4).
-            "RegistrationComplete" if self.standing.keeps_guti => {
-                exchanges.is_open("RegistrationAccept")
+            // Even a periodic update may give a GUTI. In 5GS other IEs ask for this answer too
+            // (TS 24.501 5.5.1.3.4).
+            "RegistrationComplete" => exchanges.is_open("RegistrationAccept"),
+            "TrackingAreaUpdateComplete" => {
+                !self.standing.keeps_guti && exchanges.is_open("TrackingAreaUpdateAccept")
             }
             "GutiReallocationCommand" | "ConfigurationUpdateCommand" => {
                 self.take_grant(message);
@@ -143,6 +147,7 @@ impl Mobility {
         }
         self.is_secured = !message.is_plain();
         self.standing.has_known_keys = self.is_secured;
+        self.is_periodic = kind == "periodic" || message.text("update_type") == "periodic";
         self.wants_bearers = message.text("active_flag") == "true";
         self.is_updated = is_update && !self.standing.is_connected && !self.wants_bearers;
         self.standing.has_updated_while_connected = is_update && self.standing.is_connected;

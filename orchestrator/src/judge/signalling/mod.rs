@@ -103,11 +103,12 @@ pub struct Standing {
     pub lacks_emergency_support: bool,
 }
 
-/// A GUTI that the network has replaced outside an attach or an update.
+/// A GUTI that the network has replaced by a command, or in a periodic update.
 pub struct Reallocation {
     pub at: usize,
     pub old: String,
     pub new: String,
+    pub is_command: bool,
 }
 
 /// Follows the signalling of all UEs.
@@ -211,9 +212,10 @@ impl Signalling {
         let own = ue.mobility.follow(message, &ue.exchanges);
         let own = own.or(ue.bearers.follow(message, &self.ordinary_apn));
         if let Some((old, new)) = guti.zip(ue.mobility.guti.clone()).filter(|(old, new)| old != new)
-            && name.ends_with("Command")
+            && (name.ends_with("Command") || ue.mobility.is_periodic)
         {
-            self.reallocations.push(Reallocation { at: message.at, old, new });
+            let is_command = name.ends_with("Command");
+            self.reallocations.push(Reallocation { at: message.at, old, new, is_command });
         }
         if name == "NasSecurityModeCommand" {
             self.failed_challenges.extend(ue.exchanges.give_up("AuthenticationRequest"));

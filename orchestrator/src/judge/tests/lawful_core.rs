@@ -318,3 +318,26 @@ fn a_step_that_is_left_out_inside_a_group_with_leeway_is_listed_once() {
     let listed = kept.without(LTE.update_complete, LTE.update_complete).outside().passed_over;
     assert_eq!(listed, "no TrackingAreaUpdateComplete (no new GUTI) × 1");
 }
+
+#[test]
+fn a_periodic_update_may_give_a_guti_and_is_then_completed() {
+    for (rat, accept) in [(LTE, "TrackingAreaUpdateAccept#2"), (NR, "RegistrationAccept#3")] {
+        let complete = rat.update_complete.split('#').next().unwrap();
+        let given =
+            Replay::of(rat.update).set(accept, json!({ "guti": "new" })).add(accept, complete);
+        given.is_lawful(&format!("{complete} × 1"));
+        given.add(accept, complete).fails(complete);
+    }
+    let unasked = Replay::of(LTE.update).add("TrackingAreaUpdateAccept#2", LTE.update_complete);
+    unasked.fails(LTE.update_complete);
+}
+
+#[test]
+fn the_guti_of_a_periodic_update_replaces_the_one_that_was_kept() {
+    let text = "{ cells: { A: {}, B: { level: non-suitable } }, steps: [ \
+        { include: lte-tracking-area-update, steps: 1-5 }, { expect: DetachRequest, fields: { guti: $guti } }] }";
+    let accept = "TrackingAreaUpdateAccept#2";
+    let given = Replay::of(LTE.update).set(accept, json!({ "guti": "new" })).judged_by(text);
+    let detach = given.add("RRCConnectionRelease#3", r#"DetachRequest {"guti": "new"}"#);
+    assert_eq!(detach.outside().verdict, Verdict::Pass, "{:?}", detach.outside());
+}

@@ -197,3 +197,13 @@ fn the_speech_bearer_may_be_modified_but_not_into_another_kind() {
         modified("9").fails(request.split(' ').next().unwrap());
     }
 }
+
+#[test]
+fn a_release_for_inactivity_does_not_hide_that_the_speech_bearer_never_came() {
+    for rat in [LTE, NR] {
+        let release =
+            format!(r#"UEContextReleaseCommand {{"cause": "user-inactivity"}}; {}"#, rat.release);
+        let none = Replay::of(rat.call).without(rat.bearer.0, rat.bearer.1);
+        none.ending_before("RTP").add("ACK", &release).fails(SETTING);
+    }
+}
