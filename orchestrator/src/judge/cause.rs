@@ -109,7 +109,9 @@ impl Judge<'_> {
             self.frames[at].is_media() && class.is_some_and(|it| !is_guaranteed(it))
         };
         let standing = signalling.standing(ue, end);
-        let is_for_emergency = pattern.is_some_and(|it| {
+        // If the UE has sent the message all the same, what differs in it is the cause.
+        let absent = pattern.filter(|it| came.is_none_or(|at| !it.names(&self.frames[at])));
+        let is_for_emergency = absent.is_some_and(|it| {
             let mut conditions = it.fields.iter().map(|(_, matcher)| matcher.to_string());
             conditions.any(|condition| condition.contains("emergency"))
         });
