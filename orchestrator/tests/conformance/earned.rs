@@ -24,7 +24,7 @@ const WITH_PDN: &str = "{ do: switch-on }, { wait: 1min }, { open_pdn: more }, {
 
 /// Each action, the steps after which it has something to act on, and those after which it has not.
 /// `None`: it always has.
-const ACTIONS: [(&str, &str, Option<&str>); 26] = [
+const ACTIONS: [(&str, &str, Option<&str>); 27] = [
     ("do: switch-on", OFF, Some(IDLE)),
     ("do: switch-off", IDLE, Some(OFF)),
     ("do: remove-power", IDLE, Some(OFF)),
@@ -39,6 +39,7 @@ const ACTIONS: [(&str, &str, Option<&str>); 26] = [
     ("do: connect", IDLE, Some(CONNECTED)),
     ("dial: 112", IDLE, Some(IN_CALL)),
     ("ecall: automatic", IDLE, Some(OFF)),
+    ("ping: 192.0.2.1", CONNECTED, Some(OFF)),
     ("open_pdn: more", IDLE, Some(OFF)),
     ("close_pdn: more", WITH_PDN, Some(IDLE)),
     ("psap: request-msd", IN_ECALL, Some(IDLE)),
