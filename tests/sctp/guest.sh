@@ -52,6 +52,10 @@ both nr-emergency-call run nr-emergency-call
 both faulty-ue run lte-no-usim --set ue.fault=normal-attach-type
 both load-lte load --ues 20 --rate 4 --flow call --cells 2
 both load-nr load --ues 20 --rate 4 --flow call --cells 2 --rat nr --usim valid
+for rat in lte nr; do
+    both spread-$rat load --ues 16 --rate 4 --flow call --cells 4 --rat $rat --hold 3s \
+        --handover-rate 4 --replicas ran=2 --set node.shards=2
+done
 
 # A core and an IMS that no orchestrator steers stand in for someone else's.
 cat >subscribers.csv <<'END'
@@ -60,9 +64,11 @@ imsi,k,opc
 001010000000207,202122232425262728292a2b2c2d2e2f,303132333435363738393a3b3c3d3e3f
 END
 subscribers=--set=subscribers.file=subscribers.csv
-outside=--set=ran.outside_core=127.0.0.3
+echo '127.0.0.3 mme.test' | install -D /dev/stdin /etc/hosts
+outside=--set=ran.outside_core=mme.test
 start_core() {
     mayday node core $subscribers --set core.sctp_listen=127.0.0.3 \
+        --set core.setup_timeout=10s --set outside.allow=127.0.0.1,127.0.0.5 \
         --set endpoints.ims=127.0.0.1:7704 2>>/out/core.log &
     core=$!
     await $((++starts)) 'link to the ims.* is up' core

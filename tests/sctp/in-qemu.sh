@@ -111,12 +111,12 @@ run_guest
 status() { cat "$out/$1.status"; }
 expect "with no SCTP, the exit status" 3 "$(status no-sctp)"
 expect "with no SCTP, it says so" 1 "$(grep -c '^error: .*kernel has no SCTP' "$out/no-sctp.log")"
-for name in lte-no-usim nr-emergency-call load-lte load-nr outside-core; do
+for name in lte-no-usim nr-emergency-call load-lte load-nr spread-lte spread-nr outside-core; do
     expect "$name: exit status" 0 "$(status $name)"
 done
 expect "a faulty UE: exit status" 1 "$(status faulty-ue)"
 expect "a core of another network: exit status" 3 "$(status other-network)"
-expect "a core of another network: the cause" 1 "$(grep -c '^error: .*UnknownPlmn' "$out/other-network.log")"
+expect "a core of another network: the cause" 1 "$(grep -c '^error: .*unknown PLMN. It offered PLMN 001-02' "$out/other-network.log")"
 seen() { sed -n "s/^$1: //p" "$out/peer.log"; }
 expect "bytes that are no S1AP get an ERROR INDICATION" 000f "$(seen nonsense)"
 expect "a message of 65,536 octets is read" 000f "$(seen longest)"
@@ -129,6 +129,11 @@ expect "a cell joins again when its core is back" 2 "$(grep -c 'association with
 expect "traffic flows again after the transport has panicked" 1 "$(grep -c 'ok. 1 passed' "$out/panic.log")"
 expect "a core with no run logs a refused attach, with its peer, UE and cause" 1 \
     "$(grep -cE 'attach failed .*peer=127.0.0.1:[0-9]+ ue="IMSI 001010000000001" cause=' "$out/core.log")"
+
+for name in spread-lte spread-nr; do
+    expect "$name: each RAN replica has tunnels at its own address" "127.0.0.1 127.0.0.2 127.0.1.1" \
+        "$(distinct $name 'gtp.message == 255' 'ip.src' | tr ' ' '\n' | grep '^127' | xargs)"
+done
 
 judge_capture lte-no-usim s1ap 36412 18 17
 judge_capture load-lte s1ap 36412 18 17

@@ -169,7 +169,11 @@ impl Bench {
 
     /// The UE sends a packet on a data radio bearer.
     pub fn ue_sends_packet(&mut self, drb: mayday_rrc::Drb) {
-        let pdu = self.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), b"packet");
+        self.ue_sends_octets(drb, b"packet");
+    }
+
+    pub fn ue_sends_octets(&mut self, drb: mayday_rrc::Drb, packet: &[u8]) {
+        let pdu = self.pdcp.protect_data(drb.id, drb.uplink_sdap_header().as_slice(), packet);
         self.transmit(Channel::Drb(drb.id), pdu);
         self.collect();
     }

@@ -176,6 +176,7 @@ pub(crate) struct ConnectionHandler<'a, 'cx> {
     pub cell: &'a mut Cell,
     pub plan: &'a [settings::Cell],
     pub outside: &'a mut OutsidePeers,
+    pub fragments: &'a mut crate::fragments::Fragments,
     pub cx: &'a mut Cx<'cx>,
 }
 

@@ -11,6 +11,7 @@ mod cell;
 mod connection;
 mod context_setup;
 mod establishment;
+mod fragments;
 mod handover;
 mod outcome;
 mod radio;
@@ -72,6 +73,7 @@ pub struct Ran {
     /// The trace that a message over SCTP joins if it belongs to no connection.
     trace: mayday_common::TraceContext,
     outside: OutsidePeers,
+    fragments: fragments::Fragments,
     /// The highest RAN UE ID. S1AP gives it 24 bits, and a TEID for an outside core leaves it 20.
     most_ids: u32,
 }
@@ -93,6 +95,7 @@ impl Ran {
             draining: false,
             trace: None,
             outside: OutsidePeers::default(),
+            fragments: Default::default(),
             most_ids: if seat.settings.ran.joins_over_sctp() { 0xf_ffff } else { 0xff_ffff },
         }
     }
@@ -128,8 +131,14 @@ impl Ran {
             cx.at_cell(conn.cell);
             conn.radio.iter().for_each(|radio| cx.for_ue(radio.ue));
         }
-        let mut handler =
-            ConnectionHandler { conn, cell, plan: &self.plan, outside: &mut self.outside, cx };
+        let mut handler = ConnectionHandler {
+            conn,
+            cell,
+            plan: &self.plan,
+            outside: &mut self.outside,
+            fragments: &mut self.fragments,
+            cx,
+        };
         handle(&mut handler);
         handler.serve_queue();
         handler.start_handover();

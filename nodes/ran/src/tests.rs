@@ -55,6 +55,25 @@ fn packets_go_to_the_signalled_address_unless_a_gateway_is_set() {
 }
 
 #[test]
+fn a_large_packet_goes_to_an_outside_gateway_in_fragments_and_comes_back_whole() {
+    with_outside_core(allow_gateway, |bench| {
+        let (drb, downlink) = connect(bench, GATEWAY);
+        let end = (GATEWAY, 5060).into();
+        bench.ue_sends_octets(drb, &mayday_packet::udp_packet(end, end, &[7; 2600]).unwrap());
+        let parts = std::mem::take(&mut bench.gtpu).into_iter().filter_map(|it| match it.1 {
+            Gtpu::Pdu { packet, .. } => Some(packet),
+            _ => None,
+        });
+        let received = parts.rev().map(|packet| {
+            assert!(packet.len() <= 1280);
+            bench.gateway_sends(GATEWAY, Gtpu::Pdu { teid: downlink.teid, qfi: drb.qfi, packet });
+            bench.ue_receives_packet()
+        });
+        assert_eq!(Vec::from_iter(received), [None, None, Some(drb.id)]);
+    });
+}
+
+#[test]
 fn a_tunnel_that_may_not_or_cannot_be_used_fails_the_context_by_name_and_gets_nothing() {
     let ipv6 = std::net::Ipv6Addr::LOCALHOST.into();
     for (address, why) in

@@ -16,6 +16,7 @@ impl Ran {
         match self.outside.receive(from, bytes, cx) {
             Some(Arrival::Packet { from: gateway, teid, qfi, packet }) => {
                 let own = Teid(teid.0 ^ plan::ran_tunnel_prefix(cx.address().instance));
+                let Some(packet) = self.fragments.join(own, packet, cx) else { return };
                 if !self.downlink_packet(from, own, qfi, &packet, cx) {
                     self.outside.refuse(gateway, teid, cx);
                 }
@@ -104,8 +105,14 @@ impl ConnectionHandler<'_, '_> {
         match self.conn.pdcp.unprotect_data(drb, sdap_header_len, pdu) {
             Ok(packet) => {
                 self.note_packet(bearer, Direction::Uplink, &packet);
-                send_packet(core, bearer.uplink, bearer.drb.qfi, packet, self.cx);
-                if plan::is_over_sctp(core) {
+                let is_outside = plan::is_over_sctp(core);
+                let mut send =
+                    |part| send_packet(core, bearer.uplink, bearer.drb.qfi, part, self.cx);
+                match is_outside.then(|| self.fragments.cut(&packet)).flatten() {
+                    Some(parts) => parts.into_iter().for_each(send),
+                    None => send(packet),
+                }
+                if is_outside {
                     self.outside.watch_path(bearer.uplink.address, self.cx);
                 }
             }

@@ -9,7 +9,7 @@ use super::{Layer, Layers};
 use crate::input::{Mistake, Node, Place};
 
 /// The settings that connect a network to outside equipment, each with the role that uses it.
-const CONNECTIONS: [(&str, Role); 15] = [
+const CONNECTIONS: [(&str, Role); 18] = [
     ("ims.next_hop", Role::Ims),
     ("ims.sip_listen", Role::Ims),
     ("ims.tls.listen", Role::Ims),
@@ -24,7 +24,10 @@ const CONNECTIONS: [(&str, Role); 15] = [
     ("ran.outside_core", Role::Ran),
     ("ran.local_address", Role::Ran),
     ("ran.outside_gateway", Role::Ran),
+    ("ran.replica_addresses", Role::Ran),
     ("core.sctp_listen", Role::Core),
+    ("core.replica_addresses", Role::Core),
+    ("core.ran_behind_nat", Role::Core),
 ];
 
 /// What a standing network has that is not the default, by dotted name.

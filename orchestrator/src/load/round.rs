@@ -53,15 +53,13 @@ pub fn run(bench: &mut Bench<'_>, options: &Options, plan: &Plan) -> LoadReport 
         stopped_at: None,
         changes: Vec::new(),
     };
-    let played = round.begin().and_then(|()| round.play());
+    let begun = round.begin();
+    let loss = if begun.is_ok() { "the network was lost" } else { "the test could not begin" };
+    let played = begun.and_then(|()| round.play());
     let Round { bench, mut ledger, meter, outage_at, stopped_at, changes, .. } = round;
     let interrupted = stopped_at.is_some() || (played.is_err() && bench.is_interrupted());
     for host in ledger.working_hosts() {
-        ledger.write_off(
-            host,
-            if interrupted { INTERRUPTED } else { "the network was lost" },
-            !interrupted,
-        );
+        ledger.write_off(host, if interrupted { INTERRUPTED } else { loss }, !interrupted);
     }
     let inspected = played.and_then(|()| {
         let driver = bench.network.driver();

@@ -69,7 +69,7 @@ impl Provenance {
     /// Adds the equipment that `settings` name.
     pub fn with_equipment_of(mut self, settings: &Settings) -> Self {
         let Settings { ran, core, ims, .. } = settings;
-        let cores = Vec::from_iter(ran.outside_core.iter().map(ToString::to_string)).join(", ");
+        let cores = Vec::from_iter(ran.cores().map(|core| core.to_string())).join(", ");
         let outside_core = settings.has_outside_core().then(|| format!("outside, at {cores}"));
         let psap = ims.next_hop.as_ref().map(|hop| format!("outside, at {hop}"));
         let stations =

@@ -248,6 +248,36 @@ fn with_no_list_nothing_is_sent_to_a_pcscf_with_a_public_address() {
 }
 
 #[test]
+fn a_first_session_that_is_always_cut_off_is_given_up() {
+    let mut ue = subscriber(Rat::Nr);
+    ue.connect();
+    ue.secure(&MoreIes::default());
+    let Nas::RegistrationAccept { mut grant, .. } = registration_accept(false) else { panic!() };
+    let (plmn, tmsi) = (mayday_types::Plmn::TEST, 7);
+    grant.tai_list = vec![mayday_types::Tai { plmn, tac: 1 }];
+    let core = mayday_types::CoreId { plmn, group: 1, code: 1 };
+    grant.guti = Some(mayday_types::Guti { core, tmsi });
+    let accept = Nas::RegistrationAccept {
+        emergency_registered: false,
+        grant,
+        allowed_nssai: vec![],
+        active_sessions: None,
+    };
+    ue.send_protected(accept, &MoreIes::default());
+    ue.expect_nas();
+    for tries in 1..=5 {
+        assert!(matches!(ue.expect_nas(), Nas::UlNasTransport { .. }));
+        ue.release();
+        if tries < 5 {
+            ue.connect();
+            ue.send_protected(Nas::ServiceAccept { active_sessions: None }, &MoreIes::default());
+        }
+    }
+    ue.expect_silence();
+    assert!(ue.failures()[0].contains("released 5 times"));
+}
+
+#[test]
 fn a_modification_whose_rules_cannot_be_read_is_refused() {
     let mut ue = subscriber(Rat::Nr);
     ue.connect();

@@ -34,6 +34,8 @@ pub(crate) struct Sessions {
     transaction: Option<Box<Transaction>>,
     /// 5GS: the registration is to be followed by its first session.
     needs_first: bool,
+    /// How often in a row the RRC connection has ended while that session was being asked for.
+    first_interruptions: u8,
     /// The first connection is there, and the user has yet to be told.
     just_attached: bool,
     /// Packets that wait for the user plane, each with its connection and its remote end.
@@ -160,7 +162,7 @@ impl Sessions {
 
     /// A 5GS registration has been accepted. Unlike an attach, it brings no connection with it.
     pub(crate) fn require_first_pdn(&mut self) {
-        self.needs_first = true;
+        (self.needs_first, self.first_interruptions) = (true, 0);
     }
 
     /// True once for each attach, when its first connection is there.

@@ -1,6 +1,7 @@
 //! What the network does to the UE's connections (TS 24.301 6.4 and 6.6, TS 24.501 6.3).
 
 use mayday_common::settings::Fault;
+use mayday_common::{Failure, Indication};
 use mayday_nas::{Addresses, MoreIes, RequestType, Session, SessionMessage, cause, session_cause};
 use mayday_rrc::Drb;
 use mayday_types::Rat;
@@ -10,6 +11,8 @@ use super::Pdn;
 use super::dedicated::{DedicatedBearer, FlowChanges};
 use crate::timer::TimerKind;
 use crate::ue::Phone;
+
+const FIRST_SESSION_TRIES: u8 = 5;
 
 impl Phone<'_, '_> {
     /// Acts on an ESM or 5GSM message from the network, and sends the answer.
@@ -161,6 +164,7 @@ impl Phone<'_, '_> {
             was_asked_as_emergency,
         });
         self.ue.sessions.just_attached |= asked.first;
+        self.ue.sessions.first_interruptions = 0;
     }
 
     /// Releases locally the connections, and in EPS the dedicated bearers, with the `chosen` identities.
@@ -226,9 +230,29 @@ impl Phone<'_, '_> {
     pub(crate) fn user_plane_lost(&mut self) {
         self.stop(TimerKind::Address);
         if self.end_transaction().is_some_and(|transaction| transaction.first) {
-            self.ue.sessions.needs_first = self.ue.mobility.is_registered();
+            self.first_session_interrupted();
         }
         self.ue.sessions.waiting.clear();
         self.interrupt_call();
+    }
+
+    /// A call goes on trying until its own time is up. Without one, a network that always releases
+    /// the UE at this point must not be asked for ever.
+    fn first_session_interrupted(&mut self) {
+        if !self.ue.mobility.is_registered() {
+            self.ue.sessions.needs_first = false;
+            return;
+        }
+        let (sessions, is_calling) = (&mut self.ue.sessions, self.ue.calls.is_active());
+        sessions.first_interruptions = sessions.first_interruptions.saturating_add(1);
+        let gives_up = sessions.first_interruptions >= FIRST_SESSION_TRIES && !is_calling;
+        sessions.needs_first = !gives_up;
+        if gives_up {
+            let cause = format!(
+                "the connection was released {FIRST_SESSION_TRIES} times before the session was set \
+                 up; a warning of the cell may say why"
+            );
+            self.indicate(Indication::Failed(Failure::new("PDN connection", cause)));
+        }
     }
 }
