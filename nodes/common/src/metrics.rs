@@ -1,11 +1,12 @@
 //! What a shard counts, and what it says about itself.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Outcomes, Procedure};
+use crate::{EndedBy, Outcomes, Procedure};
 
 /// An event that each node instance counts for its metrics, traced or not.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -84,6 +85,11 @@ pub struct Metrics {
     warnings: BTreeMap<String, u64>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     outcomes: BTreeMap<Procedure, Outcomes>,
+    /// These two are for the node's own metrics page, and no report has them.
+    #[serde(skip)]
+    failures: BTreeMap<(Procedure, Cow<'static, str>), u64>,
+    #[serde(skip)]
+    calls_ended: [u64; EndedBy::ALL.len()],
 }
 
 /// A peer can cause warnings with any text, so their kinds are bounded in number and length.
@@ -130,6 +136,47 @@ impl Metrics {
     /// How often each procedure has completed and failed, for those that have ended at all.
     pub fn outcomes(&self) -> &BTreeMap<Procedure, Outcomes> {
         &self.outcomes
+    }
+
+    /// How often each procedure has failed with each [label](crate::Reason::label) of a cause.
+    pub fn failures(&self) -> impl Iterator<Item = (Procedure, &str, u64)> {
+        self.failures.iter().map(|((procedure, cause), count)| (*procedure, &**cause, *count))
+    }
+
+    /// How many answered calls have been ended this way.
+    pub fn calls_ended(&self, by: EndedBy) -> u64 {
+        self.calls_ended[by as usize]
+    }
+
+    /// Adds all that `more` has counted and measured, except its warnings, whose kinds would
+    /// have no bound in a sum.
+    pub fn add(&mut self, more: &Self) {
+        let add = |sums: &mut [u64], more: &[u64]| {
+            sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+        };
+        add(&mut self.counters, &more.counters);
+        add(&mut self.calls_ended, &more.calls_ended);
+        for (sum, more) in self.latencies.iter_mut().zip(&more.latencies) {
+            add(&mut sum.buckets, &more.buckets);
+            sum.sum += more.sum;
+        }
+        for (&procedure, more) in &more.outcomes {
+            let sum = self.outcomes_of(procedure);
+            sum.completed += more.completed;
+            sum.failed += more.failed;
+        }
+        for (key, count) in &more.failures {
+            *self.failures.entry(key.clone()).or_default() += count;
+        }
+    }
+
+    pub(crate) fn count_failure(&mut self, procedure: Procedure, cause: Cow<'static, str>) {
+        self.outcomes_of(procedure).failed += 1;
+        *self.failures.entry((procedure, cause)).or_default() += 1;
+    }
+
+    pub(crate) fn count_ending(&mut self, by: EndedBy) {
+        self.calls_ended[by as usize] += 1;
     }
 
     pub(crate) fn outcomes_of(&mut self, procedure: Procedure) -> &mut Outcomes {

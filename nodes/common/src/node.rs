@@ -12,8 +12,7 @@ use mayday_types::{Direction, Octets};
 use crate::shard::Resources;
 use crate::{
     Address, CellId, Command, Confirmation, Counter, Envelope, Latency, Layer, Outgoing, Output,
-    Peer, Procedure, Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace,
-    TraceContext, UeId,
+    Report, Route, Settings, Sighting, SpanIds, SpanNote, Time, Trace, TraceContext, UeId,
 };
 
 /// Each effect is stamped at least a microsecond after its cause, so that the times in a capture
@@ -69,6 +68,8 @@ pub struct Cx<'a, T> {
     pub(crate) output: &'a mut Output,
     pub(crate) span: Option<Box<(SpanIds, SpanNote)>>,
     pub(crate) confirms: bool,
+    /// The cell that the work is for, traced or not.
+    pub(crate) cell: Option<CellId>,
 }
 
 impl<T: Copy + Eq + Hash> Cx<'_, T> {
@@ -119,24 +120,6 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         self.output.reports.push((self.resources.address, report));
     }
 
-    /// Counts a procedure that has reached its aim.
-    pub fn completed(&mut self, procedure: Procedure) {
-        self.resources.metrics.outcomes_of(procedure).completed += 1;
-    }
-
-    /// Counts a procedure that was refused or given up, and keeps it for the log. `ue` and `cause`
-    /// are formatted only if the log has room, so pass `format_args!`. Neither may hold a key.
-    pub fn failed(
-        &mut self,
-        procedure: Procedure,
-        peer: impl Into<Peer>,
-        ue: impl Display,
-        cause: impl Display,
-    ) {
-        self.resources.metrics.outcomes_of(procedure).failed += 1;
-        self.resources.incidents.add((self.now, Some(procedure), peer.into()), ue, cause);
-    }
-
     /// Whether the input came in a [`Command::Confirm`].
     pub fn wants_confirmation(&self) -> bool {
         self.confirms
@@ -182,8 +165,14 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         }
     }
 
-    /// Says which cell the work is for.
+    /// Says which cell a failure or a warning is logged with from here on, or that none is known.
+    pub fn log_at(&mut self, cell: Option<CellId>) {
+        self.cell = cell;
+    }
+
+    /// Says which cell the work is for, to its span and to the log.
     pub fn at_cell(&mut self, cell: CellId) {
+        self.cell = Some(cell);
         if let Some(span) = &mut self.span {
             span.1.cell_id = Some(cell);
         }
@@ -229,7 +218,7 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     pub fn warn(&mut self, what: impl Display) {
         let text = what.to_string();
         self.resources.metrics.count_warning(&text);
-        self.resources.incidents.add((self.now, None, self.resources.sender.into()), "", &text);
+        self.keep_warning(&text);
         let Some(span) = &mut self.span else { return };
         let ue = span.1.ue;
         span.1.error = Some(text.clone());

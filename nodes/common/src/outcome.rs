@@ -1,11 +1,12 @@
 //! How each procedure ended. Every outcome is counted and every failure kept for the log, whether
 //! or not the work is traced.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Time};
+use crate::{Address, Role};
 
 /// A procedure whose outcome a node counts. One name serves LTE and NR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -49,6 +50,30 @@ pub enum Procedure {
 }
 
 impl Procedure {
+    /// The procedures whose outcomes a role counts.
+    pub fn of_role(role: Role) -> &'static [Self] {
+        use Procedure::*;
+        match role {
+            Role::Ue => &[],
+            Role::Ran => &[CellSetup, RrcEstablishment, RrcReestablishment, ContextSetup, Handover],
+            Role::Core => &[
+                CellSetup,
+                Handover,
+                Attach,
+                Authentication,
+                SecurityMode,
+                ServiceRequest,
+                AreaUpdate,
+                Paging,
+                Detach,
+                SessionSetup,
+                SessionRelease,
+                SpeechBearer,
+            ],
+            Role::Ims => &[ImsRegistration, Invite],
+        }
+    }
+
     /// Its name in logs and metrics, as `service_request`.
     pub fn name(self) -> &'static str {
         match self {
@@ -117,54 +142,52 @@ impl Display for Peer {
     }
 }
 
-/// A procedure that failed, or a warning, as a node's log shows it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Incident {
-    /// When, on the node's clock.
-    pub time: Time,
-    /// `None` for a warning that ended no procedure.
-    pub procedure: Option<Procedure>,
-    /// Whom the node was talking to.
-    pub peer: Peer,
-    /// The best identity that the node has of the UE, as `IMSI 001010000000001`. It can be empty.
-    pub ue: String,
-    /// What went wrong, with the standard's cause where there is one.
-    pub cause: String,
+/// Why a procedure failed. It displays as the words of the log, which may hold anything that a peer sent.
+pub trait Reason: Display {
+    /// The cause as metrics count it. Each value makes a series, so it must come from a fixed set:
+    /// no identity, no address, and no text of a peer's.
+    fn label(&self) -> Cow<'static, str>;
 }
 
-/// The incidents since a driver last asked. It holds only the first few, so a flood of refusals
-/// costs a count each and no text.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Incidents {
-    /// The first [`Self::MOST`], in their order.
-    pub first: Vec<Incident>,
-    /// How many more there were.
-    pub left_out: u64,
+impl Reason for &'static str {
+    fn label(&self) -> Cow<'static, str> {
+        Cow::Borrowed(self)
+    }
 }
 
-impl Incidents {
-    /// How many are kept.
-    pub const MOST: usize = 10;
-    /// A peer's text is cut to this many characters.
-    const LONGEST_TEXT: usize = 300;
+/// A [`Reason`] with a fixed label for metrics, and fuller words for the log.
+#[derive(Debug, Clone, Copy)]
+pub struct Labelled<D>(pub &'static str, pub D);
 
-    pub(crate) fn add(
-        &mut self,
-        (time, procedure, peer): (Time, Option<Procedure>, Peer),
-        ue: impl Display,
-        cause: impl Display,
-    ) {
-        if self.first.len() == Self::MOST {
-            self.left_out += 1;
-            return;
-        }
-        let plain = |text: String| {
-            let characters = text.chars().take(Self::LONGEST_TEXT);
-            characters.map(|c| if c.is_control() { ' ' } else { c }).collect()
-        };
-        let (ue, cause) = (plain(ue.to_string()), plain(cause.to_string()));
-        self.first.push(Incident { time, procedure, peer, ue, cause });
+impl<D: Display> Display for Labelled<D> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.1.fmt(f)
+    }
+}
+
+impl<D: Display> Reason for Labelled<D> {
+    fn label(&self) -> Cow<'static, str> {
+        Cow::Borrowed(self.0)
+    }
+}
+
+/// Who ended a call that had been answered.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum EndedBy {
+    /// The party that sent the first INVITE hung up.
+    Caller,
+    /// The party that answered hung up.
+    Callee,
+    /// Neither hung up: the IMS cut the call, as when it lost the UE's bearer or its core.
+    Network,
+}
+
+impl EndedBy {
+    /// Every value, in the order of the variants.
+    pub const ALL: [Self; 3] = [Self::Caller, Self::Callee, Self::Network];
+
+    /// Its name in logs and metrics.
+    pub fn name(self) -> &'static str {
+        ["caller", "callee", "network"][self as usize]
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::timers::Timers;
 use crate::{
-    Address, Command, Cx, Envelope, Incidents, Input, Metrics, Node, Report, Route, Settings,
-    Spans, Status, Time, TraceContext,
+    Address, CellId, Command, Cx, Envelope, Incidents, Input, LogRoom, Metrics, Node, Report,
+    Route, Settings, Spans, Status, Time, TraceContext,
 };
 
 /// What a node instance is built from: its identity, its share of the cells, its settings and seed.
@@ -59,7 +59,15 @@ pub trait Machine: Send {
     /// The node's readiness, context counts and metrics at this moment.
     fn status(&self) -> Status;
 
-    /// The failures and warnings since the last call.
+    /// What the node has counted. It does not run the node's own code, so it is safe after a panic.
+    fn metrics(&self) -> Metrics {
+        Metrics::default()
+    }
+
+    /// Limits what is put into words between two calls of [`Self::take_incidents`].
+    fn set_log_room(&mut self, _room: LogRoom) {}
+
+    /// The failures, warnings and calls since the last call.
     fn take_incidents(&mut self) -> Incidents {
         Incidents::default()
     }
@@ -74,6 +82,7 @@ pub(crate) struct Resources<T> {
     pub spans: Box<dyn Spans>,
     pub stamp: u64,
     pub incidents: Incidents,
+    pub log_room: LogRoom,
     /// The sender of the message that is being handled.
     pub sender: Option<Address>,
 }
@@ -98,6 +107,7 @@ impl<N: Node> Shard<N> {
             spans,
             stamp: 0,
             incidents: Incidents::default(),
+            log_room: LogRoom::default(),
             sender: None,
         };
         Self { node, settings, resources }
@@ -111,7 +121,8 @@ impl<N: Node> Shard<N> {
         work: impl FnOnce(&mut N, &mut Cx<'_, N::Timer>),
     ) {
         let (settings, resources) = (&self.settings, &mut self.resources);
-        let mut cx = Cx { now, settings, resources, output, span: None, confirms: false };
+        let mut cx =
+            Cx { now, settings, resources, output, span: None, confirms: false, cell: None };
         if cause.is_some() {
             cx.resume(cause.as_deref());
         }
@@ -133,6 +144,7 @@ impl<N: Node> Machine for Shard<N> {
             if let Input::Message { from, .. } = input { Some(from) } else { None };
         self.work(now, cause, output, |node, cx| {
             cx.confirms = confirms;
+            cx.log_at(cell_of(&input));
             if cx.is_traced() {
                 describe(&input, cx);
             }
@@ -157,6 +169,14 @@ impl<N: Node> Machine for Shard<N> {
         self.resources.timers.next_deadline()
     }
 
+    fn metrics(&self) -> Metrics {
+        self.resources.metrics.clone()
+    }
+
+    fn set_log_room(&mut self, room: LogRoom) {
+        self.resources.log_room = room;
+    }
+
     fn take_incidents(&mut self) -> Incidents {
         std::mem::take(&mut self.resources.incidents)
     }
@@ -168,8 +188,19 @@ impl<N: Node> Machine for Shard<N> {
             unfinished: self.node.unfinished(),
             contexts: contexts.map(|(kind, count)| (kind.to_owned(), count)).collect(),
             timers: self.resources.timers.len(),
-            metrics: self.resources.metrics.clone(),
+            metrics: self.metrics(),
         }
+    }
+}
+
+fn cell_of(input: &Input) -> Option<CellId> {
+    let Input::Message { envelope, .. } = input else { return None };
+    match envelope.route {
+        Route::Radio { cell, .. }
+        | Route::Broadcast { cell, .. }
+        | Route::Paging { cell }
+        | Route::Signalling { cell, .. } => Some(cell),
+        Route::Tunnel { .. } | Route::Packet | Route::Rx | Route::Socket => None,
     }
 }
 

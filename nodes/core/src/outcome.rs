@@ -1,7 +1,9 @@
 //! Why a procedure failed, in the words of the log.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter};
 
+use mayday_common::Reason;
 use mayday_nas::{cause, session_cause};
 
 use crate::Timer;
@@ -37,6 +39,37 @@ impl Display for Failure {
             Self::Rx(number, meaning) => write!(f, "Rx result {number}, {meaning}"),
             Self::Expired(timer) => write!(f, "{timer} expired"),
             Self::Other(text) => f.write_str(text),
+        }
+    }
+}
+
+impl Reason for Failure {
+    /// A UE can send any number, so those that have no meaning here count as one.
+    fn label(&self) -> Cow<'static, str> {
+        match *self {
+            Self::Emm(number) if cause::describe(number) == cause::describe(0) => {
+                "another cause".into()
+            }
+            Self::Esm(number) if session_cause::describe(number) == session_cause::describe(0) => {
+                "another session cause".into()
+            }
+            Self::Other(text) => text.into(),
+            _ => self.to_string().into(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn causes_that_a_ue_makes_up_share_one_label() {
+        assert_eq!(Failure::Emm(cause::ILLEGAL_UE).label(), "cause 3, illegal UE");
+        for failure in [Failure::Emm, Failure::Esm] {
+            assert_eq!(BTreeSet::from_iter((128..=255).map(|it| failure(it).label())).len(), 1);
         }
     }
 }

@@ -1,11 +1,10 @@
 //! How messages reach a peer: through a gateway by UDP or TCP, or over the sockets.
 
-use std::fmt::{self, Display};
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use mayday_common::plan::{self, SIP_PORT};
-use mayday_common::{Address, Counter, Layer, Peer, Procedure, Role, Route};
+use mayday_common::{Address, Counter, Layer, Peer, Role, Route};
 use mayday_packet::udp_packet;
 use mayday_sip::{Endpoints, Message, Notice, Piece};
 use mayday_types::{Direction, SipTransport};
@@ -231,23 +230,9 @@ impl Flow {
         }
     }
 
-    /// Counts a procedure of this peer's as failed, and keeps it for the log. `request` is the
-    /// message that began it, if that is still at hand, and says who the UE is.
-    pub fn note_failure(
-        self,
-        procedure: Procedure,
-        request: &[u8],
-        cause: impl Display,
-        cx: &mut Cx<'_>,
-    ) {
-        let peer = if self.is_outside() { Peer::Socket(self.peer) } else { self.gateway().into() };
-        let ue = fmt::from_fn(|f| {
-            if let Ok(request) = Message::parse(request) {
-                write!(f, "{} at ", request.from().uri)?;
-            }
-            self.peer.ip().fmt(f)
-        });
-        cx.failed(procedure, peer, ue, cause);
+    /// The other end as the log has it: the outside peer, or the core that an emulated UE is behind.
+    pub fn logged_peer(self) -> Peer {
+        if self.is_outside() { Peer::Socket(self.peer) } else { self.gateway().into() }
     }
 }
 

@@ -6,6 +6,7 @@
 mod ecscf;
 mod flow;
 mod next_hops;
+mod outcome;
 mod party;
 mod pcscf;
 mod psap;

@@ -15,9 +15,11 @@ use mayday_types::Imsi;
 use rustc_hash::FxHashMap;
 
 use crate::flow::{BindingKey, Flow};
+use crate::outcome::{Refused, Subject};
 use crate::pcscf::CallKey;
 use crate::rx::RxClient;
 use crate::{Cx, Timer};
+use mayday_common::Labelled;
 
 /// Time enough for both REGISTER transactions to run their full length.
 const CHALLENGE_LIFETIME: Duration = TIMEOUT.saturating_mul(2);
@@ -102,10 +104,10 @@ impl Registrar {
                 self.advance(flow.replying_to(request), key, request, rx, cx)
         {
             cx.warn(format_args!("IMS registration refused: {cause}"));
-            flow.note_failure(
+            let words = format_args!("as {cause}");
+            Subject::sender(flow, bytes).failed(
                 Procedure::ImsRegistration,
-                bytes,
-                format_args!("{status}, as {cause}"),
+                Refused(status, words),
                 cx,
             );
             self.remove(place, rx, cx);
@@ -232,7 +234,8 @@ impl Registrar {
     pub fn expire(&mut self, place: BindingKey, rx: &mut RxClient, cx: &mut Cx<'_>) {
         if let Some(binding) = self.remove(place, rx, cx).filter(|it| it.challenge.is_some()) {
             let cause = format_args!("IMSI {} did not answer its challenge", binding.imsi);
-            binding.flow.note_failure(Procedure::ImsRegistration, &[], cause, cx);
+            let cause = Labelled("no answer to the challenge", cause);
+            Subject::sender(binding.flow, &[]).failed(Procedure::ImsRegistration, cause, cx);
         }
     }
 

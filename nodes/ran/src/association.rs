@@ -1,15 +1,15 @@
 //! A cell's S1 or NG interface: its set-up, and where each message on it goes.
 
-use std::fmt::Display;
 use std::time::Duration;
 
 use bytes::Bytes;
 use mayday_ap::{Ap, Cause, PartialIds, Slices, UeIds};
-use mayday_common::{Address, CellId, Layer, Procedure, plan};
+use mayday_common::{Address, CellId, Labelled, Layer, Procedure, Reason, plan};
 use mayday_types::{Direction, Rat, Slice};
 
 use crate::cell::{Association, Cell, node_id};
 use crate::connection::{Connection, State};
+use crate::outcome::WithCause;
 use crate::{Cx, Ran, Timer, send_ap};
 
 const SETUP_RETRY: Duration = Duration::from_secs(5);
@@ -38,11 +38,11 @@ impl Cell {
     }
 
     /// Counts the latest set-up request to `core` as failed, unless it already has an outcome.
-    pub fn setup_failed(&mut self, core: Address, cause: impl Display, cx: &mut Cx<'_>) {
+    pub fn setup_failed(&mut self, core: Address, cause: impl Reason, cx: &mut Cx<'_>) {
         if let Some(at) = self.pending_setups.iter().position(|&pending| pending == core) {
             self.pending_setups.swap_remove(at);
-            let cell = self.config.id.0;
-            cx.failed(Procedure::CellSetup, core, "", format_args!("cell {cell}: {cause}"));
+            cx.log_at(Some(self.config.id));
+            cx.failed(Procedure::CellSetup, core, "", cause);
         }
     }
 
@@ -116,7 +116,8 @@ impl Ran {
             Ap::SetupFailure { cause } => {
                 let why = format!("with the cause {cause}. {}", cell.config.offer(cx.settings));
                 cx.warn(format_args!("the core refused the cell {why}"));
-                cell.setup_failed(core, format_args!("the core refused it {why}"), cx);
+                let words = format_args!("the core refused it {why}");
+                cell.setup_failed(core, Labelled("the core refused the cell", words), cx);
             }
             Ap::ConfigurationUpdate { capacity } => {
                 cell.update(core, |it| it.capacity = capacity.unwrap_or(it.capacity));
@@ -142,7 +143,7 @@ impl Ran {
                 self.with_connections(
                     cx,
                     |conn| conn.belongs_to(cell_id, core) && listed(conn),
-                    |handler| handler.release_locally(format_args!("the core sent RESET: {cause}")),
+                    |handler| handler.release_locally(WithCause("the core sent RESET", cause)),
                 );
             }
             // TS 36.413 10.6: both ends drop a connection that one of them does not know.
@@ -152,7 +153,7 @@ impl Ran {
                 ..
             } => {
                 if let Some(id) = self.find(cell_id, core, ids) {
-                    let cause = format_args!("the core sent ERROR INDICATION: {cause}");
+                    let cause = WithCause("the core sent ERROR INDICATION", cause);
                     self.with_connection(id, cx, |handler| handler.release_locally(cause));
                 }
             }
@@ -272,7 +273,7 @@ mod tests {
             assert!(bench.node.status().ready);
             assert_eq!(bench.outcomes(Procedure::CellSetup), (2, 1));
             let failure = bench.node.take_incidents().first.pop().unwrap();
-            let offer = "cell 1: the core refused it with the cause unknown PLMN. It offered PLMN 001-01 \
+            let offer = "the core refused it with the cause unknown PLMN. It offered PLMN 001-01 \
                          (network.mcc, network.mnc), TAC 1 (cells.A.tac)";
             assert_eq!(
                 failure.cause,

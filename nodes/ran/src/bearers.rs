@@ -4,11 +4,12 @@ use std::ops::RangeInclusive;
 
 use bytes::Bytes;
 use mayday_ap::{Admitted, Ap, BearerChange, Cause, Failed, Flow, Outcome, Resource};
-use mayday_common::plan;
+use mayday_common::{Labelled, plan};
 use mayday_rrc::{Drb, Reconfiguration, RlcMode, Rrc};
 use mayday_types::{Rat, Teid, Tunnel};
 
 use crate::connection::{ConnectionHandler, State};
+use crate::outcome::WithCause;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Bearer {
@@ -78,7 +79,7 @@ impl ConnectionHandler<'_, '_> {
         let tunnel = Tunnel { address, ..signalled };
         if let Err(why) = self.outside.check(tunnel, self.cx.settings) {
             self.cx.warn(why);
-            self.procedure_failed(why);
+            self.procedure_failed(Labelled("the tunnel may not be used", why));
             return Err(Cause::TransportResourceUnavailable);
         }
         self.outside.watch_path(address, self.cx);
@@ -228,7 +229,7 @@ impl ConnectionHandler<'_, '_> {
         if let Ap::InitialContextSetupResponse(outcome) = answer {
             match outcome.failed.first() {
                 Some(&Failed { cause, .. }) if outcome.admitted.is_empty() => {
-                    self.procedure_failed(format_args!("no bearer was admitted: {cause}"));
+                    self.procedure_failed(WithCause("no bearer was admitted", cause));
                     // TS 36.413 8.3.1.3. In NR a context needs no session.
                     if self.rat() == Rat::Lte {
                         return self.fail_context(cause);

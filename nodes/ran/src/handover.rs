@@ -14,6 +14,7 @@ use mayday_types::{Direction, Rat};
 use crate::bearers::usual_drb;
 use crate::cell::node_id;
 use crate::connection::{ConnectionHandler, RadioLink, State};
+use crate::outcome::WithCause;
 use crate::{Cx, Ran};
 
 const A3_OFFSET_DB: i8 = 3;
@@ -89,7 +90,7 @@ impl ConnectionHandler<'_, '_> {
 
     pub fn preparation_failed(&mut self, cause: Cause) {
         if matches!(self.conn.state, State::HandoverPreparation) {
-            self.procedure_failed(format_args!("HANDOVER PREPARATION FAILURE: {cause}"));
+            self.procedure_failed(WithCause("HANDOVER PREPARATION FAILURE", cause));
             self.cx.count(Counter::HandoversFailed);
             self.enter(State::Connected);
         }

@@ -127,8 +127,8 @@ impl Ran {
         let Some(conn) = self.connections.get_mut(&id) else { return };
         let Some(cell) = self.cells.get_mut(&conn.cell) else { return };
         let (radio_before, was_secured) = (conn.radio, conn.secured);
+        cx.at_cell(conn.cell);
         if cx.is_traced() {
-            cx.at_cell(conn.cell);
             conn.radio.iter().for_each(|radio| cx.for_ue(radio.ue));
         }
         let mut handler = ConnectionHandler {

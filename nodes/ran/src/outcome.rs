@@ -3,9 +3,11 @@
 //! A connection runs one procedure at a time, and only the first outcome given for it counts. So a
 //! caller that knows the precise cause gives that first, and the release that follows adds nothing.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display, Formatter};
 
-use mayday_common::{CellId, Procedure, UeId};
+use mayday_ap::Cause;
+use mayday_common::{CellId, Procedure, Reason, UeId};
 
 use crate::connection::ConnectionHandler;
 
@@ -15,6 +17,22 @@ pub(crate) struct UeInCell(pub UeId, pub CellId);
 impl Display for UeInCell {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "UE {} in cell {}", self.0.0, self.1.0)
+    }
+}
+
+/// What happened, and the S1AP or NGAP cause that went with it.
+#[derive(Clone, Copy)]
+pub(crate) struct WithCause(pub &'static str, pub Cause);
+
+impl Display for WithCause {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.0, self.1)
+    }
+}
+
+impl Reason for WithCause {
+    fn label(&self) -> Cow<'static, str> {
+        self.to_string().into()
     }
 }
 
@@ -33,7 +51,7 @@ impl ConnectionHandler<'_, '_> {
 
     /// Counts the running procedure, if there is one, as failed. Call it before the radio link is
     /// dropped, since that names the UE.
-    pub fn procedure_failed(&mut self, cause: impl Display) {
+    pub fn procedure_failed(&mut self, cause: impl Reason) {
         let Some(procedure) = self.conn.procedure.take() else { return };
         let (radio, cell) = (self.conn.radio, self.conn.cell);
         let peer = match procedure {

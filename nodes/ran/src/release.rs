@@ -1,12 +1,12 @@
 //! UE context release (TS 36.413 8.3.2 and 8.3.3), and what each state's timer does at expiry.
 
-use std::fmt::Display;
-
 use mayday_ap::{Ap, Cause};
+use mayday_common::Reason;
 use mayday_rrc::{Rrc, carrier};
 use mayday_types::Rat;
 
 use crate::connection::{ConnectionHandler, State};
+use crate::outcome::WithCause;
 
 impl ConnectionHandler<'_, '_> {
     /// Carries out a UE CONTEXT RELEASE COMMAND.
@@ -16,12 +16,12 @@ impl ConnectionHandler<'_, '_> {
         {
             self.procedure_completed();
         }
-        self.release_locally(format_args!("the core released the connection: {cause}"));
+        self.release_locally(WithCause("the core released the connection", cause));
         self.send_ap(&Ap::UeContextReleaseComplete { ids: self.conn.ids() });
     }
 
     /// Ends the connection with no message to the core. A running procedure fails with `reason`.
-    pub fn release_locally(&mut self, reason: impl Display) {
+    pub fn release_locally(&mut self, reason: impl Reason) {
         self.procedure_failed(reason);
         if !matches!(self.conn.state, State::HandoverExecution | State::RadioLinkFailure) {
             self.release_radio(None);
@@ -39,7 +39,7 @@ impl ConnectionHandler<'_, '_> {
 
     /// Sends UE CONTEXT RELEASE REQUEST, or releases at once if the core has given the UE no id yet.
     pub fn request_release(&mut self, cause: Cause) {
-        let reason = format_args!("the cell released the connection: {cause}");
+        let reason = WithCause("the cell released the connection", cause);
         if self.conn.core_ue_id.is_none() {
             return self.release_locally(reason);
         }

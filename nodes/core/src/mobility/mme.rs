@@ -43,6 +43,7 @@ impl Mme<'_> {
     ) {
         let Some(ue) = self.ues.get_mut(&id) else { return };
         let (was_attaching, was_busy) = (ue.context.is_attaching(), ue.is_busy());
+        cx.log_at(ue.context.connection.map(|connection| connection.cell));
         let mut emm = Emm {
             ue: &mut ue.context,
             sessions: &mut ue.sessions,

@@ -8,6 +8,7 @@ use super::registry::{Association, send_ap, send_ap_with};
 use super::{Mme, slices};
 use crate::Cx;
 use crate::identity::UeIdentity;
+use mayday_common::Labelled;
 
 impl Mme<'_> {
     /// Accepts or refuses a cell. `association` has the slices that the cell offers.
@@ -20,11 +21,16 @@ impl Mme<'_> {
             registry.cells.remove(&cell);
             if is_home {
                 cx.warn(&why);
+                let label = if cause == Cause::UnknownPlmn {
+                    "unknown PLMN"
+                } else {
+                    "slice not supported"
+                };
                 cx.failed(
                     Procedure::CellSetup,
                     ran,
                     UeIdentity::Unknown,
-                    format_args!("{cause}: {why}"),
+                    Labelled(label, format_args!("{cause}: {why}")),
                 );
                 send_ap(ran, cell, rat, &Ap::SetupFailure { cause }, cx);
             }

@@ -12,6 +12,7 @@ use super::call::{Call, Onward};
 use super::{CallKey, Pcscf, REMEMBERED_INVITES};
 use crate::ecscf::{self, Routing, Service};
 use crate::flow::Flow;
+use crate::outcome::{Refused, Subject};
 use crate::party::{Party, Refusal, Side};
 use crate::registrar::Binding;
 use crate::{Cx, Timer};
@@ -54,12 +55,7 @@ impl Pcscf {
     ) {
         let key = CallKey::of_call(invite.call_id, invite.from());
         let begin = |status| Writer::response(invite, source.address(), status, key.0);
-        let note = |cause: std::fmt::Arguments<'_>, cx: &mut Cx<'_>| {
-            source
-                .flow()
-                .iter()
-                .for_each(|flow| flow.note_failure(Procedure::Invite, bytes, cause, cx));
-        };
+        let caller = Subject { flow: source.flow(), side: Side::Caller, request: bytes };
         let response = match self.admit(source, (invite, bytes), uri, cx) {
             Ok(admitted) if self.is_new(key, invite, cx) => {
                 return self.begin(key, source, admitted, (invite, bytes), cx);
@@ -69,11 +65,12 @@ impl Pcscf {
             Err(Turned::Ignored) => return,
             Err(Turned::Refused(Refusal(status, why))) => {
                 cx.count(Counter::CallsFailed);
-                note(format_args!("{status}, as {why}"), cx);
+                caller.failed(Procedure::Invite, Refused(status, format_args!("as {why}")), cx);
                 begin(status).finish()
             }
             Err(Turned::Back(category)) => {
-                note(format_args!("380, as an emergency number must be called by its URN"), cx);
+                let why = "as an emergency number must be called by its URN";
+                caller.failed(Procedure::Invite, Refused(380, why), cx);
                 let identity = source.flow().map(|flow| ("<sip:", flow.authority(cx), ";lr>"));
                 begin(380)
                     .header(Header::Contact, ("<", category.urn(), ">"))

@@ -4,6 +4,7 @@ mod bench;
 mod callers;
 mod calls;
 mod changes;
+mod log;
 mod media;
 mod next_hop;
 mod outside;

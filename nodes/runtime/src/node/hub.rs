@@ -13,6 +13,7 @@ use super::observe::Readers;
 use super::outbox::Pressure;
 use super::sctp;
 use super::shard::Mail;
+use super::totals::Totals;
 use super::transport::{Kind, Transport};
 use crate::process::Identity;
 use crate::{Access, lock};
@@ -65,6 +66,7 @@ pub struct Hub {
     pub sctp: sctp::Shared,
     pub own_settings: Arc<Settings>,
     pub readers: Readers,
+    pub totals: Totals,
     supervisor: OnceLock<ActorRef<Transport>>,
     /// Makes each running transport of a kind panic.
     #[cfg(test)]
@@ -145,6 +147,7 @@ impl Hub {
             sctp,
             own_settings,
             readers,
+            totals: Totals::default(),
             supervisor,
             state,
             #[cfg(test)]

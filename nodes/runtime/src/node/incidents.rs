@@ -1,57 +1,114 @@
-//! A shard's failed procedures and warnings in the log, at a bounded rate.
+//! A shard's calls, failed procedures and warnings in the log, at a bounded rate.
 
 use std::time::{Duration, Instant};
 
-use mayday_common::{Address, Incident, Incidents};
+use mayday_common::{Address, CallEvent, Incident, Incidents, LogRoom, Peer, plan};
+use tracing::Level;
+use tracing::field::display;
 
-use super::observe::End;
+use super::observe::{End, Readers};
 
-/// The log takes [`Incidents::MOST`] lines from one shard in this time.
+/// The time for which the limits below hold, for one shard.
 pub const INTERVAL: Duration = Duration::from_secs(1);
+const MOST_INCIDENTS: usize = 10;
+/// Calls have a limit of their own, so that they never crowd a failure out.
+const MOST_CALL_LINES: usize = 100;
 
 pub struct IncidentLog {
     node: Address,
-    /// When the present interval began, and how many lines it has had.
+    /// When the present interval began.
     since: Instant,
-    lines: usize,
+    incidents: Allowance,
+    calls: Allowance,
+}
+
+/// How many lines of one kind an interval may have: none if their level is off.
+struct Allowance {
+    most: usize,
+    used: usize,
     left_out: u64,
+}
+
+impl Allowance {
+    fn new(most: usize, is_on: bool) -> Self {
+        Self { most: if is_on { most } else { 0 }, used: 0, left_out: 0 }
+    }
+
+    fn room(&self) -> usize {
+        self.most - self.used
+    }
+
+    /// The first of `lines`, as far as there is room. The others and `more` are left out.
+    fn admit<'a, T>(&mut self, lines: &'a [T], more: u64) -> &'a [T] {
+        let (admitted, rest) = lines.split_at(lines.len().min(self.room()));
+        self.used += admitted.len();
+        if self.most > 0 {
+            self.left_out += rest.len() as u64 + more;
+        }
+        admitted
+    }
 }
 
 impl IncidentLog {
     pub fn new(node: Address) -> Self {
-        Self { node, since: Instant::now(), lines: 0, left_out: 0 }
-    }
-
-    pub fn write(&mut self, incident: &Incident, peer: Option<End>) {
-        if self.since.elapsed() >= INTERVAL {
-            (self.since, self.lines) = (Instant::now(), 0);
-        }
-        if self.lines == Incidents::MOST {
-            return self.leave_out(1);
-        }
-        self.lines += 1;
-        let (node, peer) = (self.node, peer.map(tracing::field::display));
-        let (ue, cause) = (Some(&*incident.ue).filter(|ue| !ue.is_empty()), &*incident.cause);
-        match incident.procedure.map(|procedure| procedure.name()) {
-            Some(procedure) => tracing::warn!(%node, peer, ue, cause, "{procedure} failed"),
-            None => tracing::warn!(%node, peer, "{cause}"),
+        Self {
+            node,
+            since: Instant::now(),
+            incidents: Allowance::new(MOST_INCIDENTS, tracing::enabled!(Level::WARN)),
+            calls: Allowance::new(MOST_CALL_LINES, tracing::enabled!(Level::INFO)),
         }
     }
 
-    pub fn leave_out(&mut self, count: u64) {
-        self.left_out += count;
+    /// What is worth putting into words for the next mail. Readers get failures whatever the log takes.
+    pub fn room(&mut self, readers: &Readers) -> LogRoom {
+        if self.incidents.used + self.calls.used > 0 && self.since.elapsed() >= INTERVAL {
+            (self.incidents.used, self.calls.used) = (0, 0);
+        }
+        let incidents = if readers.any() { Incidents::MOST } else { self.incidents.room() };
+        LogRoom { incidents, calls: self.calls.room() }
+    }
+
+    /// Logs what a machine has kept, and shows its failures to the readers. `end_of` says who is
+    /// really behind an address.
+    pub fn write(&mut self, kept: &Incidents, readers: &Readers, end_of: impl Fn(Address) -> End) {
+        let end_of = |peer| match peer {
+            Peer::Node(address) if ![plan::SIP_SOCKETS, plan::GTPU_SOCKET].contains(&address) => {
+                Some(end_of(address))
+            }
+            Peer::Socket(address) => Some(End::Outside(address)),
+            _ => None,
+        };
+        if self.incidents.used + self.calls.used == 0 && kept.first.len() + kept.calls.len() > 0 {
+            self.since = Instant::now();
+        }
+        for incident in self.incidents.admit(&kept.first, kept.left_out) {
+            write_incident(self.node, incident, end_of(incident.peer));
+        }
+        for event in self.calls.admit(&kept.calls, kept.calls_left_out) {
+            write_call(self.node, event, end_of);
+        }
+        if readers.any() {
+            kept.first.iter().for_each(|it| readers.show_incident(self.node, end_of(it.peer), it));
+            if kept.left_out > 0 {
+                readers.note_lost(kept.left_out);
+            }
+        }
     }
 
     /// Whether [`Self::summarise`] has something to say.
     pub fn has_left_out(&self) -> bool {
-        self.left_out > 0
+        self.incidents.left_out + self.calls.left_out > 0
     }
 
     /// Says how many lines were left out since it last did.
     pub fn summarise(&mut self) {
-        let (node, left_out) = (self.node, std::mem::take(&mut self.left_out));
+        let (node, left_out) = (self.node, std::mem::take(&mut self.incidents.left_out));
         if left_out > 0 {
             tracing::warn!(%node, left_out, "lines about failures and warnings were left out");
+        }
+        let left_out = std::mem::take(&mut self.calls.left_out);
+        if left_out > 0 {
+            tracing::info!(%node, left_out, "lines about calls were left out");
         }
     }
 }
@@ -59,5 +116,50 @@ impl IncidentLog {
 impl Drop for IncidentLog {
     fn drop(&mut self) {
         self.summarise();
+    }
+}
+
+/// A field that is not known is left off its line.
+fn known(text: &str) -> Option<&str> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
+fn write_incident(node: Address, incident: &Incident, peer: Option<End>) {
+    let (ue, cell, cause) = (known(&incident.ue), known(&incident.cell), &*incident.cause);
+    let (peer, trace_id) = (peer.map(display), incident.trace_id.map(hex::encode));
+    match incident.procedure.map(|procedure| procedure.name()) {
+        Some(name) => tracing::warn!(%node, peer, ue, cell, cause, trace_id, "{name} failed"),
+        None => tracing::warn!(%node, peer, cell, trace_id, "{cause}"),
+    }
+}
+
+fn write_call(node: Address, event: &CallEvent, end_of: impl Fn(Peer) -> Option<End>) {
+    let (CallEvent::Answered { call, .. } | CallEvent::Ended { call, .. }) = event;
+    let (ue, cell, to, call_id) = (&*call.ue, known(&call.cell), &*call.to, &*call.call_id);
+    let (peer, trace_id) = (end_of(call.peer).map(display), call.trace_id.map(hex::encode));
+    let to_the_millisecond = |time: &Duration| time.as_millis() as f64 / 1e3;
+    match event {
+        CallEvent::Answered { setup, .. } => {
+            let setup_seconds = to_the_millisecond(setup);
+            tracing::info!(%node, peer, ue, cell, to, call_id, setup_seconds, trace_id, "call answered");
+        }
+        CallEvent::Ended { lasted, by, cause, .. } => {
+            let (seconds, by, cause) = (to_the_millisecond(lasted), by.name(), &**cause);
+            tracing::info!(%node, peer, ue, cell, to, call_id, seconds, by, cause, trace_id, "call ended");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_past_the_limit_are_counted_unless_their_level_is_off() {
+        let mut on = Allowance::new(3, true);
+        assert_eq!((on.admit(&[1, 2], 0), on.room()), (&[1, 2][..], 1));
+        assert_eq!((on.admit(&[3, 4], 5), on.room(), on.left_out), (&[3][..], 0, 6));
+        let mut off = Allowance::new(3, false);
+        assert_eq!((off.room(), off.admit(&[1], 5).len(), off.left_out), (0, 0, 0));
     }
 }

@@ -1,5 +1,5 @@
-//! Prometheus metrics, and probes for where the gRPC port speaks TLS. Counters restart with each
-//! run, as the machines do.
+//! Prometheus metrics, and probes for where the gRPC port speaks TLS. Counters never go down while
+//! the process lives.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -10,7 +10,7 @@ use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use axum::routing::get;
-use mayday_common::{Counter, Histogram, Latency, Status};
+use mayday_common::{Counter, EndedBy, Histogram, Latency, Metrics, Procedure, Role, Status};
 use tokio::net::TcpListener;
 
 use super::hub::Hub;
@@ -36,9 +36,16 @@ async fn readiness(State(hub): State<Arc<Hub>>) -> StatusCode {
 }
 
 async fn metrics(State(hub): State<Arc<Hub>>) -> impl IntoResponse {
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], page(&hub).await)
+}
+
+/// All of a node's metrics, in Prometheus' text format.
+pub async fn page(hub: &Hub) -> String {
     let (statuses, mut page) = (hub.statuses().await, Page::default());
     for (address, status) in hub.identity.addresses().zip(&statuses) {
-        page.add_shard(&format!("shard=\"{address}\""), status);
+        let shard = format!("shard=\"{address}\"");
+        page.add_counts(&shard, address.role, &hub.totals.of(address));
+        page.add_state(&shard, status);
     }
     let ready = u8::from(hub.is_ready(&statuses));
     page.add("mayday_ready", "Whether the node can take a new UE.", "", ready);
@@ -61,8 +68,7 @@ async fn metrics(State(hub): State<Arc<Hub>>) -> impl IntoResponse {
     let Usage { cpu, resident, .. } = Usage::of_this_process();
     page.add("process_cpu_seconds_total", "User plus system time.", "", cpu.as_secs_f64());
     page.add("process_resident_memory_bytes", "Resident memory.", "", resident);
-    let text: String = page.0.into_values().collect();
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+    page.0.into_values().collect()
 }
 
 /// The lines of each metric, which the format wants together.
@@ -81,7 +87,7 @@ impl Page {
         *self.lines(name, kind, help) += &format!("{name}{labels} {value}\n");
     }
 
-    fn add_shard(&mut self, shard: &str, status: &Status) {
+    fn add_counts(&mut self, shard: &str, role: Role, metrics: &Metrics) {
         for counter in Counter::ALL {
             let name = serde_json::to_value(counter).unwrap_or_default();
             let name = name.as_str().unwrap_or_default();
@@ -91,11 +97,16 @@ impl Page {
                 }
                 _ => (name, shard.to_owned()),
             };
-            let help = format!("Counted since the shard started: {}.", name.replace('_', " "));
-            let count = status.metrics.counter(counter);
+            let help = format!("Counted since the process started: {}.", name.replace('_', " "));
+            let count = metrics.counter(counter);
             self.add(&format!("mayday_{name}_total"), &help, &labels, count);
         }
-        for (procedure, outcomes) in status.metrics.outcomes() {
+        // `increase()` misses the first event of a series that was not there at zero before it.
+        let mut all = metrics.outcomes().clone();
+        Procedure::of_role(role)
+            .iter()
+            .for_each(|&procedure| _ = all.entry(procedure).or_default());
+        for (procedure, outcomes) in all {
             for (result, count) in [("completed", outcomes.completed), ("failed", outcomes.failed)]
             {
                 let labels =
@@ -103,12 +114,25 @@ impl Page {
                 self.add("mayday_procedures_total", "Procedures that have ended.", &labels, count);
             }
         }
+        for (procedure, cause, count) in metrics.failures() {
+            let cause = cause.replace('\\', "\\\\").replace('"', "\\\"");
+            let labels = format!("{shard},procedure=\"{}\",cause=\"{cause}\"", procedure.name());
+            self.add("mayday_failures_total", "Procedures that have failed.", &labels, count);
+        }
+        for by in EndedBy::ALL.into_iter().filter(|_| role == Role::Ims) {
+            let (labels, count) =
+                (format!("{shard},by=\"{}\"", by.name()), metrics.calls_ended(by));
+            self.add("mayday_calls_ended_total", "Answered calls that have ended.", &labels, count);
+        }
         for (latency, name, help) in [
             (Latency::Attach, "mayday_attach_seconds", "From an attach's request to its complete."),
             (Latency::CallSetup, "mayday_call_setup_seconds", "From an INVITE to its answer."),
         ] {
-            self.add_histogram(name, help, shard, status.metrics.latency(latency));
+            self.add_histogram(name, help, shard, metrics.latency(latency));
         }
+    }
+
+    fn add_state(&mut self, shard: &str, status: &Status) {
         for (kind, count) in &status.contexts {
             self.add(
                 "mayday_contexts",

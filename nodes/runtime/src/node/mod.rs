@@ -20,6 +20,7 @@ mod subscribers;
 mod supervisor;
 #[cfg(test)]
 mod tests;
+mod totals;
 mod transport;
 
 use std::net::SocketAddr;

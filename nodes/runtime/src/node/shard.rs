@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use mayday_common::{
-    self as common, Address, Command, Envelope, Incidents, Input, Machine, NoSpans, Output, Role,
-    Route, Seat, Settings, Status, Time, TraceContext, plan,
+    Address, Command, Envelope, Input, Machine, NoSpans, Output, Role, Route, Seat, Settings,
+    Status, Time, TraceContext, plan,
 };
 use mayday_grpc::{self as grpc, PeerTally, Presence, Progress, Tally, frame, update};
 use prost::Message;
@@ -185,6 +185,7 @@ impl Worker {
         if !self.is_frozen() {
             self.now = self.clock.now();
         }
+        self.machine.set_log_room(self.log.room(&self.hub.readers));
         let with_tally = self.is_frozen() || matches!(mail, Mail::Probe { .. });
         match mail {
             Mail::Build { run, .. } => self.follow(&run.settings),
@@ -223,7 +224,10 @@ impl Worker {
                 self.is_summary_due = false;
                 return self.log.summarise();
             }
-            Mail::Status(reply) => return drop(reply.send(self.machine.status())),
+            Mail::Status(reply) => {
+                self.hub.totals.update(self.address, self.life, self.machine.metrics());
+                return drop(reply.send(self.machine.status()));
+            }
         }
         self.flush();
         self.report(with_tally);
@@ -243,11 +247,6 @@ impl Worker {
         self.outside = wanted.map(|sockets| Outside::open(&self.hub, sockets));
     }
 
-    /// Who is really behind an address that the machine uses.
-    fn end_of(&self, peer: Address) -> End {
-        self.associations.remote(peer).map_or(End::Instance(peer), End::Outside)
-    }
-
     /// Shows a message to those who watch. The SIP sockets show their own, with the true peer.
     fn show(&self, ends: [Address; 2], envelope: &Envelope, cause: &TraceContext) {
         let readers = &self.hub.readers;
@@ -255,7 +254,7 @@ impl Worker {
             return;
         }
         if envelope.route != Route::Socket {
-            readers.show_message(ends.map(|end| self.end_of(end)), envelope, cause);
+            readers.show_message(ends.map(|end| end_of(&self.associations, end)), envelope, cause);
         } else if ends.contains(&plan::GTPU_SOCKET)
             && let Some((far, packet)) = sctp::as_tunnel(&envelope.bytes)
         {
@@ -266,26 +265,8 @@ impl Worker {
     }
 
     fn log_incidents(&mut self) {
-        let Incidents { first, left_out, .. } = self.machine.take_incidents();
-        for incident in &first {
-            let peer = match incident.peer {
-                common::Peer::Node(address)
-                    if ![plan::SIP_SOCKETS, plan::GTPU_SOCKET].contains(&address) =>
-                {
-                    Some(self.end_of(address))
-                }
-                common::Peer::Socket(address) => Some(End::Outside(address)),
-                _ => None,
-            };
-            self.log.write(incident, peer);
-            if self.hub.readers.any() {
-                self.hub.readers.show_incident(self.address, peer, incident);
-            }
-        }
-        self.log.leave_out(left_out);
-        if left_out > 0 {
-            self.hub.readers.note_lost(left_out);
-        }
+        let (kept, associations) = (self.machine.take_incidents(), &self.associations);
+        self.log.write(&kept, &self.hub.readers, |peer| end_of(associations, peer));
     }
 
     fn plan_summary(&mut self, myself: &ActorRef<Mail>) {
@@ -452,8 +433,16 @@ impl Worker {
     }
 }
 
+/// Who is really behind an address that the machine uses.
+fn end_of(associations: &Associations, peer: Address) -> End {
+    associations.remote(peer).map_or(End::Instance(peer), End::Outside)
+}
+
+/// This runs after a panic too.
 impl Drop for Worker {
     fn drop(&mut self) {
+        self.hub.totals.close(self.address, self.life, &self.machine.metrics());
+        self.log_incidents();
         self.alarm.iter().for_each(|(_, ringing)| ringing.abort());
     }
 }

@@ -3,6 +3,7 @@
 use mayday_sip::{Dialog, Header, Message, Method, QuotedText};
 
 use super::Call;
+use crate::outcome::Refused;
 use crate::party::{Io, Party, Refusal, Side};
 
 /// A callee that answers again and again gets no more than this many BYEs.
@@ -30,6 +31,9 @@ impl Call {
             return;
         }
         let caller_has_answer = self.setup.is_none();
+        if caller_has_answer {
+            self.note_cut(refusal, io);
+        }
         if let Some((server, client)) =
             self.setup.as_ref().map(|setup| (setup.server, setup.client))
         {
@@ -39,13 +43,13 @@ impl Call {
             }
             match refusal {
                 _ if self.is_gone[Side::Caller] => {
-                    self.note_failure(format_args!("the call ended unanswered"), io.cx)
+                    self.note_failure("the call ended unanswered", io.cx)
                 }
                 Refusal(status, why) if why.is_empty() => {
-                    self.note_failure(format_args!("{status}, from the P-CSCF"), io.cx)
+                    self.note_failure(Refused(*status, "from the P-CSCF"), io.cx)
                 }
                 Refusal(status, why) => {
-                    self.note_failure(format_args!("{status}, as {why}"), io.cx)
+                    self.note_failure(Refused(*status, format_args!("as {why}")), io.cx)
                 }
             }
         }
@@ -66,6 +70,19 @@ impl Call {
             }
         }
         self.finish(io);
+    }
+
+    /// Counts the end of an answered call that the proxy ends.
+    fn note_cut(&mut self, Refusal(status, why): &Refusal, io: &mut Io<'_, '_>) {
+        let bye = self.forwarded.iter().find(|it| it.is_main && it.server.method == Method::Bye);
+        let lost = Side::BOTH.into_iter().find(|&side| self.is_gone[side]);
+        let cause = std::fmt::from_fn(|f| match lost {
+            Some(Side::Caller) => f.write_str("the caller can no longer be reached"),
+            Some(Side::Callee) => f.write_str("the callee can no longer be reached"),
+            None if why.is_empty() => write!(f, "{status}, from the P-CSCF"),
+            None => write!(f, "{status}, as {why}"),
+        });
+        self.note_end(bye.map(|bye| bye.from), cause, io.cx);
     }
 
     /// A 2xx that the other party is not to get, as from a next hop that was given up.

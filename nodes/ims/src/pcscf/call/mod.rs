@@ -6,12 +6,13 @@ mod bearer;
 mod ending;
 mod headers;
 mod media;
+mod outcome;
 mod setup;
 
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::TraceContext;
+use mayday_common::{LoggedCall, TraceContext};
 use mayday_sip::{
     Address, Arrival, ClientId, Dialog, Header, MAX_MESSAGE_SIZE, Message, Method, ServerId, Start,
     Timeout, Transactions, Via, Wire, Writer, unsupported,
@@ -73,6 +74,8 @@ pub struct Call {
     is_gone: [bool; 2],
     is_over: bool,
     timer: Option<Duration>,
+    /// From its answer on, if the log has a line for that.
+    logged: Option<Box<LoggedCall>>,
 }
 
 /// A request that has been passed on.
@@ -123,6 +126,7 @@ impl Call {
             is_gone: [false; 2],
             is_over: false,
             timer: None,
+            logged: None,
         })
     }
 
@@ -455,6 +459,9 @@ impl Call {
         }
         // RFC 3261 15.1.1: whatever the answer to a BYE, its dialog is over.
         if server.method == Method::Bye && is_main && self.setup.is_none() {
+            if !self.is_over {
+                self.note_end(Some(from), "", io.cx);
+            }
             self.finish(io);
         }
     }

@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use mayday_common::{Counter, Latency, Procedure, Time};
+use mayday_common::Time;
 use mayday_sip::{Address, ClientId, Header, Message, Method, ServerId, Start, Tag, Wire};
 
 use super::media::MAX_FORKS;
 use super::{Call, Forwarded, TIMER_C, trying};
 use crate::Cx;
 use crate::next_hops::{Destination, REST};
+use crate::outcome::Refused;
 use crate::party::{Io, Party, Refusal, Side};
 use crate::relay::Remotes;
 
@@ -307,18 +308,12 @@ impl Call {
         if self.lacks_needed_bearer() {
             return self.release(&Refusal::plain(503), io);
         }
-        let Some(Setup { held: Some(answer), server: Some((_, server)), arrived, later, .. }) =
-            self.setup.take().map(|it| *it)
-        else {
-            return;
-        };
-        io.cx.count(Counter::CallsAnswered);
-        io.cx.completed(Procedure::Invite);
-        if self.parties[Side::Callee].ue().is_none() {
-            io.cx.measure(Latency::CallSetup, io.cx.now - arrived);
-        }
+        let Some(mut setup) = self.setup.take() else { return };
+        let Some((answer, (_, server))) = setup.held.take().zip(setup.server) else { return };
+        self.note_answer(&setup, &answer, io.cx);
         self.send_answer(Side::Callee, server, answer, io);
-        later
+        setup
+            .later
             .into_iter()
             .for_each(|(_, answer)| self.send_answer(Side::Callee, server, answer, io));
     }
@@ -361,9 +356,11 @@ impl Call {
             self.copy_response((Side::Callee, server), (response, bytes), sdp.as_deref(), io.cx);
         self.transactions.respond(server, status, copy, io);
         match callee {
-            Party::Psap(_) => self.note_failure(format_args!("{status}, from the PSAP"), io.cx),
-            _ => self
-                .note_failure(format_args!("{status}, on its way to {}", callee.address()), io.cx),
+            Party::Psap(_) => self.note_failure(Refused(status, "from the PSAP"), io.cx),
+            _ => self.note_failure(
+                Refused(status, format_args!("on its way to {}", callee.address())),
+                io.cx,
+            ),
         }
         self.finish(io);
     }
@@ -389,14 +386,5 @@ impl Call {
             ways.reduce(|first, next| if first.is_err() && next.is_ok() { next } else { first });
         way.unwrap_or(Err(Refusal(502, "the redirect has no Contact".into())))
             .map(|to| Onward::to(to, None))
-    }
-
-    /// Counts the call as failed, and drops what was kept for its set-up.
-    pub(super) fn note_failure(&mut self, cause: std::fmt::Arguments<'_>, cx: &mut Cx<'_>) {
-        let Some(setup) = self.setup.take() else { return };
-        cx.count(Counter::CallsFailed);
-        if let Some(flow) = self.parties.iter().find_map(|party| party.flow()) {
-            flow.note_failure(Procedure::Invite, &setup.invite, cause, cx);
-        }
     }
 }
