@@ -34,7 +34,7 @@ const UES_PER_ERROR: usize = 10_000;
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OutsideLink {
-    /// This node's address on it, where its tunnels end too.
+    /// The address at which the peer reaches this node, and where its tunnels end.
     pub local: IpAddr,
     /// The peer's address.
     pub remote: IpAddr,

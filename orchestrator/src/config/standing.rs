@@ -9,7 +9,7 @@ use super::{Layer, Layers};
 use crate::input::{Mistake, Node, Place};
 
 /// The settings that connect a network to outside equipment, each with the role that uses it.
-const CONNECTIONS: [(&str, Role); 18] = [
+const CONNECTIONS: [(&str, Role); 20] = [
     ("ims.next_hop", Role::Ims),
     ("ims.sip_listen", Role::Ims),
     ("ims.tls.listen", Role::Ims),
@@ -27,6 +27,8 @@ const CONNECTIONS: [(&str, Role); 18] = [
     ("ran.replica_addresses", Role::Ran),
     ("core.sctp_listen", Role::Core),
     ("core.replica_addresses", Role::Core),
+    ("core.advertise", Role::Core),
+    ("core.wait_for_sctp", Role::Core),
     ("core.ran_behind_nat", Role::Core),
 ];
 
@@ -47,7 +49,10 @@ impl Standing {
             let users = || nodes.iter().filter(|(process, _)| process.role == role);
             let value = users().find_map(|(_, own)| own.get(key));
             let is_given = user.layers.iter().any(|layer| layer.place_of(key).is_some());
-            if !is_given && users().any(|(_, own)| own.get(key) != value) {
+            // Behind `core.advertise`, each replica keeps the address that it was started with.
+            let is_each_ones_own = key == "core.sctp_listen"
+                && users().all(|(_, own)| own.contains_key("core.advertise"));
+            if !is_given && !is_each_ones_own && users().any(|(_, own)| own.get(key) != value) {
                 return Err(NetworkError(format!(
                     "the {role} nodes were started with different values of {key}: give the one \
                      for this run with --set {key}=VALUE"
@@ -137,6 +142,22 @@ mod tests {
         let (nodes, user) = ([(ims(0, &[]).0, own.clone())].into(), Layers::default());
         let kept = Standing::new(&nodes, &user).unwrap().below(&user).unwrap().unwrap();
         assert_eq!((own.len(), kept.resolve().unwrap().changes()), (10, own));
+    }
+
+    #[test]
+    fn core_replicas_behind_services_may_each_listen_on_an_address_of_their_own() {
+        let pods = |advertise: &str| {
+            let pod = |replica| {
+                let listen = format!("core.sctp_listen=10.244.0.{}", replica + 7);
+                let own = Layers::from_assignments(&[listen.as_str(), advertise]).unwrap();
+                (Process { role: Role::Core, replica }, own.resolve().unwrap().changes())
+            };
+            Standing::new(&[pod(0), pod(1)].into(), &Layers::default())
+        };
+        let standing = pods("core.advertise=203.0.113.1,203.0.113.2").unwrap();
+        let kept = standing.below(&Layers::default()).unwrap().unwrap().resolve().unwrap();
+        assert_eq!((kept.core.advertise.len(), kept.core.sctp_listen.is_some()), (2, true));
+        assert!(pods("core.advertise=").unwrap_err().0.contains("values of core.sctp_listen"));
     }
 
     #[test]

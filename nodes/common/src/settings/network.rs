@@ -134,6 +134,13 @@ pub struct CoreSettings {
     /// The same for the core's second replica, its third, and so on. One that has none takes no
     /// outside base station.
     pub replica_addresses: Vec<IpAddr>,
+    /// Where base stations reach each replica, in their order, if NAT or a Service hides its own
+    /// address. Tunnels are signalled to end there. Each replica may then be started with its own
+    /// `sctp_listen`. One that is not in the list takes no outside base station.
+    pub advertise: Vec<IpAddr>,
+    /// Whether a core that cannot open its SCTP sockets at its start keeps trying, and is not ready
+    /// meanwhile. If not, it exits.
+    pub wait_for_sctp: bool,
     /// How long a base station may take to send its set-up request, once it has connected.
     pub setup_timeout: Period,
     /// GTP-U goes to the address that a base station's association comes from, and not to the one
@@ -153,6 +160,8 @@ impl Default for CoreSettings {
             overload_threshold: 4_000,
             sctp_listen: None,
             replica_addresses: Vec::new(),
+            advertise: Vec::new(),
+            wait_for_sctp: false,
             setup_timeout: Period::seconds(600),
             ran_behind_nat: false,
         }

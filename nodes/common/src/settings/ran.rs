@@ -166,6 +166,7 @@ pub(super) fn check_addresses(settings: &Settings, found: &mut Mistakes) {
     let own = [
         ("core.sctp_listen", core.sctp_listen.as_slice()),
         ("core.replica_addresses", &core.replica_addresses),
+        ("core.advertise", &core.advertise),
         ("ran.local_address", &[local]),
         ("ran.replica_addresses", &ran.replica_addresses),
     ];
@@ -189,6 +190,7 @@ pub(super) fn check_addresses(settings: &Settings, found: &mut Mistakes) {
         ("ran.outside_core", Vec::from_iter(ran.cores().take(most))),
         ("ran.replica_addresses", ran.addresses().take(256).map(Host::Address).collect()),
         ("core.replica_addresses", core.addresses().take(256).map(Host::Address).collect()),
+        ("core.advertise", core.advertise.iter().take(256).copied().map(Host::Address).collect()),
     ] {
         if let Some(host) = repeated(&list) {
             found.require(false, key, format_args!("{host} is named twice"));
@@ -196,6 +198,12 @@ pub(super) fn check_addresses(settings: &Settings, found: &mut Mistakes) {
     }
     let has_first = core.sctp_listen.is_some() || core.replica_addresses.is_empty();
     found.require(has_first, "core.replica_addresses", "the first replica needs core.sctp_listen");
+    if let Some(own) = core.sctp_listen
+        && let Some(other) = core.advertise.iter().find(|it| it.is_ipv4() != own.is_ipv4())
+    {
+        let cause = format_args!("{other} is not of the IP version of core.sctp_listen, {own}");
+        found.require(false, "core.advertise", cause);
+    }
     let shared = core.addresses().any(|it| it == local) || ran.outside_gateway == Some(local);
     found.require(
         !ran.joins_over_sctp()
@@ -223,6 +231,19 @@ mod tests {
         for text in ["127.0.0.256", "10.1", "0x7f000001", "amf:38412", "a b", "", "a..b"] {
             assert!(text.parse::<Host>().is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn each_advertised_address_is_one_replicas_own_and_of_the_sockets_ip_version() {
+        let mistakes = |advertise| {
+            let core = json!({ "sctp_listen": "10.244.0.7", "advertise": advertise });
+            let settings: Settings = serde_json::from_value(json!({ "core": core })).unwrap();
+            format!("{:?}", settings.mistakes())
+        };
+        assert_eq!(mistakes(json!(["203.0.113.1", "203.0.113.2"])), "[]");
+        assert!(mistakes(json!(["203.0.113.1", "203.0.113.1"])).contains("named twice"));
+        assert!(mistakes(json!(["0.0.0.0"])).contains("not the address of one host"));
+        assert!(mistakes(json!(["2001:db8::1"])).contains("not of the IP version"));
     }
 
     #[test]

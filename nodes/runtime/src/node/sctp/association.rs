@@ -127,7 +127,8 @@ impl Association {
         mut inspect: impl FnMut(&Bytes),
     ) -> String {
         tracing::info!("the association with {} is up", self.remote);
-        let link = OutsideLink::new(transport.local, self.remote.ip(), instances.clone(), home);
+        let link =
+            OutsideLink::new(transport.advertised, self.remote.ip(), instances.clone(), home);
         let outbox = Arc::clone(&transport.outbox);
         let way = Box::new(Way { number: self.number, remote: self.remote, outbox });
         transport.tell(instances.clone(), Event::Up(peer, way, link)).await;

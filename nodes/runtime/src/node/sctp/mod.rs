@@ -19,6 +19,7 @@ use std::time::{Duration, Instant};
 use mayday_common::settings::Host;
 use mayday_common::{Address, CellId, Role, Settings};
 use mayday_types::Rat;
+use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::sleep;
 
 use super::hub::{Hub, RunState};
@@ -32,20 +33,19 @@ pub use peers::{Associations, Event, as_tunnel};
 /// How long a run waits for its cells to be accepted.
 const SETUP_TIMEOUT: Duration = Duration::from_secs(10);
 const SETUP_CHECK: Duration = Duration::from_millis(10);
+const REOPEN_INTERVAL: Duration = Duration::from_secs(10);
 
 /// The sockets that the settings ask of a node.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Sockets {
     Core {
         local: IpAddr,
+        /// Where base stations reach `local`.
+        advertised: IpAddr,
         setup_timeout: Duration,
     },
     /// Each cell is given with the instance that has it.
-    Ran {
-        local: IpAddr,
-        cores: Vec<Host>,
-        cells: Vec<(CellId, Rat, u16)>,
-    },
+    Ran { local: IpAddr, cores: Vec<Host>, cells: Vec<(CellId, Rat, u16)> },
 }
 
 /// Among how many RAN instances the cells are dealt out. With cores over SCTP, a replica that has
@@ -63,10 +63,20 @@ impl Sockets {
     pub fn wanted(identity: Identity, run: &RunState, settings: &Settings) -> Option<Self> {
         let (ran, replica) = (&settings.ran, run.first_position / identity.shards);
         match identity.process.role {
-            Role::Core => Some(Self::Core {
-                local: settings.core.address_of(replica)?,
-                setup_timeout: settings.core.setup_timeout.0,
-            }),
+            Role::Core => {
+                let (core, ordinal) = (&settings.core, identity.process.replica);
+                let local = match (&core.advertise[..], &core.replica_addresses[..]) {
+                    ([], _) => core.address_of(replica),
+                    (_, []) => core.sctp_listen,
+                    _ => core.address_of(ordinal),
+                }?;
+                // An advertised address leads to one process, whichever others are in a run.
+                let advertised = match &core.advertise[..] {
+                    [] => local,
+                    all => *all.get(usize::from(ordinal))?,
+                };
+                Some(Self::Core { local, advertised, setup_timeout: core.setup_timeout.0 })
+            }
             Role::Ran if ran.joins_over_sctp() => {
                 let positions = (0..instances_with_cells(identity, run, settings)).cycle();
                 let own =
@@ -81,6 +91,19 @@ impl Sockets {
                 Some(Self::Ran { local, cores: ran.cores().collect(), cells })
             }
             _ => None,
+        }
+    }
+
+    /// The address that the sockets are bound to, and the one at which peers reach them. Behind
+    /// `core.advertise` each replica has its `own` address, which a run's settings cannot know.
+    fn addresses(&self, own: &Settings) -> (IpAddr, IpAddr) {
+        match *self {
+            Self::Core { local, advertised, .. } => {
+                let core = &own.core;
+                let is_own = !core.advertise.is_empty() && core.replica_addresses.is_empty();
+                (core.sctp_listen.filter(|_| is_own).unwrap_or(local), advertised)
+            }
+            Self::Ran { local, .. } => (local, local),
         }
     }
 
@@ -188,12 +211,36 @@ async fn serve(hub: Arc<Hub>, number: u64, wanted: Sockets, ends: Option<(Arc<Ou
     }
 }
 
-/// Fails if the node's own settings ask for sockets that cannot be had.
+/// Fails if the node's own settings ask for sockets that cannot be had. With `core.wait_for_sctp`
+/// it waits for them instead, so that the node links to no peer and is not ready.
 pub async fn start(hub: &Hub) -> Result<(), String> {
+    let (process, core) = (hub.identity.process, &hub.own_settings.core);
     match wanted_in(hub, &hub.run_state()) {
+        Some(Sockets::Core { .. }) if core.wait_for_sctp => keep_opening(hub).await,
         Some(_) => opened(hub).await,
-        None => Ok(()),
+        None => {
+            if process.role == Role::Core && core.sctp_listen.is_some() {
+                let key = if core.advertise.is_empty() { "replica_addresses" } else { "advertise" };
+                tracing::warn!("{process} takes no base station: core.{key} has no address for it");
+            }
+            Ok(())
+        }
     }
+}
+
+/// Returns when the sockets are open, or at a signal to stop, which the caller has got too.
+async fn keep_opening(hub: &Hub) -> Result<(), String> {
+    let handle = |kind| signal(kind).map_err(|error| format!("cannot handle signals: {error}"));
+    let mut terminate = handle(SignalKind::terminate())?;
+    let mut interrupt = handle(SignalKind::interrupt())?;
+    while opened(hub).await.is_err() {
+        tokio::select! {
+            () = sleep(REOPEN_INTERVAL) => hub.send(0, Mail::SocketsLost(hub.sctp.transport())),
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        }
+    }
+    Ok(())
 }
 
 /// Returns when the sockets of a run that has just begun are open, and a core has accepted each
@@ -253,6 +300,29 @@ mod tests {
         settings.core.replica_addresses = vec![[127, 0, 0, 3].into()];
         assert_eq!(having(&settings), [true, true, false]);
         assert_eq!(wanted(Role::Ran, 0, &settings), None);
+    }
+
+    #[test]
+    fn behind_services_each_replica_binds_its_own_address_and_advertises_that_of_its_ordinal() {
+        let in_pod = |host| {
+            let mut settings = Settings::default();
+            settings.core.sctp_listen = Some([10, 244, 0, host].into());
+            settings.core.advertise = vec![[203, 0, 113, 1].into(), [203, 0, 113, 2].into()];
+            settings
+        };
+        // A run that has the first pod's settings, and in which this replica is the only one.
+        let addresses = |replica, own: &Settings| {
+            let process = crate::Process { role: Role::Core, replica };
+            let identity = Identity { process, shards: 1 };
+            let alone = RunState::outside_runs(identity, &Arc::default());
+            let run = RunState { first_position: 0, ..alone };
+            let (local, advertised) = Sockets::wanted(identity, &run, &in_pod(7))?.addresses(own);
+            Some(format!("{local} {advertised}"))
+        };
+        assert_eq!(addresses(0, &in_pod(7)).unwrap(), "10.244.0.7 203.0.113.1");
+        assert_eq!(addresses(1, &in_pod(8)).unwrap(), "10.244.0.8 203.0.113.2");
+        assert_eq!(addresses(1, &Settings::default()).unwrap(), "10.244.0.7 203.0.113.2");
+        assert_eq!(addresses(2, &in_pod(9)), None);
     }
 
     #[test]

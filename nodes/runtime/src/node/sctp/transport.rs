@@ -41,6 +41,8 @@ pub struct Transport {
     /// By the instance number of each one's peer.
     pub associations: Mutex<BTreeMap<u16, Arc<Association>>>,
     pub local: IpAddr,
+    /// Where peers reach `local`.
+    pub advertised: IpAddr,
     /// The instances that are this node's shards.
     pub instances: Range<u16>,
     pub outbox: Arc<Outbox>,
@@ -58,14 +60,15 @@ pub async fn serve(
     (outbox, outgoing): (Arc<Outbox>, Frames),
 ) -> Result<(), String> {
     let turn = Arc::clone(&hub.sctp.turn).lock_owned().await;
-    let (local, listeners) = match *sockets {
-        Sockets::Core { local, .. } => {
+    let (local, advertised) = sockets.addresses(&hub.own_settings);
+    let listeners = match sockets {
+        Sockets::Core { .. } => {
             let listen = |rat| association::listen(local, rat).map(|listener| (rat, listener));
-            (local, vec![listen(Rat::Lte)?, listen(Rat::Nr)?])
+            vec![listen(Rat::Lte)?, listen(Rat::Nr)?]
         }
-        Sockets::Ran { local, .. } => {
+        Sockets::Ran { .. } => {
             association::bind((local, 0).into())?;
-            (local, Vec::new())
+            Vec::new()
         }
     };
     let address = SocketAddr::new(local, GTPU_PORT);
@@ -80,6 +83,7 @@ pub async fn serve(
         places: Arc::new(Semaphore::new(PLACES)),
         associations: Mutex::default(),
         local,
+        advertised,
         instances: first..first + hub.identity.shards,
         outbox,
         listeners,
@@ -87,7 +91,7 @@ pub async fn serve(
         _turn: turn,
     });
     transport.note(|progress| progress.opened = Some(Ok(())));
-    tracing::info!(%local, "serving SCTP and GTP-U");
+    tracing::info!(%local, %advertised, "serving SCTP and GTP-U");
 
     let mut tasks = JoinSet::new();
     tasks.spawn(Arc::clone(&transport).read_tunnels());
