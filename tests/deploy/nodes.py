@@ -30,7 +30,9 @@ WITH_TOKEN = {"MAYDAY_NODE__TOKEN": TOKEN}
 class Nodes:
     """One node of each role, started from the UE host down, against the order that they dial in."""
 
-    def __init__(self, program: Path, scratch: Path, stack: ExitStack) -> None:
+    def __init__(
+        self, program: Path, scratch: Path, stack: ExitStack, level: str = "debug"
+    ) -> None:
         self.program, self.scratch = program, scratch
         addresses = free_addresses(2 * len(ROLES))
         self.grpc, self.http = ({role: addresses.pop() for role in ROLES} for _ in range(2))
@@ -39,7 +41,7 @@ class Nodes:
             env = {
                 "MAYDAY_NODE__LISTEN": self.grpc[role],
                 "MAYDAY_NODE__METRICS_LISTEN": self.http[role],
-                "MAYDAY_NODE__LOG": "{level: debug, format: json}",
+                "MAYDAY_NODE__LOG": f"{{level: {level}, format: json}}",
             }
             env |= self.endpoints | WITH_TOKEN
             stack.enter_context(started(program, "node", role, log=self.log(role), env=env))
