@@ -110,11 +110,12 @@ def check_counters(prometheus: Prometheus, counted: Counter[str], since: float) 
     for name, series in SERIES.items():
         seconds = math.ceil(time.time() - since)
         increase = prometheus.total(f"increase({series}[{seconds}s])")
+        now = prometheus.total(series)
         # It extrapolates from its first and last samples to the ends of the range.
         most = counted[name] * seconds / (seconds - 2 - 4 * SCRAPE_SECONDS)
         check(
-            0 < counted[name] == prometheus.total(series) <= round(increase, 6) <= most,
-            f"{name}: {counted[name]} in the reports and the counter, {increase:.1f} by increase()",
+            0 < counted[name] == now <= round(increase, 6) <= most,
+            f"{name}: {counted[name]} reported, {now:.0f} counted, {increase:.1f} by increase()",
             prometheus.series(series),
         )
     names = prometheus.ask("label/__name__/values")
