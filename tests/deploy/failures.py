@@ -23,7 +23,7 @@ REPLICAS = {"ue": 2, "ran": 2, "core": 3, "ims": 2}
 # Low enough for a build in the dev profile.
 RATE, HOLD = 15, 6
 # For each role: the contexts that are its calls, and the counter of those that it took.
-HELD = {"ran": "connections", "core": "ues", "ims": "calls"}
+HELD = {"ue": "ues", "ran": "connections", "core": "ues", "ims": "calls"}
 TAKEN = {"core": "attaches_accepted", "ims": "calls_answered"}
 # Calls come and go between reading a node's metrics and breaking it.
 SLACK = RATE // 2
@@ -138,7 +138,7 @@ def spread(network: Network) -> None:
     with network.load(60, rate=3 * RATE) as report:
         shares = {
             role: [network.metric(role, it, "mayday_contexts", f'"{kind}"') for it in range(2)]
-            for role, kind in [("ue", "ues"), ("ran", HELD["ran"])]
+            for role, kind in [(role, HELD[role]) for role in ("ue", "ran")]
         }
     shares |= {role: taken(report, role) for role in TAKEN}
     for role, counts in shares.items():
@@ -149,9 +149,16 @@ def spread(network: Network) -> None:
 
 
 def add(network: Network) -> None:
-    with network.load(14) as report:
-        for role in TAKEN:
+    with network.load(20) as report:
+        for role in ROLES:
             network.start(role, REPLICAS[role])
+        time.sleep(HOLD + 4)
+        held = {role: network.held(role, REPLICAS[role]) for role in ("ue", "ran")}
+    for role, count in held.items():
+        even = RATE * HOLD / (REPLICAS[role] + 1)
+        check(abs(count - even) < even / 3, f"the new {role} replica held {count}; even is {even}")
+    last = max(it["second"] for it in report["timeline"] if it["offered"])
+    check(19 <= last <= 20, f"the last UE started in second {last} of 20")
     for role in TAKEN:
         counts = taken(report, role)
         took = len(counts) == REPLICAS[role] + 1 and counts[-1] > SLACK
@@ -201,16 +208,25 @@ def cut(network: Network) -> None:
     check_recovery(report, held, SLACK + report["failed"])
 
 
-def roll(network: Network) -> None:
-    with network.load(40) as report:
-        for replica in reversed(range(REPLICAS["core"])):
-            node, held = network.nodes["core", replica], network.held("core", replica)
-            node.terminate()
-            check(held and node.wait(30) == 0, f"core-{replica} held {held} calls, and drained")
-            network.start("core", replica)
-            network.await_ready("core", replica)
-            wait_for("its first calls", lambda: network.held("core", replica) > 2)  # noqa: B023
-    check(report["interruptions"]["calls"] == report["redialled"] == 0, "no call was interrupted")
+def roll(role: str) -> Callable[[Network], None]:
+    def trial(network: Network) -> None:
+        with network.load(40) as report:
+            for replica in reversed(range(REPLICAS[role])):
+                node, held = network.nodes[role, replica], network.held(role, replica)
+                began = time.monotonic()
+                node.terminate()
+                status, taken = node.wait(30), time.monotonic() - began
+                check(
+                    held and status == 0 and taken < (2 if role == "ran" else HOLD + 2),
+                    f"{role}-{replica} held {held} calls, and drained in {taken:.1f} s",
+                )
+                network.start(role, replica)
+                network.await_ready(role, replica)
+                wait_for("its first calls", lambda: network.held(role, replica) > 2)  # noqa: B023
+        smooth = report["interruptions"]["calls"] == report["redialled"] == 0
+        check(smooth, "no call was interrupted")
+
+    return trial
 
 
 TRIALS = {
@@ -218,7 +234,7 @@ TRIALS = {
     "add": add,
     **{f"kill-{role}": kill(role) for role in ("core", "ran", "ims")},
     "cut": cut,
-    "roll": roll,
+    **{f"roll-{role}": roll(role) for role in ROLES},
 }
 
 

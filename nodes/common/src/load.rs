@@ -105,10 +105,54 @@ pub enum Order {
     Release,
     /// Ends the test early. Every UE that is due and not done counts as failed.
     Stop,
+    /// Gives up some of the UEs that have yet to start. They come back in [`Progress::given`].
+    Give {
+        /// The instance number of the host that they are for.
+        to: u16,
+        /// How many of them, from 0 to 1.
+        fraction: f64,
+    },
+    /// Runs what another host has given up, beside any UEs of its own.
+    Take(Box<Part>),
+}
+
+/// The UEs that one host gives to another in the middle of a test.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// The instance number of the host that they are for.
+    pub to: u16,
+    /// Their streams, with the giver's settings.
+    pub share: Share,
+    /// How long the test has run.
+    pub elapsed: Duration,
+    /// For each stream, where it goes on from.
+    pub schedules: Vec<Schedule>,
+}
+
+impl Part {
+    /// A part with these values.
+    pub fn new(to: u16, share: Share, elapsed: Duration, schedules: Vec<Schedule>) -> Self {
+        Self { to, share, elapsed, schedules }
+    }
+}
+
+/// A place in the schedule of a stream as the test began with it. The hosts that have parts of that
+/// stream each step through it, so together they keep its rate and its pattern.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    /// How many UEs that stream had.
+    pub count: u32,
+    /// The place of the next UE among them.
+    pub position: f64,
+    /// How far each UE here moves that place on: 1, until the stream is divided.
+    pub stride: f64,
+    /// From the start of the test to the next UE.
+    pub seconds: f64,
 }
 
 /// One UE host's part of a load test.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Share {
     /// The UEs that this host runs, by flow.
     pub streams: Vec<Stream>,
@@ -147,7 +191,7 @@ pub struct Share {
 }
 
 /// The UEs of one flow in one host. UE `n` has the `n`th IMEI and IMSI after the first.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Stream {
     /// The procedures that each of these UEs runs.
     pub flow: Flow,
@@ -181,6 +225,15 @@ pub struct Progress {
     /// What the window has come to, with [`Share::window_adapts`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub window: Option<AdaptedWindow>,
+    /// What it has given up since its last report, on [`Order::Give`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub given: Vec<Part>,
+    /// How many times it has had [`Order::Take`]. With another on its way, it is not yet done.
+    #[serde(default)]
+    pub parts_taken: u32,
+    /// The host is shutting down, and starts no more UEs.
+    #[serde(default)]
+    pub draining: bool,
 }
 
 /// The sizes of a window that follows the core's speed. Those of hosts add up.

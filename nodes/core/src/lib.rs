@@ -135,7 +135,14 @@ impl Core {
     }
 
     fn rx(&mut self, from: Address, bytes: &[u8], cx: &mut Cx<'_>) {
-        let Some(request) = RxRequest::decode(from, bytes, cx) else { return };
+        let message = match mayday_rx::Rx::decode(bytes) {
+            Ok(message) => message,
+            Err(error) if error.is_disconnect_peer() => {
+                return self.sessions.avoid_pcscf(from.instance);
+            }
+            Err(error) => return cx.undecodable("Rx message", error),
+        };
+        let Some(request) = RxRequest::read(from, message, cx) else { return };
         let Some(ue) = self.sessions.ue_of(&request, &self.gateway) else {
             return self.sessions.refuse_for_unknown_ue(&request, cx);
         };

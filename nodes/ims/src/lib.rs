@@ -73,13 +73,14 @@ impl Display for Timer {
 pub struct Ims {
     pcscf: Pcscf,
     psap: Psap,
-    draining: bool,
+    /// The core instances that are up.
+    cores: Vec<Address>,
 }
 
 impl Ims {
     /// An IMS with no calls and no registrations.
     pub fn new(seat: &Seat) -> Self {
-        Self { pcscf: Pcscf::new(seat), psap: Psap::default(), draining: false }
+        Self { pcscf: Pcscf::new(seat), psap: Psap::default(), cores: Vec::new() }
     }
 
     fn on_packet(&mut self, core: u16, bytes: &Bytes, cx: &mut Cx<'_>) {
@@ -193,6 +194,13 @@ impl Ims {
     }
 }
 
+/// Has a core give its new connections another P-CSCF.
+fn say_farewell(core: Address, cx: &mut Cx<'_>) {
+    let (own, plmn) = (cx.address().instance, cx.settings.network.plmn());
+    let request = mayday_rx::disconnect_peer_request(own, cx.random().u32(..), plmn);
+    cx.send(core, Route::Rx, request);
+}
+
 impl Node for Ims {
     type Timer = Timer;
 
@@ -205,9 +213,17 @@ impl Node for Ims {
                 _ => cx.undecodable("envelope", "the IMS takes only IP packets and Rx"),
             },
             // A core that has just come up knows nothing of earlier calls either.
-            Input::PeerUp(Address { role: Role::Core, instance })
-            | Input::PeerDown(Address { role: Role::Core, instance }) => {
-                self.pcscf.forget_core(instance, cx)
+            Input::PeerUp(core @ Address { role: Role::Core, instance }) => {
+                self.pcscf.forget_core(instance, cx);
+                self.cores.retain(|&known| known != core);
+                self.cores.push(core);
+                if self.pcscf.is_draining {
+                    say_farewell(core, cx);
+                }
+            }
+            Input::PeerDown(core @ Address { role: Role::Core, instance }) => {
+                self.pcscf.forget_core(instance, cx);
+                self.cores.retain(|&known| known != core);
             }
             Input::PeerUp(sockets @ plan::SIP_SOCKETS)
             | Input::PeerDown(sockets @ plan::SIP_SOCKETS) => {
@@ -218,7 +234,10 @@ impl Node for Ims {
                 self.act(action, Some(&addresses), cx)
             }
             // A UE that already has this P-CSCF's address has no other, so its call is still taken.
-            Input::Command(Command::Drain) => self.draining = true,
+            Input::Command(Command::Drain) => {
+                self.pcscf.is_draining = true;
+                self.cores.iter().for_each(|&core| say_farewell(core, cx));
+            }
             _ => {}
         }
         self.exchange(cx);
@@ -242,7 +261,7 @@ impl Node for Ims {
     }
 
     fn is_ready(&self) -> bool {
-        !self.draining
+        !self.pcscf.is_draining
     }
 
     fn unfinished(&self) -> usize {

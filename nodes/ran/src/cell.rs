@@ -21,6 +21,8 @@ pub(crate) struct Cell {
     pub pending_setups: Vec<Address>,
     /// Connections prepared for a handover, whose UE has not come yet.
     pub incoming_handovers: Vec<u32>,
+    /// Its node is shutting down, so it is barred, and hands its UEs over.
+    pub is_closing: bool,
     /// The encoded system information. Empty until a core has accepted the cell.
     broadcast: Vec<Bytes>,
     last_rnti: u16,
@@ -66,6 +68,7 @@ impl Cell {
             associations: Vec::new(),
             pending_setups: Vec::new(),
             incoming_handovers: Vec::new(),
+            is_closing: false,
             broadcast: Vec::new(),
             last_capability: (Bytes::new(), None),
             last_rnti,
@@ -107,7 +110,7 @@ impl Cell {
             plmns: vec![config.tai.plmn],
             tac: config.tai.tac,
             cell_identity: config.cgi.cell,
-            barred: config.settings.barred,
+            barred: config.settings.barred || self.is_closing,
             q_rx_lev_min_dbm: Q_RX_LEV_MIN_DBM,
             csg_indication: config.settings.csg.is_some(),
             csg_identity: config.settings.csg,

@@ -95,6 +95,8 @@ pub(crate) struct Connection {
     pub capability: Bytes,
     /// The PCIs of the last measurement report that are still to be tried, the strongest last.
     pub handover_candidates: Vec<u16>,
+    /// Its cell is closing, and has asked the UE for its neighbours.
+    pub is_asked_to_leave: bool,
     /// The time from which [`Self::deadline`] counts.
     pub last_activity: Time,
     /// The trace context of the last input for this connection. It is kept only with a core over
@@ -127,6 +129,7 @@ impl Connection {
             bearers: SmallVec::new(),
             capability: Bytes::new(),
             handover_candidates: Vec::new(),
+            is_asked_to_leave: false,
             last_activity: Time::default(),
             trace: None,
             transaction: 3,
@@ -272,6 +275,15 @@ impl ConnectionHandler<'_, '_> {
     pub fn enqueue(&mut self, request: Ap) {
         if self.conn.queue.len() < QUEUE_LIMIT {
             self.conn.queue.push_back(request);
+        }
+    }
+
+    /// The connection is ending, so the NAS that waits for a procedure goes now, as a detach's accept.
+    pub fn flush_nas(&mut self) {
+        for request in std::mem::take(&mut self.conn.queue) {
+            if let Ap::DownlinkNasTransport { nas, .. } = request {
+                self.send_nas(nas);
+            }
         }
     }
 

@@ -60,7 +60,8 @@ impl Ran {
         } else if matches!(cause, None | Some(Emergency | HighPriorityAccess | MtAccess)) {
             // A UE with no cause has lost its connection, and could be in an emergency call.
             Ok(())
-        } else if self.draining {
+        } else if self.draining && self.cells.get(&cell).is_some_and(|cell| !cell.is_closing) {
+            // A closing cell is barred. A UE that asked just before that is handed over with the rest.
             Err("the RAN node is draining")
         } else if self.setting_up >= cx.settings.ran.overload_threshold {
             Err("the RAN node has reached ran.overload_threshold")

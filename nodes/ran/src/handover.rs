@@ -18,6 +18,8 @@ use crate::outcome::WithCause;
 use crate::{Cx, Ran};
 
 const A3_OFFSET_DB: i8 = 3;
+/// The lowest that RRC can signal.
+const CLOSING_A3_OFFSET_DB: i8 = -15;
 const T304_MS: u16 = 1000;
 
 /// The source.
@@ -26,8 +28,9 @@ impl ConnectionHandler<'_, '_> {
     pub fn measurement(&self) -> Option<Measurement> {
         let (own, rat) = (self.conn.cell, self.rat());
         let has_neighbour = self.plan.iter().any(|cell| cell.id != own && cell.settings.rat == rat);
+        let a3_offset_db = if self.cell.is_closing { CLOSING_A3_OFFSET_DB } else { A3_OFFSET_DB };
         (has_neighbour && self.cx.settings.ran.handover)
-            .then_some(Measurement { arfcn: carrier(rat), a3_offset_db: A3_OFFSET_DB })
+            .then_some(Measurement { arfcn: carrier(rat), a3_offset_db })
     }
 
     pub fn measurement_report(&mut self, neighbours: &[Neighbour]) {
@@ -136,7 +139,7 @@ impl ConnectionHandler<'_, '_> {
             return Err(Cause::Unspecified);
         };
         let (rat, target_pci) = (self.rat(), self.cell.config.pci);
-        if !self.cell.config.settings.admits_handover {
+        if !self.cell.config.settings.admits_handover || self.cell.is_closing {
             return Err(Cause::RadioResourcesNotAvailable);
         }
         let source =

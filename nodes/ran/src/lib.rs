@@ -10,6 +10,7 @@ mod bench;
 mod cell;
 mod connection;
 mod context_setup;
+mod drain;
 mod establishment;
 mod fragments;
 mod handover;
@@ -63,6 +64,7 @@ pub struct Ran {
     /// Every cell of the network, as the neighbour list of each.
     plan: Vec<settings::Cell>,
     ue_hosts: Vec<Address>,
+    cores: Vec<Address>,
     /// By the RAN's UE identity in S1AP and NGAP.
     connections: FxHashMap<u32, Box<Connection>>,
     by_radio: FxHashMap<(CellId, UeId), u32>,
@@ -82,12 +84,15 @@ impl Ran {
     /// A RAN with the cells that fall to `seat.position`, none of them yet set up with a core.
     pub fn new(seat: &Seat) -> Self {
         let plan = seat.settings.cell_plan();
-        let own = plan.iter().skip(seat.position.into()).step_by(seat.peers.max(1).into());
-        let own = own.filter(|_| seat.position < seat.peers);
+        let dealt = plan.iter().filter(|cell| cell.settings.ran.is_none());
+        let dealt = dealt.skip(seat.position.into()).step_by(seat.peers.max(1).into());
+        let named = plan.iter().filter(|cell| cell.settings.ran == Some(seat.address.instance));
+        let own = dealt.filter(|_| seat.position < seat.peers).chain(named);
         Self {
             cells: own.map(|cell| (cell.id, Cell::new(cell.clone()))).collect(),
             plan,
             ue_hosts: Vec::new(),
+            cores: Vec::new(),
             connections: FxHashMap::default(),
             by_radio: FxHashMap::default(),
             last_id: 0,
@@ -142,6 +147,7 @@ impl Ran {
         handle(&mut handler);
         handler.serve_queue();
         handler.start_handover();
+        handler.ask_to_leave();
         handler.supervise();
         if conn.core.is_some_and(plan::is_over_sctp) {
             conn.trace = cx.cause();
@@ -205,6 +211,8 @@ impl Ran {
             self.ue_hosts.push(peer);
         } else if plan::is_over_sctp(peer) {
             self.trace = cx.cause();
+        } else {
+            self.cores.push(peer);
         }
         for cell in self.cells.values_mut() {
             match peer.role {
@@ -217,6 +225,7 @@ impl Ran {
     fn peer_down(&mut self, peer: Address, cx: &mut Cx<'_>) {
         self.outside.forget(peer);
         self.ue_hosts.retain(|&host| host != peer);
+        self.cores.retain(|&core| core != peer);
         for cell in self.cells.values_mut() {
             cell.associations.retain(|association| association.core != peer);
             cx.stop(Timer::Setup(cell.config.id, peer));
@@ -254,10 +263,13 @@ impl Ran {
                 for config in &self.plan {
                     if let Some(cell) = self.cells.get_mut(&config.id) {
                         cell.reconfigure(config, &self.ue_hosts, cx);
+                    } else if config.settings.ran == Some(cx.address().instance) && !self.draining {
+                        let cell = self.cells.entry(config.id).or_insert(Cell::new(config.clone()));
+                        self.cores.iter().for_each(|&core| cell.request_setup(core, cx));
                     }
                 }
             }
-            Command::Drain => self.draining = true,
+            Command::Drain => self.drain(cx),
             _ => {}
         }
     }

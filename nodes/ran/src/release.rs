@@ -16,6 +16,12 @@ impl ConnectionHandler<'_, '_> {
         {
             self.procedure_completed();
         }
+        if matches!(
+            self.conn.state,
+            State::AwaitingReconfigurationComplete(_) | State::HandoverPreparation
+        ) {
+            self.flush_nas();
+        }
         self.release_locally(WithCause("the core released the connection", cause));
         self.send_ap(&Ap::UeContextReleaseComplete { ids: self.conn.ids() });
     }

@@ -9,6 +9,7 @@ mod clock;
 mod endpoints;
 mod live;
 mod local;
+mod local_metrics;
 mod node;
 mod options;
 mod process;

@@ -46,6 +46,9 @@ impl Default for Replicas {
 /// this process ends in any way.
 pub struct LocalNetwork {
     nodes: Vec<Arc<LocalNode>>,
+    /// Where each of them serves gRPC.
+    addresses: Vec<SocketAddr>,
+    metrics: Vec<(Process, SocketAddr)>,
     endpoints: Endpoints,
 }
 
@@ -72,7 +75,12 @@ impl LocalNetwork {
     ) -> Result<Self, NetworkError> {
         let counts = [replicas.ue, replicas.ran, replicas.core, replicas.ims];
         let deadline = Instant::now() + START_TIMEOUT + more * counts.map(u32::from).iter().sum();
-        let mut network = Self { nodes: Vec::new(), endpoints: Endpoints::default() };
+        let mut network = Self {
+            nodes: Vec::new(),
+            addresses: Vec::new(),
+            metrics: Vec::new(),
+            endpoints: Endpoints::default(),
+        };
         let mut first_lines = Vec::new();
         for (role, count) in Role::ALL.into_iter().zip(counts) {
             let last = count.checked_sub(1).ok_or(format!("a network needs a {role} node"));
@@ -85,15 +93,15 @@ impl LocalNetwork {
                 first_lines.push(line);
             }
         }
-        let mut addresses = Vec::new();
         for (node, line) in network.nodes.iter().zip(first_lines) {
             let line = line.recv_timeout(deadline.saturating_duration_since(Instant::now()));
-            let address = line.ok().and_then(|line| line.trim().parse::<SocketAddr>().ok());
-            addresses.push((node.process.role, address.ok_or_else(|| node.failed_start())?));
+            let line = line.unwrap_or_default();
+            let mut said =
+                line.split_whitespace().map_while(|word| word.parse::<SocketAddr>().ok());
+            network.addresses.push(said.next().ok_or_else(|| node.failed_start())?);
+            network.metrics.extend(said.next().map(|address| (node.process, address)));
         }
-        let [ue, ran, core, ims] = Role::ALL
-            .map(|role| addresses.iter().filter(|at| at.0 == role).map(|at| at.1).collect());
-        network.endpoints = Endpoints { ue, ran, core, ims };
+        network.list_endpoints();
         let line = [&wire::json(&network.endpoints)[..], b"\n"].concat();
         for node in &network.nodes {
             let written = lock(&node.child).stdin.as_mut().map(|stdin| stdin.write_all(&line));
@@ -101,6 +109,44 @@ impl LocalNetwork {
             node.started.store(true, Ordering::Relaxed);
         }
         Ok(network)
+    }
+
+    fn list_endpoints(&mut self) {
+        let all = || self.nodes.iter().zip(&self.addresses);
+        let [ue, ran, core, ims] = Role::ALL
+            .map(|role| all().filter(|at| at.0.process.role == role).map(|at| *at.1).collect());
+        self.endpoints = Endpoints { ue, ran, core, ims };
+    }
+
+    /// Has the node that `command` starts keep metrics for [`Self::serve_metrics`].
+    pub fn ask_for_metrics(command: &mut Command) {
+        command.env(child::WITH_METRICS, "1");
+    }
+
+    /// Serves `/metrics`, `/readyz` and `/livez` for all the nodes at one address, until this
+    /// process ends. Gives that address.
+    pub fn serve_metrics(&self, address: SocketAddr) -> Result<SocketAddr, NetworkError> {
+        crate::local_metrics::serve(address, self.metrics[..].into()).map_err(|error| {
+            NetworkError(format!("node.metrics_listen: cannot listen on {address}: {error}"))
+        })
+    }
+
+    /// Takes the nodes that have ended out of [`Self::endpoints`], and says how each did. Fails as
+    /// [`Self::check`] does if one was the last of its role.
+    pub fn drop_ended(&mut self) -> Result<Vec<String>, NetworkError> {
+        let mut losses = Vec::new();
+        let ending =
+            |(at, node): (usize, &Arc<LocalNode>)| Some((at, node.ending(Duration::ZERO)?));
+        while let Some((at, ending)) = self.nodes.iter().enumerate().find_map(ending) {
+            let (lost, _) = (self.nodes.remove(at).process, self.addresses.remove(at));
+            self.list_endpoints();
+            let text = format!("lost {lost}: {ending}");
+            if self.nodes.iter().all(|node| node.process.role != lost.role) {
+                return Err(NetworkError(text));
+            }
+            losses.push(text);
+        }
+        Ok(losses)
     }
 
     /// The loopback addresses at which the nodes serve gRPC.

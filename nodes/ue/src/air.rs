@@ -50,9 +50,17 @@ impl HeardCell {
 impl Air {
     /// No cell is heard until its broadcast comes.
     pub fn new(settings: &Settings) -> Self {
-        let levels =
-            settings.cell_plan().iter().map(|cell| (cell.id, cell.settings.level.0)).collect();
-        Self { home: settings.network.plmn(), cells: Vec::new(), levels, uniform: true }
+        let (home, levels) = (settings.network.plmn(), FxHashMap::default());
+        let mut air = Self { home, cells: Vec::new(), levels, uniform: true };
+        air.learn(settings);
+        air
+    }
+
+    /// Gives each cell that has no level yet the one of its settings.
+    pub fn learn(&mut self, settings: &Settings) {
+        for cell in settings.cell_plan() {
+            self.levels.entry(cell.id).or_insert(cell.settings.level.0);
+        }
     }
 
     fn position(&self, id: CellId) -> Result<usize, usize> {

@@ -75,7 +75,24 @@ impl UeHost {
             Command::Load(Order::Outage(cell)) => self.run_load(cx, |run| run.switch_off(cell)),
             Command::Load(Order::Release) => self.run_load(cx, |run| run.end_keeping()),
             Command::Load(Order::Stop) => self.run_load(cx, |run| run.stop()),
-            Command::Drain => self.draining = true,
+            Command::Load(Order::Give { to, fraction }) => {
+                self.run_load(cx, |run| run.give(to, fraction))
+            }
+            Command::Load(Order::Take(part)) => {
+                if self.load.as_ref().is_none_or(|load| load.is_done()) {
+                    self.load =
+                        Some(Box::new(Generator::for_part(&part, self.load.as_deref(), cx)));
+                }
+                self.run_load(cx, |run| run.take(*part));
+            }
+            Command::Reconfigure(settings) => {
+                self.ues.learn_cells(&settings);
+                self.run_load(cx, |run| run.take_new_cells());
+            }
+            Command::Drain => {
+                self.draining = true;
+                self.run_load(cx, |run| run.report());
+            }
             _ => {}
         }
     }
@@ -128,6 +145,6 @@ impl Node for UeHost {
     }
 
     fn unfinished(&self) -> usize {
-        self.ues.calls()
+        self.ues.calls().max(self.load.as_ref().map_or(0, |load| load.in_progress()))
     }
 }

@@ -137,6 +137,11 @@ impl Population {
         self.air_changed(cx, &lost);
     }
 
+    /// Takes the levels of the cells that are new in `settings`.
+    pub fn learn_cells(&mut self, settings: &Settings) {
+        self.air.learn(settings);
+    }
+
     /// Whether any UE has shown something that has not been taken.
     pub fn has_indications(&self) -> bool {
         !self.indications.is_empty()

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use mayday_common::Role;
-use mayday_runtime::Endpoints;
+use mayday_runtime::{Endpoints, LocalNetwork};
 
 use super::{ConfigArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::input::Mistakes;
@@ -35,22 +35,39 @@ pub fn up(config: &ConfigArgs, out: &OutArgs) -> Result<Exit, Error> {
     let (folder, interrupted) = (Folder::create(&out.out)?, catch_interrupts());
     let _claim = Claim::new(&folder)?;
     // Between runs these nodes serve with the settings given here.
-    let network = start_slow_nodes(&local, began.elapsed() * 2, |child| {
+    let mut network = start_slow_nodes(&local, began.elapsed() * 2, |child| {
+        if local.node.metrics_listen.is_some() {
+            LocalNetwork::ask_for_metrics(child);
+        }
         child.args(config.config.iter().flat_map(|file| ["--config".as_ref(), file.as_os_str()]));
         child.args(config.set.iter().flat_map(|assignment| ["--set", assignment]));
     })?;
     drop(network.connect(&local.node.access(), "mayday up")?);
+    let metrics = local.node.metrics_listen.map(|at| network.serve_metrics(at)).transpose()?;
     folder.write(NETWORK_TOML, toml(network.endpoints()))?;
     let path = folder.path().join(NETWORK_TOML);
     print(&format!("The network is up. Until Ctrl-C, use it with --config {}\n", path.display()))?;
+    if let Some(address) = metrics {
+        print(&format!("Its metrics are at http://{address}/metrics\n"))?;
+    }
     let mut health = Ok(());
     while health.is_ok() && !interrupted.load(Ordering::Relaxed) {
         std::thread::sleep(WATCH_INTERVAL);
-        health = network.check();
+        health = outlive_losses(&mut network, &folder);
     }
     // It would point at nothing. If it is gone already, so much the better.
     let _ = fs::remove_file(path);
-    Ok(health.map(|()| Exit::Passed)?)
+    health.map(|()| Exit::Passed)
+}
+
+/// A replica that ends is left out of `network.toml`, as a run needs every node that is listed.
+fn outlive_losses(network: &mut LocalNetwork, folder: &Folder) -> Result<(), Error> {
+    let losses = network.drop_ended()?;
+    if !losses.is_empty() {
+        folder.write(NETWORK_TOML, toml(network.endpoints()))?;
+    }
+    losses.iter().for_each(|loss| eprintln!("warning: the network goes on, but has {loss}"));
+    Ok(())
 }
 
 /// Keeps a second `mayday up` from writing over `network.toml`. Runs may share the folder.

@@ -12,13 +12,37 @@ use super::report::{Percentiles, Second};
 const OPEN_SECONDS: usize = 30;
 
 struct Host {
-    share: Share,
-    /// By flow: the UEs that it has offered, and those of them that have ended.
+    /// By flow: the UEs that it is to start, those that it has offered, and those that have ended.
+    assigned: [u64; 4],
     offered: [u64; 4],
     ended: [u64; 4],
+    /// All that it is assigned must start, which is not so in a closed loop with a duration.
+    is_number_fixed: bool,
+    parts_sent: u32,
     last: Progress,
     heard: Time,
     written_off: bool,
+}
+
+impl Host {
+    fn new(share: &Share, now: Time) -> Self {
+        Self {
+            assigned: by_flow(share),
+            offered: [0; 4],
+            ended: [0; 4],
+            is_number_fixed: share.arrival.is_some() || share.duration.is_none(),
+            parts_sent: 0,
+            last: Progress { awaited: u32::MAX, ..Progress::default() },
+            heard: now,
+            written_off: false,
+        }
+    }
+}
+
+fn by_flow(share: &Share) -> [u64; 4] {
+    let mut counts = [0; 4];
+    share.streams.iter().for_each(|it| counts[it.flow as usize] += u64::from(it.count));
+    counts
 }
 
 pub struct Ledger {
@@ -34,14 +58,7 @@ pub struct Ledger {
 
 impl Ledger {
     pub fn new(hosts: &[Address], shares: &[Share], now: Time) -> Self {
-        let host = |share: &Share| Host {
-            share: share.clone(),
-            offered: [0; 4],
-            ended: [0; 4],
-            last: Progress { awaited: u32::MAX, ..Progress::default() },
-            heard: now,
-            written_off: false,
-        };
+        let host = |share| Host::new(share, now);
         let mut streams = shares.iter().flat_map(|share| &share.streams);
         Self {
             hosts: hosts.iter().copied().zip(shares.iter().map(host)).collect(),
@@ -77,10 +94,31 @@ impl Ledger {
 
     /// Whether a host has started every UE that it was given.
     pub fn has_used_up_a_share(&self) -> bool {
-        let is_used_up = |host: &Host| {
-            host.share.streams.iter().all(|it| host.offered[it.flow as usize] >= it.count.into())
-        };
-        self.hosts.values().any(|host| !host.share.streams.is_empty() && is_used_up(host))
+        let is_used_up = |host: &Host| (0..4).all(|flow| host.offered[flow] >= host.assigned[flow]);
+        // One that has given the rest away has not run out.
+        let mut staying = self.hosts.values().filter(|host| !host.last.draining);
+        staying.any(|host| host.assigned != [0; 4] && is_used_up(host))
+    }
+
+    /// The working hosts that are shutting down.
+    pub fn draining_hosts(&self) -> Vec<Address> {
+        self.working().filter(|(_, host)| host.last.draining).map(|it| *it.0).collect()
+    }
+
+    /// A host is sent more UEs to start, which may be its first.
+    pub fn assign(&mut self, address: Address, share: &Share, now: Time) {
+        let host =
+            self.hosts.entry(address).or_insert(Host { assigned: [0; 4], ..Host::new(share, now) });
+        host.assigned.iter_mut().zip(by_flow(share)).for_each(|(all, more)| *all += more);
+        (host.last.done, host.last.awaited, host.heard) = (false, u32::MAX, now);
+        host.parts_sent += 1;
+    }
+
+    /// A host has started again, and knows nothing of its earlier part.
+    pub fn forget(&mut self, address: Address) {
+        if self.hosts.len() > 1 {
+            self.hosts.remove(&address);
+        }
     }
 
     pub fn all_have_arrived(&self) -> bool {
@@ -118,10 +156,24 @@ impl Ledger {
 
     pub fn hear(&mut self, from: Address, mut progress: Progress, now: Time) {
         let Some(host) = self.hosts.get_mut(&from).filter(|host| !host.last.done) else { return };
-        let (tally, second) = (std::mem::take(&mut progress.tally), host.last.elapsed.as_secs());
+        // A host that has just joined has no earlier report, and its tally is of the present second.
+        let since =
+            if host.parts_sent > 0 && host.last.elapsed.is_zero() { &progress } else { &host.last };
+        let second = since.elapsed.as_secs();
+        let tally = std::mem::take(&mut progress.tally);
         for (at, flow) in tally.flows.iter().enumerate() {
             host.offered[at] += flow.offered;
             host.ended[at] += flow.completed + flow.failed;
+        }
+        for part in std::mem::take(&mut progress.given) {
+            let given = by_flow(&part.share);
+            host.assigned
+                .iter_mut()
+                .zip(given)
+                .for_each(|(all, less)| *all = all.saturating_sub(less));
+        }
+        if progress.parts_taken < host.parts_sent {
+            (progress.done, progress.awaited) = (false, u32::MAX);
         }
         self.elapsed = self.elapsed.max(progress.elapsed);
         self.peak_held = self.peak_held.max(progress.peak_held.into());
@@ -138,12 +190,12 @@ impl Ledger {
         };
         (host.last.done, host.written_off) = (true, true);
         let mut tally = Tally::default();
-        for stream in &host.share.streams {
-            let (flow, offered) = (stream.flow, host.offered[stream.flow as usize]);
+        for flow in Flow::ALL.into_iter().filter(|&flow| host.assigned[flow as usize] > 0) {
+            let offered = host.offered[flow as usize];
             let in_progress = offered.saturating_sub(host.ended[flow as usize]);
             tally.fail(flow, &Failure::new("mid-flow", cause), in_progress);
-            if and_unstarted && (host.share.arrival.is_some() || host.share.duration.is_none()) {
-                let unstarted = u64::from(stream.count).saturating_sub(offered);
+            if and_unstarted && host.is_number_fixed {
+                let unstarted = host.assigned[flow as usize].saturating_sub(offered);
                 tally.flow(flow).offered += unstarted;
                 tally.fail(flow, &Failure::new("start", cause), unstarted);
             }

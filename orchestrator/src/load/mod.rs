@@ -2,6 +2,7 @@
 
 mod checks;
 mod command;
+mod joins;
 mod ledger;
 mod limits;
 mod nodes;
@@ -57,7 +58,6 @@ impl Bench<'_> {
         let report = round::run(self, options, &plan);
         self.seed = self.seed.wrapping_add(1);
         self.progress.clear();
-        self.sample.settings = plan.settings;
         Ok(report)
     }
 

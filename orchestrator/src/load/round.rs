@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_common::load::Order;
-use mayday_common::{Command, NetworkError, Pace, Report, Role, Run, Time};
+use mayday_common::load::{Order, Progress};
+use mayday_common::{Address, Command, NetworkError, Pace, Report, Role, Run, Time};
 use mayday_runtime::Change;
 
+use super::joins::Joins;
 use super::ledger::Ledger;
 use super::nodes::{self, Meter};
 use super::options::Outage;
@@ -26,6 +27,7 @@ struct Round<'a, 'b> {
     options: &'a Options,
     plan: &'a Plan,
     ledger: Ledger,
+    joins: Joins,
     meter: Meter,
     start: Time,
     outage_at: Option<Duration>,
@@ -42,6 +44,7 @@ pub fn run(bench: &mut Bench<'_>, options: &Options, plan: &Plan) -> LoadReport 
     let start = driver.now();
     let mut round = Round {
         ledger: Ledger::new(&driver.instances(Role::Ue), &plan.shares, start),
+        joins: Joins::new(plan, driver.instances(Role::Ran)),
         meter: Meter::default(),
         bench,
         options,
@@ -56,7 +59,8 @@ pub fn run(bench: &mut Bench<'_>, options: &Options, plan: &Plan) -> LoadReport 
     let begun = round.begin();
     let loss = if begun.is_ok() { "the network was lost" } else { "the test could not begin" };
     let played = begun.and_then(|()| round.play());
-    let Round { bench, mut ledger, meter, outage_at, stopped_at, changes, .. } = round;
+    let Round { bench, mut ledger, joins, meter, outage_at, stopped_at, changes, .. } = round;
+    bench.sample.settings = joins.settings;
     let interrupted = stopped_at.is_some() || (played.is_err() && bench.is_interrupted());
     for host in ledger.working_hosts() {
         ledger.write_off(host, if interrupted { INTERRUPTED } else { loss }, !interrupted);
@@ -117,11 +121,11 @@ impl Round<'_, '_> {
             let now = driver.now();
             for (from, report) in reports {
                 match report {
-                    Report::Load(progress) => self.ledger.hear(from, *progress, now),
+                    Report::Load(progress) => self.hear(from, *progress, now)?,
                     other => self.bench.sample.keep([(from, other)]),
                 }
             }
-            self.note_changes(now);
+            self.note_changes(now)?;
             self.bench.take_spans();
             self.bench.progress.show(&self.ledger);
             match self.stopped_at {
@@ -137,8 +141,25 @@ impl Round<'_, '_> {
         Ok(())
     }
 
-    fn note_changes(&mut self, now: Time) {
-        let Network::Live(live, _) = self.bench.network else { return };
+    fn hear(&mut self, from: Address, progress: Progress, now: Time) -> Result<(), NetworkError> {
+        // What a host says after it was written off has been counted as failed.
+        let counts = self.stopped_at.is_none()
+            && !progress.given.is_empty()
+            && self.ledger.working_hosts().contains(&from);
+        let given = if counts { progress.given.clone() } else { Vec::new() };
+        self.ledger.hear(from, progress, now);
+        let driver = self.bench.network.driver();
+        for part in given {
+            let taker = Joins::pass_on(from, part, &mut self.ledger, driver)?;
+            if let Some(cell) = self.plan.outage_cell.filter(|_| self.outage_at.is_some()) {
+                driver.command(taker, Command::Load(Order::Outage(cell)), None)?;
+            }
+        }
+        self.joins.relieve(&self.ledger, driver)
+    }
+
+    fn note_changes(&mut self, now: Time) -> Result<(), NetworkError> {
+        let Network::Live(live, _) = self.bench.network else { return Ok(()) };
         let mut texts = Vec::new();
         for change in live.take_changes() {
             let gone = match &change {
@@ -147,7 +168,11 @@ impl Round<'_, '_> {
                     &instances[..]
                 }
                 Change::Panicked { instance, .. } => std::slice::from_ref(instance),
-                Change::Joined { .. } | Change::Refused { .. } => &[],
+                Change::Joined { instances, .. } => {
+                    self.joins.welcome(instances, &mut self.ledger, &mut **live)?;
+                    &[]
+                }
+                Change::Refused { .. } => &[],
             };
             gone.iter().for_each(|&host| self.ledger.write_off(host, "its UE host was lost", true));
             texts.push(change.to_string());
@@ -159,6 +184,7 @@ impl Round<'_, '_> {
         }
         let at_seconds = (now - self.start).as_secs_f64();
         self.changes.extend(texts.into_iter().map(|text| NetworkChange { at_seconds, text }));
+        Ok(())
     }
 
     /// The outage and the end of keeping, which all hosts must agree on.

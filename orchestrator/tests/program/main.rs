@@ -10,6 +10,7 @@ mod printing;
 mod probe;
 mod running;
 mod speech;
+mod standing;
 
 use std::fs;
 use std::io::{BufRead, BufReader};

@@ -28,6 +28,7 @@ pub const SESSION_ID: Avp = ietf("Session-Id", 263);
 pub const ORIGIN_HOST: Avp = ietf("Origin-Host", 264);
 pub const VENDOR_ID: Avp = ietf("Vendor-Id", 266);
 pub const RESULT_CODE: Avp = ietf("Result-Code", 268);
+pub const DISCONNECT_CAUSE: Avp = ietf("Disconnect-Cause", 273);
 pub const DESTINATION_REALM: Avp = ietf("Destination-Realm", 283);
 pub const DESTINATION_HOST: Avp = ietf("Destination-Host", 293);
 pub const TERMINATION_CAUSE: Avp = ietf("Termination-Cause", 295);

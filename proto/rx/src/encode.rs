@@ -19,7 +19,7 @@ const BEARER_RELEASED: u32 = 0;
 const EXPERIMENTAL_RESULTS: std::ops::Range<u32> = 5061..6000;
 
 /// The home network domain of TS 23.003 13.2 (`ims`) or 19.2 (`epc`).
-fn realm(domain: &[u8; 3], plmn: Plmn) -> [u8; 33] {
+pub fn realm(domain: &[u8; 3], plmn: Plmn) -> [u8; 33] {
     let digits = |number: u16| [100, 10, 1].map(|unit| b'0' + (number / unit % 10) as u8);
     let mut realm = *b"___.mnc___.mcc___.3gppnetwork.org";
     realm[..3].copy_from_slice(domain);

@@ -3,11 +3,13 @@
 mod avp;
 mod decode;
 mod encode;
+mod farewell;
 mod message;
 mod samples;
 #[cfg(test)]
 mod tests;
 
+pub use farewell::disconnect_peer_request;
 pub use message::*;
 
 const VERSION: u8 = 1;

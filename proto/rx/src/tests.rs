@@ -119,3 +119,16 @@ fn tshark_reads_every_sample() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_reads_the_disconnect_peer_request() {
+    let request = disconnect_peer_request(2, 7, "310-410".parse().unwrap());
+    let fields = ["diameter.cmd.code", "diameter.Origin-Host", "diameter.Disconnect-Cause"];
+    let frame = &mayday_dissector::dissect([("diameter", request)], &fields)[0];
+    assert!(frame.errors.is_empty() && frame.warnings.is_empty(), "{frame:?}");
+    assert_eq!(
+        fields.map(|it| frame.get(it)),
+        ["282", "pcscf2.ims.mnc410.mcc310.3gppnetwork.org", "0"]
+    );
+}

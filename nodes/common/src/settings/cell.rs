@@ -36,6 +36,9 @@ pub struct CellSettings {
     pub ecall: bool,
     /// Whether it takes UEs that are handed over to it.
     pub admits_handover: bool,
+    /// The number of the RAN instance that serves it. Cells with none are dealt out in turn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ran: Option<u16>,
 }
 
 impl Default for CellSettings {
@@ -52,6 +55,7 @@ impl Default for CellSettings {
             ims_emergency: true,
             ecall: true,
             admits_handover: true,
+            ran: None,
         }
     }
 }
@@ -132,6 +136,11 @@ pub(super) fn check(settings: &Settings, found: &mut Mistakes) {
                 format_args!("cell {} has the same identity", twin.name),
             );
         }
+        found.require(
+            cell.settings.ran.is_none() || !settings.ran.joins_over_sctp(),
+            &key("ran"),
+            "with ran.outside_core, the cells are always dealt out in turn",
+        );
         found.csg_ids(&key("csg"), cell.settings.csg.as_slice());
         found.require(
             rat == Rat::Lte || cell.settings.csg.is_none(),

@@ -207,7 +207,14 @@ fn is_named(ue: &UeContext, named: &PartialIds) -> bool {
 
 impl Emm<'_, '_> {
     fn connection_message(&mut self, message: Ap) {
+        if matches!(message, Ap::HandoverCancel { .. } | Ap::UeContextReleaseRequest { .. }) {
+            self.take_held_at_source();
+            if self.ue.connection.is_none() {
+                return;
+            }
+        }
         match message {
+            Ap::UplinkNasTransport { nas, .. } if self.hold_nas(&nas) => {}
             Ap::UplinkNasTransport { location, nas, .. } => self.uplink_nas(location.tai, &nas),
             Ap::UeCapabilityInfoIndication { radio_capability, .. } => {
                 self.ue.radio_capability = Some(radio_capability[..].into());

@@ -17,7 +17,12 @@ pub(super) struct Handover {
     next_hop: (Key<32>, Option<u8>),
     /// What the target has admitted.
     outcome: Option<Outcome>,
+    /// NAS that the UE sent before the command reached it. The source could not pass on an answer.
+    held: Vec<Bytes>,
 }
+
+/// Any more are handled at once.
+const MOST_HELD: usize = 4;
 
 impl Emm<'_, '_> {
     /// The source cell asks for a handover. The target is asked to admit the UE, if it may go there.
@@ -60,7 +65,8 @@ impl Emm<'_, '_> {
         };
         self.signalling().send_ap_to(ran, cell, &request);
         let next_hop = (next_hop, Some(count));
-        self.ue.handover = Some(Box::new(Handover { ran, cell, next_hop, outcome: None }));
+        self.ue.handover =
+            Some(Box::new(Handover { ran, cell, next_hop, outcome: None, held: Vec::new() }));
     }
 
     /// TS 33.401 7.2.8.4: a target gets an NH that the source never saw, with its NCC. `None` if
@@ -137,7 +143,7 @@ impl Emm<'_, '_> {
         let arrived = |it: &mut Box<Handover>| {
             it.cell == cell && it.outcome.as_ref().is_some_and(|outcome| outcome.ids == ids)
         };
-        let Some(Handover { ran, outcome: Some(outcome), .. }) =
+        let Some(Handover { ran, outcome: Some(outcome), held, .. }) =
             self.ue.handover.take_if(arrived).map(|it| *it)
         else {
             return self.ue.ids() == Some(ids);
@@ -151,8 +157,35 @@ impl Emm<'_, '_> {
         self.ue.connection =
             Some(SignallingConnection { secured: true, has_context: true, ..target });
         self.ue.tai = tai;
+        let outstanding = self.sessions.outstanding();
         self.resources_set_up(&outcome);
+        self.take_held(held);
+        self.smf().repeat_requests(&outstanding);
         true
+    }
+
+    /// Keeps a NAS message until the UE has arrived, if it is on its way. Whether it was kept.
+    pub(super) fn hold_nas(&mut self, nas: &Bytes) -> bool {
+        let leaving = self
+            .ue
+            .handover
+            .as_mut()
+            .filter(|it| it.outcome.is_some() && it.held.len() < MOST_HELD);
+        leaving.map(|handover| handover.held.push(Bytes::copy_from_slice(nas))).is_some()
+    }
+
+    /// The source has given the handover up, so what was kept is handled there.
+    pub(super) fn take_held_at_source(&mut self) {
+        let held = self.ue.handover.as_mut().map(|it| std::mem::take(&mut it.held));
+        self.take_held(held.unwrap_or_default());
+    }
+
+    fn take_held(&mut self, held: Vec<Bytes>) {
+        for nas in held {
+            if self.ue.connection.is_some() {
+                self.uplink_nas(self.ue.tai, &nas);
+            }
+        }
     }
 
     /// Gives up any handover under way, and frees what its target has prepared.
@@ -185,6 +218,24 @@ mod tests {
             assert!(matches!(core.ap.last(), Some(Ap::HandoverCommand { .. })));
             core.send_ap(Ap::HandoverNotify { ids: core.ids, location: core.location() });
             assert_eq!(core.outcomes(Procedure::Handover), (1, 0));
+        }
+    }
+
+    #[test]
+    fn a_speech_bearer_that_is_asked_for_during_a_handover_is_set_up_at_the_target() {
+        for rat in BOTH {
+            let mut core = Bench::attached(rat);
+            let target = core.set_up_cell(CellId(1));
+            core.require_handover(target);
+            core.cell = CellId(1);
+            core.cell_sets_up_bearers();
+            core.request_speech();
+            core.ap.clear();
+            core.send_ap(Ap::HandoverNotify { ids: core.ids, location: core.location() });
+            let asks = |it: &Ap| {
+                matches!(it, Ap::ResourceSetupRequest { .. } | Ap::ResourceModifyRequest { .. })
+            };
+            assert!(core.ap.iter().any(asks), "{:?}", core.ap);
         }
     }
 

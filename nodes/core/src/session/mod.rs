@@ -84,6 +84,8 @@ pub(crate) struct Sessions {
     home: Plmn,
     /// The IMS instances that are up, in order.
     pcscfs: Vec<u16>,
+    /// Those of them that are not shutting down.
+    staying: Vec<u16>,
     by_rx_session: FxHashMap<RxSessionId, CoreUeId>,
 }
 
@@ -91,18 +93,31 @@ impl Sessions {
     /// Session management with no P-CSCF yet.
     pub fn new(seat: &Seat) -> Self {
         let home = seat.settings.network.plmn();
-        Self { home, pcscfs: Vec::new(), by_rx_session: FxHashMap::default() }
+        Self { home, pcscfs: Vec::new(), staying: Vec::new(), by_rx_session: FxHashMap::default() }
     }
 
     /// New connections may be given this IMS instance as their P-CSCF.
     pub fn add_pcscf(&mut self, ims: u16) {
-        self.pcscfs.push(ims);
-        self.pcscfs.sort_unstable();
+        for list in [&mut self.pcscfs, &mut self.staying] {
+            list.push(ims);
+            list.sort_unstable();
+        }
     }
 
     /// No new connection is given this IMS instance.
     pub fn remove_pcscf(&mut self, ims: u16) {
         self.pcscfs.retain(|&other| other != ims);
+        self.avoid_pcscf(ims);
+    }
+
+    /// This IMS instance is shutting down.
+    pub fn avoid_pcscf(&mut self, ims: u16) {
+        self.staying.retain(|&other| other != ims);
+    }
+
+    /// The choice for a new connection. A call that may be cut short is better than none.
+    fn best_pcscfs(&self) -> &[u16] {
+        if self.staying.is_empty() { &self.pcscfs } else { &self.staying }
     }
 
     /// Whether any IMS instance is up.

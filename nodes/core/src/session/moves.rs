@@ -8,6 +8,11 @@ use super::{Amf, Smf, UeSessions};
 use crate::outcome::Failure;
 
 impl UeSessions {
+    /// The connections on which a request waits for its answer.
+    pub fn outstanding(&self) -> Vec<u8> {
+        self.pdns.iter().filter(|pdn| pdn.pending.is_some()).map(|pdn| pdn.id()).collect()
+    }
+
     /// Whether any of these is a connection's default bearer, or a PDU session.
     pub fn has_default_bearer_in(&self, tunnels: &[Admitted]) -> bool {
         self.pdns.iter().any(|pdn| tunnels.iter().any(|it| it.id == pdn.id()))

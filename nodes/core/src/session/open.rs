@@ -162,8 +162,9 @@ impl<A: Amf> Smf<'_, '_, A> {
         };
         let options = request.options;
         let needs_ims = emergency || options.wants_pcscf_ipv4 || options.wants_pcscf_ipv6;
-        let ims =
-            needs_ims.then(|| self.cx.random().choice(&self.sessions.pcscfs).copied()).flatten();
+        let ims = needs_ims
+            .then(|| self.cx.random().choice(self.sessions.best_pcscfs()).copied())
+            .flatten();
         if emergency && ims.is_none() {
             return Err(session_cause::INSUFFICIENT_RESOURCES);
         }

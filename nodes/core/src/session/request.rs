@@ -77,6 +77,12 @@ impl<A: Amf> Smf<'_, '_, A> {
         }
     }
 
+    /// The UE has been handed over. A request that the source never passed on goes to the target
+    /// now, and not when its timer expires (TS 23.401 5.4.1).
+    pub fn repeat_requests(&mut self, outstanding: &[u8]) {
+        outstanding.iter().for_each(|&id| self.retransmit(id));
+    }
+
     /// T3485 or T3495 has expired on this connection: sends the request again, or gives it up.
     pub fn retransmit(&mut self, id: u8) {
         let Some(pdn) = self.pdn(id) else { return };

@@ -66,8 +66,7 @@ enum Purpose {
 
 impl RxRequest {
     /// `None` for an answer, which needs no action, and for what cannot be read.
-    pub fn decode(from: Address, bytes: &[u8], cx: &mut Cx<'_>) -> Option<Self> {
-        let rx = Rx::decode(bytes).map_err(|error| cx.undecodable("Rx message", error)).ok()?;
+    pub fn read(from: Address, rx: Rx, cx: &mut Cx<'_>) -> Option<Self> {
         cx.name(rx.name());
         let purpose = match rx.message {
             RxMessage::AaRequest { ue_address, service_urn, remote, .. } => {

@@ -100,6 +100,10 @@ impl Pcscf {
             return self.to_registered(binding);
         }
         let flow = source.flow().ok_or_else(|| refused(404, "the UE is not registered"))?;
+        // A call-back, above, can reach its UE by no other P-CSCF. Any other caller has a choice.
+        if self.is_draining && flow.is_outside() {
+            return Err(refused(503, "the IMS is shutting down"));
+        }
         let subscriber = self
             .registrar
             .registered(flow.place())

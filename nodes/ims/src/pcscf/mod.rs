@@ -74,6 +74,8 @@ pub struct Pcscf {
     invites: Box<[(u64, Time)]>,
     registrar: Registrar,
     out: Outlets,
+    /// The node is shutting down.
+    pub is_draining: bool,
 }
 
 impl Pcscf {
@@ -86,6 +88,7 @@ impl Pcscf {
             invites: vec![Default::default(); REMEMBERED_INVITES].into(),
             registrar: Registrar::new(seat),
             out: Outlets::default(),
+            is_draining: false,
         }
     }
 
@@ -187,6 +190,12 @@ impl Pcscf {
             (Start::Response { .. }, ..) | (_, Method::Ack, _) => return,
             (_, Method::Register | Method::Options, _) if !unknown.is_empty() => {
                 begin(420).unsupported(&unknown)
+            }
+            // A proxy that watches its next hops with OPTIONS then sends its calls elsewhere.
+            (_, Method::Register | Method::Options, Some(flow))
+                if self.is_draining && flow.is_outside() && !is_in_dialog =>
+            {
+                begin(503)
             }
             (_, Method::Register, Some(flow)) => {
                 let rx = &mut self.out.rx;

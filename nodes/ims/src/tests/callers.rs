@@ -102,6 +102,18 @@ fn a_copy_of_an_invite_gets_its_last_response() {
 }
 
 #[test]
+fn a_draining_ims_sends_outside_callers_elsewhere_and_keeps_their_calls() {
+    let (mut bench, caller) = (Bench::anonymous(Settings::default()), hop(5070, true));
+    bench.arrive(caller, request("INVITE", 1, 1, ""));
+    let [.., answer] = bench.sent_to(caller, ["100 INVITE", "180 INVITE", "200 INVITE"]);
+    bench.input(mayday_common::Input::Command(mayday_common::Command::Drain));
+    bench.arrive(caller, request("INVITE", 2, 1, ""));
+    bench.arrive(caller, request("OPTIONS", 3, 1, ""));
+    bench.arrive(caller, request("BYE", 1, 2, &tag(&answer)));
+    bench.sent_to(caller, ["503 INVITE", "503 OPTIONS", "200 BYE"]);
+}
+
+#[test]
 fn a_call_past_the_limit_gets_503_and_an_emulated_ue_still_gets_through() {
     let (mut bench, caller) = (Bench::anonymous(Settings::default()), hop(5070, true));
     (0..10_000).for_each(|call| bench.arrive(caller, request("INVITE", call, 1, "")));

@@ -90,8 +90,10 @@ async fn run(
     let mut interrupt = handle(SignalKind::interrupt())?;
     let mut server = hub.access.server()?;
     let (listener, address) = bind("listen", options.listen_address(role)).await?;
+    let mut metrics_address = None;
     if let Some(wanted) = options.metrics_listen {
         let (listener, address) = bind("metrics_listen", wanted).await?;
+        metrics_address = Some(address);
         tracing::info!(%address, "serving metrics");
         tokio::spawn(metrics::serve(listener, Arc::clone(hub)));
     }
@@ -101,7 +103,7 @@ async fn run(
 
     let endpoints = match endpoints {
         Some(endpoints) => endpoints.clone(),
-        None => child::meet_parent(address).await?,
+        None => child::meet_parent(address, metrics_address).await?,
     };
     let _dialler = role.upstream().map(|it| dialler::start(hub, it, endpoints.of(it).clone()));
     let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));

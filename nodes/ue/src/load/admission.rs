@@ -30,7 +30,7 @@ impl LoadRun<'_, '_> {
     fn fill_window(&mut self) {
         let (load, now) = (&mut *self.load, self.cx.now);
         match load.share.duration {
-            Some(duration) if now - load.start >= duration => {
+            Some(duration) if load.elapsed(now) >= duration => {
                 load.arrivals.iter_mut().for_each(|arrivals| _ = arrivals.close());
             }
             // Else a dead network would take a time-out for every window of UEs.
@@ -54,7 +54,7 @@ impl LoadRun<'_, '_> {
     fn keep_schedule(&mut self, stream: usize) -> Option<Time> {
         let (now, flow) = (self.cx.now, self.load.arrivals[stream].flow());
         loop {
-            let due = self.load.arrivals[stream].due(self.load.start)?;
+            let due = self.load.due(stream)?;
             if due > now {
                 return Some(due);
             } else if now - due > self.load.share.timeout {
@@ -65,7 +65,7 @@ impl LoadRun<'_, '_> {
                     _ => self.load.tally.start_lag.record(now - due),
                 }
                 self.start(stream, due);
-            } else if flow == Flow::Ordinary {
+            } else if flow == Flow::Ordinary && !self.draining {
                 self.skip(stream, "too many ordinary UEs were in progress");
             } else {
                 self.load.arrivals[stream].blocked = Some(now);
@@ -88,7 +88,7 @@ impl LoadRun<'_, '_> {
     fn start(&mut self, stream: usize, due: Time) {
         let (load, now) = (&mut *self.load, self.cx.now);
         let time_used =
-            load.share.duration.map_or(0.0, |all| (now - load.start).div_duration_f64(all));
+            load.share.duration.map_or(0.0, |all| load.elapsed(now).div_duration_f64(all));
         let arrivals = &mut load.arrivals[stream];
         let (flow, sampled) = (arrivals.flow(), arrivals.sample(time_used));
         let id = arrivals.take(&load.share, self.cx);
@@ -154,9 +154,8 @@ impl LoadRun<'_, '_> {
         const CAUSE: &str = "the test was interrupted";
         self.take_indications();
         for stream in 0..self.load.arrivals.len() {
-            let (open, start, now) =
-                (self.load.share.arrival.is_some(), self.load.start, self.cx.now);
-            while open && self.load.arrivals[stream].due(start).is_some_and(|due| due <= now) {
+            let (open, now) = (self.load.share.arrival.is_some(), self.cx.now);
+            while open && self.load.due(stream).is_some_and(|due| due <= now) {
                 self.skip(stream, CAUSE);
             }
         }

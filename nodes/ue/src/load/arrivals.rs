@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mayday_common::load::{Arrival, Flow, Share, Stream};
+use mayday_common::load::{Arrival, Flow, Schedule, Share, Stream};
 use mayday_common::{Time, UeId};
 
 use crate::Cx;
@@ -12,8 +12,7 @@ pub(super) struct Arrivals {
     stream: Stream,
     taken: u32,
     sampled: u32,
-    /// From the start of the test to the next UE.
-    seconds: f64,
+    next: Schedule,
     /// When a UE that was due last found the window full.
     pub blocked: Option<Time>,
 }
@@ -21,9 +20,35 @@ pub(super) struct Arrivals {
 impl Arrivals {
     /// A schedule with its first UE drawn.
     pub fn new(stream: Stream, share: &Share, cx: &mut Cx<'_>) -> Self {
-        let mut arrivals = Self { stream, taken: 0, sampled: 0, seconds: 0.0, blocked: None };
+        let start =
+            Schedule { count: stream.count, position: share.phase, stride: 1.0, seconds: 0.0 };
+        Self::resume(stream, start, share, cx)
+    }
+
+    /// The same for what another host has split off.
+    pub fn resume(stream: Stream, next: Schedule, share: &Share, cx: &mut Cx<'_>) -> Self {
+        let mut arrivals = Self { stream, taken: 0, sampled: 0, next, blocked: None };
         arrivals.schedule(share, cx);
         arrivals
+    }
+
+    /// Gives up the last `fraction` of the UEs that are left. Both parts end when the whole would have.
+    pub fn split_off(&mut self, fraction: f64) -> Option<(Stream, Schedule)> {
+        let left = f64::from(self.left());
+        let count = Some((left * fraction).round() as u32).filter(|&count| count > 0)?;
+        let kept = self.left() - count;
+        // Their samples go only with the last of them.
+        let samples = if kept == 0 { self.stream.samples - self.sampled } else { 0 };
+        self.stream.count -= count;
+        let first = self.stream.first + self.stream.count;
+        let Schedule { position, stride, .. } = self.next;
+        let given = Schedule {
+            position: if kept == 0 { position } else { position + stride },
+            stride: stride * left / f64::from(count),
+            ..self.next
+        };
+        self.next.stride = stride * left / f64::from(kept.max(1));
+        Some((Stream { first, count, samples, ..self.stream }, given))
     }
 
     /// What its UEs do.
@@ -41,15 +66,16 @@ impl Arrivals {
         f64::from(self.taken) / f64::from(self.stream.count)
     }
 
-    /// For the next UE of an open loop, if there is one.
-    pub fn due(&self, start: Time) -> Option<Time> {
-        (self.left() > 0).then(|| start + seconds(self.seconds))
+    /// For the next UE of an open loop, if there is one: how long after the start of the test.
+    pub fn due(&self) -> Option<Duration> {
+        (self.left() > 0).then(|| seconds(self.next.seconds))
     }
 
     /// Gives the identity of the next UE, and schedules the one after it.
     pub fn take(&mut self, share: &Share, cx: &mut Cx<'_>) -> UeId {
         let id = UeId(self.stream.first.wrapping_add(self.taken));
         self.taken += 1;
+        self.next.position += self.next.stride;
         self.schedule(share, cx);
         id
     }
@@ -73,16 +99,16 @@ impl Arrivals {
     }
 
     fn schedule(&mut self, share: &Share, cx: &mut Cx<'_>) {
-        let Stream { count, rate, .. } = self.stream;
-        let position = f64::from(self.taken) + share.phase;
-        let (before, last) = (self.seconds, share.duration.map(|all| all.as_secs_f64()));
-        self.seconds = match share.arrival {
+        let (Schedule { count, position, stride, seconds: before }, rate) =
+            (self.next, self.stream.rate);
+        let last = share.duration.map(|all| all.as_secs_f64());
+        let seconds = match share.arrival {
             None | Some(Arrival::Burst) => 0.0,
             Some(Arrival::Steady) => position / rate,
             Some(Arrival::Poisson) => {
                 let gap = -(1.0 - cx.random().f64()).ln();
                 match last.map(|last| last.min(f64::from(count) / rate)) {
-                    None => before + gap / rate,
+                    None => before + gap * stride / rate,
                     // Given their number, the arrivals of a Poisson process are spread uniformly.
                     // This is the earliest of those that are left.
                     Some(end) => end - (end - before) * (-gap / f64::from(self.left())).exp(),
@@ -91,7 +117,7 @@ impl Arrivals {
             // The rate is reached with the last UE, after 2 count / rate.
             Some(Arrival::Ramp) => 2.0 * (position * f64::from(count)).sqrt() / rate,
         };
-        self.seconds = self.seconds.min(last.unwrap_or(f64::MAX));
+        self.next.seconds = seconds.min(last.unwrap_or(f64::MAX));
     }
 }
 

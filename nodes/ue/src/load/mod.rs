@@ -8,6 +8,7 @@ mod arrivals;
 mod flow;
 mod moves;
 mod promise;
+mod sharing;
 mod table;
 mod window;
 
@@ -16,7 +17,7 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use mayday_common::load::{Flow, Progress, Share, Tally};
+use mayday_common::load::{Flow, Part, Progress, Share, Tally};
 use mayday_common::settings::{UeSettings, Usim};
 use mayday_common::{CellId, Indication, Report, Time, UeId};
 use mayday_types::Imsi;
@@ -50,6 +51,10 @@ pub(crate) struct Generator {
     next_move: Option<Time>,
     outage: Option<CellId>,
     start: Time,
+    /// How long the test had run by `start`, on a host that came later.
+    missed: Duration,
+    given: Vec<Part>,
+    parts_taken: u32,
     last_arrival: Time,
     next_tick: Time,
     alarm: Option<Time>,
@@ -69,11 +74,9 @@ impl Generator {
         let mut arrivals: Vec<_> =
             share.streams.iter().map(|&stream| Arrivals::new(stream, &share, cx)).collect();
         arrivals.sort_by_key(Arrivals::flow);
-        let ends = share.streams.iter().map(|it| it.first as usize + it.count as usize);
-        let end = ends.max().unwrap_or(0);
-        Self {
+        let mut generator = Self {
             ue_settings,
-            imsis: cx.settings.subscribers.listed_imsis().take(end.max(1)).collect(),
+            imsis: Vec::new(),
             arrivals,
             table: UeTable::default(),
             window: Window::new(&share),
@@ -82,6 +85,9 @@ impl Generator {
             next_move: share.handover_rate.map(|_| cx.now),
             outage: None,
             start: cx.now,
+            missed: Duration::ZERO,
+            given: Vec::new(),
+            parts_taken: 0,
             last_arrival: cx.now,
             next_tick: cx.now + TICK,
             alarm: None,
@@ -90,7 +96,38 @@ impl Generator {
             indications: Vec::new(),
             done: false,
             share,
-        }
+        };
+        generator.list_imsis(cx);
+        generator
+    }
+
+    /// An empty one, which is about to take `part`. It follows `earlier`, if the host had finished.
+    pub(crate) fn for_part(part: &Part, earlier: Option<&Self>, cx: &mut Cx<'_>) -> Self {
+        let share = Share { streams: Vec::new(), handover_rate: None, ..part.share.clone() };
+        let mut generator = Self::new(share, cx);
+        (generator.share.window, generator.missed) = (0, part.elapsed);
+        generator.parts_taken = earlier.map_or(0, |earlier| earlier.parts_taken);
+        generator
+    }
+
+    fn list_imsis(&mut self, cx: &Cx<'_>) {
+        let ends = self.share.streams.iter().map(|it| it.first as usize + it.count as usize);
+        self.imsis =
+            cx.settings.subscribers.listed_imsis().take(ends.max().unwrap_or(0).max(1)).collect();
+    }
+
+    fn elapsed(&self, now: Time) -> Duration {
+        now - self.start + self.missed
+    }
+
+    /// When the next UE of a stream is due, in an open loop.
+    fn due(&self, stream: usize) -> Option<Time> {
+        Some(self.start + self.arrivals[stream].due()?.saturating_sub(self.missed))
+    }
+
+    /// How many of its UEs are in progress.
+    pub(crate) fn in_progress(&self) -> usize {
+        if self.done { 0 } else { self.table.len() }
     }
 
     /// Whether its test is over, and its last report sent.
@@ -202,14 +239,14 @@ impl LoadRun<'_, '_> {
         self.report();
     }
 
-    fn report(&mut self) {
+    pub(crate) fn report(&mut self) {
         let (load, now) = (&mut *self.load, self.cx.now);
         while load.next_tick <= now {
             load.next_tick = load.next_tick + TICK;
         }
         let counts = &load.table.counts;
         self.cx.report(Report::Load(Box::new(Progress {
-            elapsed: now - load.start,
+            elapsed: load.elapsed(now),
             awaited: load.unstarted() + counts.arriving,
             held: counts.held,
             peak_held: counts.peak_held,
@@ -217,6 +254,9 @@ impl LoadRun<'_, '_> {
             done: load.done,
             window: load.window.adapted(),
             tally: mem::take(&mut load.tally),
+            given: mem::take(&mut load.given),
+            parts_taken: load.parts_taken,
+            draining: self.draining,
         })));
     }
 }

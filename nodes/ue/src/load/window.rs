@@ -57,6 +57,14 @@ impl Window {
         Self { size, control: Some(control) }
     }
 
+    /// The host's share of the test's window is now `most`.
+    pub fn limit(&mut self, most: u32) {
+        match &mut self.control {
+            Some(control) => (control.most, self.size) = (most, self.size.min(most).max(1)),
+            None => self.size = most,
+        }
+    }
+
     /// How many UEs may signal now.
     pub fn size(&self) -> u32 {
         self.size

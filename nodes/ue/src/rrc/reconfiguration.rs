@@ -7,6 +7,7 @@ use mayday_common::settings::Fault;
 use mayday_rrc::{Neighbour, Reconfiguration, Rrc};
 
 use super::{Connection, RrcState};
+use crate::air::HeardCell;
 use crate::timer::TimerKind;
 use crate::ue::Phone;
 
@@ -65,6 +66,7 @@ impl Phone<'_, '_> {
         self.stop(TimerKind::T310);
         let (Some(measurement), ue) = (measurement, &*self.ue) else { return };
         if self.air.is_uniform()
+            && measurement.a3_offset_db >= 0
             && ue.radio.own_levels.is_empty()
             && ue.radio.near == Some(serving.id)
         {
@@ -72,12 +74,16 @@ impl Phone<'_, '_> {
         }
         let serving_rsrp_dbm = ue.level(serving);
         let threshold = serving_rsrp_dbm + i16::from(measurement.a3_offset_db);
-        let better =
-            self.air.cells().filter(|cell| ue.level(cell) > threshold && cell.rat == serving.rat);
-        let mut neighbours: Vec<_> =
-            better.map(|cell| Neighbour { pci: cell.pci, rsrp_dbm: ue.level(cell) }).collect();
-        if !neighbours.is_empty() {
-            neighbours.sort_by_key(|neighbour| Reverse(neighbour.rsrp_dbm));
+        // A load test's UE stands near one cell, and must not ask to go back there while it closes.
+        let is_shunned = |cell: &HeardCell| cell.sib1.barred && ue.radio.near.is_some();
+        let better = self.air.cells().filter(|cell| {
+            ue.level(cell) > threshold && cell.rat == serving.rat && cell.id != serving.id
+        });
+        let mut better = Vec::from_iter(better.filter(|cell| ue.hears(cell) && !is_shunned(cell)));
+        if !better.is_empty() {
+            better.sort_by_key(|cell| (Reverse(ue.level(cell)), ue.lot(cell)));
+            let report = |cell: &HeardCell| Neighbour { pci: cell.pci, rsrp_dbm: ue.level(cell) };
+            let neighbours = better.into_iter().map(report).collect();
             self.send_rrc(&Rrc::MeasurementReport { serving_rsrp_dbm, neighbours });
         }
     }

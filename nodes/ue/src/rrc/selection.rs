@@ -57,6 +57,14 @@ impl Ue {
             + if self.radio.near == Some(cell.id) { NEAR_GAIN_DB } else { 0 }
     }
 
+    /// Decides between equal cells, the lowest first. A crowd that loses one cell scatters over them.
+    pub(super) fn lot(&self, cell: &HeardCell) -> u64 {
+        match self.radio.near {
+            Some(_) => FxBuildHasher.hash_one((self.id, cell.id)),
+            None => cell.id.0.into(),
+        }
+    }
+
     /// Whether the cell is strong enough to use: the criterion S of TS 36.304 5.2.3.2.
     pub(crate) fn hears(&self, cell: &HeardCell) -> bool {
         self.level(cell) > cell.sib1.q_rx_lev_min_dbm
@@ -101,12 +109,6 @@ impl<'a> Phone<'a, '_> {
                         || (suitable && !call.needs_emergency_attach()))
             });
             let preference = Reverse(ue.settings.rats.iter().position(|&rat| rat == cell.rat));
-            // UEs that lose the same cell scatter over its equals.
-            let lot = if ue.radio.near.is_some() {
-                FxBuildHasher.hash_one((ue.id, cell.id))
-            } else {
-                cell.id.0.into()
-            };
             (
                 bound_to == Some(cell.rat),
                 carries_call,
@@ -114,7 +116,7 @@ impl<'a> Phone<'a, '_> {
                 preference,
                 ue.level(cell),
                 serving == Some(cell.id),
-                Reverse(lot),
+                Reverse(ue.lot(cell)),
             )
         };
         // Among many cells, the one that a UE stands near is usually seen to be the best at once.

@@ -2,6 +2,7 @@
 
 mod earned;
 mod other_cores;
+mod replicas;
 
 use std::collections::BTreeSet;
 use std::time::Duration;

@@ -52,7 +52,9 @@ impl Emm<'_, '_> {
         };
         self.signalling().send_ap(&acknowledge);
         self.cx.completed(Procedure::Handover);
+        let outstanding = self.sessions.outstanding();
         self.smf().take_switched(&switched);
+        self.smf().repeat_requests(&outstanding);
         Ok(())
     }
 
