@@ -44,6 +44,8 @@ impl LoadRun<'_, '_> {
             load.next_move.get_or_insert(self.cx.now);
         }
         (load.parts_taken, load.last_arrival) = (load.parts_taken + 1, self.cx.now);
+        // Some may have come while the part was on its way.
+        self.take_new_cells();
     }
 
     /// New UEs also stand near the cells that a RAN node has brought to the test.
