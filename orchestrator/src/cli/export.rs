@@ -11,7 +11,8 @@ use crate::input::{Mistake, Place};
 use crate::output::terminal::print_warning;
 
 const JAEGER_PORT: u16 = 16_686;
-const TIMEOUT: Duration = Duration::from_secs(3);
+/// Lets a request that runs into its time-out be counted, with its cause, before the wait ends.
+const MARGIN: Duration = Duration::from_millis(500);
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 
 /// The `--otlp` flag, shared by the commands that can export traces.
@@ -32,7 +33,8 @@ pub struct Export {
 impl Export {
     /// Sets up the export that `--otlp` or the `OTEL_` variables ask for. `None` if neither does.
     pub fn new(args: &ExportArgs, local: &Local) -> Result<Option<Self>, Mistake> {
-        let exporter = Exporter::from_env(args.otlp.as_deref());
+        let variable = |name: &str| std::env::var(name).ok();
+        let exporter = Exporter::with_warnings(args.otlp.as_deref(), variable, print_warning);
         let exporter = exporter.map_err(|cause| Place::argument("tracing").mistake(cause))?;
         Ok(exporter.map(|exporter| {
             let jaeger = local.jaeger_url.clone().or_else(|| jaeger_beside(exporter.url()));
@@ -58,12 +60,14 @@ impl Export {
     /// Waits for the queued spans to be delivered, then warns of any that were not and gives their
     /// number. A collector that is down changes no verdict.
     ///
-    /// The wait ends after 3 s with no progress, or if Ctrl-C comes now or has come twice.
+    /// The wait ends when the collector has taken nothing for the exporter's time-out, or if Ctrl-C
+    /// comes now or has come twice.
     pub fn finish(self) -> usize {
         let tolerated = interrupts::count().min(1);
         let (mut lost, mut progress) = (self.exporter.flush(Duration::ZERO), Instant::now());
         let is_wanted = || interrupts::count() <= tolerated;
-        while lost > self.exporter.dropped() && progress.elapsed() < TIMEOUT && is_wanted() {
+        let limit = self.exporter.timeout().saturating_add(MARGIN);
+        while lost > self.exporter.dropped() && progress.elapsed() < limit && is_wanted() {
             let before = std::mem::replace(&mut lost, self.exporter.flush(INTERRUPT_CHECK));
             if lost < before {
                 progress = Instant::now();

@@ -1,28 +1,20 @@
-//! Sends spans to an OTLP collector, from a thread of its own.
+//! Sends spans to an OTLP collector, from a thread of its own: the queue, and the retries.
+//!
+//! `opentelemetry-otlp` is not used, as it reports success for spans that a collector rejects.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, mem, thread};
 
-use bytes::Bytes;
-use http_body_util::{BodyExt, Full, Limited};
-use hyper_rustls::HttpsConnectorBuilder;
-use hyper_util::client::legacy::connect::{Connect, HttpConnector};
-use hyper_util::client::legacy::{Client, ResponseFuture};
-use hyper_util::rt::TokioExecutor;
-use opentelemetry_proto::tonic::collector::trace::v1::trace_service_client::TraceServiceClient;
-use opentelemetry_proto::tonic::collector::trace::v1::{
-    ExportTraceServiceRequest, ExportTraceServiceResponse,
-};
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
 use opentelemetry_proto::tonic::common::v1::{AnyValue, KeyValue, any_value};
 use opentelemetry_proto::tonic::trace::v1::ScopeSpans;
-use prost::Message;
 use tokio::sync::mpsc;
-use tonic::codegen::http::{self, header};
-use tonic::metadata::MetadataMap;
-use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
+use tokio::time::{sleep, timeout};
 
 use super::destination::Destination;
+use super::transport::{Failure, Rejected, Transport};
+use super::variables::Variables;
 use super::{ResourceSpans, each_span};
 use crate::{lock, root_cause};
 
@@ -30,9 +22,10 @@ use crate::{lock, root_cause};
 const QUEUE_SPANS: usize = 50_000;
 /// Keeps a request far below the 4 MB that collectors take.
 const REQUEST_SPANS: usize = 2_000;
-const MAX_RESPONSE: usize = 1 << 20;
-
-type Error = Box<dyn std::error::Error + Send + Sync>;
+const FIRST_BACK_OFF: Duration = Duration::from_millis(200);
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
+/// A collector that asks for a longer pause is tried again after this.
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 struct Counts {
@@ -42,17 +35,18 @@ struct Counts {
 }
 
 /// Sends spans to an OTLP collector in the background. Only [`Self::flush`] blocks. Spans that do
-/// not fit in its queue, or that the collector does not take, are dropped and counted.
+/// not fit in its queue, or that the collector does not take in time, are dropped and counted.
 pub struct Exporter {
     queue: mpsc::UnboundedSender<Vec<ResourceSpans>>,
     counts: Arc<(Mutex<Counts>, Condvar)>,
     url: String,
+    timeout: Duration,
 }
 
 impl Exporter {
     /// Exports to `url`, or else where the `OTEL_` variables say, or else nowhere. The protocol is
-    /// the one that they name, or else gRPC for port 4317 and HTTP for any other. An error is bad
-    /// input: nothing is sent yet.
+    /// the one that they name, or else gRPC for port 4317 and HTTP for any other. A variable that
+    /// cannot be used is logged and ignored. An error is a bad `url`: nothing is sent yet.
     pub fn from_env(url: Option<&str>) -> Result<Option<Self>, String> {
         Self::from_variables(url, |name| env::var(name).ok())
     }
@@ -62,17 +56,37 @@ impl Exporter {
         url: Option<&str>,
         variable: impl Fn(&str) -> Option<String>,
     ) -> Result<Option<Self>, String> {
-        let Some(destination) = Destination::choose(url, variable)? else { return Ok(None) };
-        let url = destination.url.to_string();
-        let failed = |error: Error| format!("cannot export to {url}: {}", root_cause(&*error));
+        Self::with_warnings(url, variable, |warning| tracing::warn!("{warning}"))
+    }
+
+    /// As [`Self::from_variables`], and tells `warn` of each variable that cannot be used.
+    pub fn with_warnings(
+        url: Option<&str>,
+        variable: impl Fn(&str) -> Option<String>,
+        warn: impl Fn(&str),
+    ) -> Result<Option<Self>, String> {
+        let destination = Destination::choose(url, &Variables { read: &variable, warn: &warn })?;
+        match destination.map(Self::start).transpose() {
+            Err(cause) if url.is_none() => {
+                warn(&cause);
+                Ok(None)
+            }
+            started => started,
+        }
+    }
+
+    pub(super) fn start(destination: Destination) -> Result<Self, String> {
+        let (url, timeout) = (destination.url.to_string(), destination.timeout);
+        let failed = |cause: String| format!("cannot export to {url}: {cause}");
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-        let runtime = runtime.map_err(|error| failed(error.into()))?;
-        let transport = runtime.block_on(async { Transport::new(&destination) }).map_err(failed)?;
+        let runtime = runtime.map_err(|error| failed(error.to_string()))?;
+        let transport = runtime.block_on(async { Transport::new(&destination) });
+        let transport = transport.map_err(|error| failed(root_cause(&*error)))?;
         let (queue, queued) = mpsc::unbounded_channel();
         let counts = Arc::default();
-        let sending = send_all(queued, transport, destination, Arc::clone(&counts));
-        thread::spawn(move || runtime.block_on(sending));
-        Ok(Some(Self { queue, counts, url }))
+        let sender = Sender { transport, destination, counts: Arc::clone(&counts), pause: None };
+        thread::spawn(move || runtime.block_on(sender.send_all(queued)));
+        Ok(Self { queue, counts, url, timeout })
     }
 
     /// The URL that spans are sent to.
@@ -80,12 +94,26 @@ impl Exporter {
         &self.url
     }
 
+    /// How long one request may take, with its retries. [`Duration::MAX`] if there is no limit.
+    pub fn timeout(&self) -> Duration {
+        self.timeout
+    }
+
     /// Queues spans for sending, and returns at once. If they overfill the queue, all are dropped.
     pub fn export(&self, spans: Vec<ResourceSpans>) {
+        self.enqueue(spans, QUEUE_SPANS);
+    }
+
+    /// As [`Self::export`], however full the queue is. It is for a program's last spans.
+    pub fn export_last(&self, spans: Vec<ResourceSpans>) {
+        self.enqueue(spans, usize::MAX);
+    }
+
+    fn enqueue(&self, spans: Vec<ResourceSpans>, most: usize) {
         let mut counts = lock(&self.counts.0);
         let count = each_span(&spans).count();
-        // An empty queue takes any number, as a load test gives all its spans at once.
-        if counts.waiting > 0 && counts.waiting + count > QUEUE_SPANS {
+        // An empty queue takes any number, as a long scenario gives all its spans at once.
+        if counts.waiting > 0 && counts.waiting + count > most {
             counts.dropped += count;
             counts.last_error.get_or_insert_with(|| "the collector is too slow".into());
         } else if count > 0 {
@@ -108,53 +136,84 @@ impl Exporter {
         lock(&self.counts.0).dropped
     }
 
-    /// Why spans were last dropped.
+    /// Why spans were last dropped, or why those that still wait were not taken at the last try.
     pub fn last_error(&self) -> Option<String> {
         lock(&self.counts.0).last_error.clone()
     }
 }
 
-async fn send_all(
-    mut queued: mpsc::UnboundedReceiver<Vec<ResourceSpans>>,
-    mut transport: Transport,
+/// The other end of the queue.
+struct Sender {
+    transport: Transport,
     destination: Destination,
     counts: Arc<(Mutex<Counts>, Condvar)>,
-) {
-    let mut taken = Vec::new();
-    while queued.recv_many(&mut taken, usize::MAX).await > 0 {
-        let mut services = Vec::new();
-        taken.drain(..).flatten().for_each(|more| super::merge(&mut services, more));
-        for mut service in services {
-            add_attributes(&mut service, &destination.resource_attributes);
-            for request in requests(service) {
+    /// Until when the collector has asked to be left alone, if that outlasted a request.
+    pause: Option<Instant>,
+}
+
+impl Sender {
+    async fn send_all(mut self, mut queued: mpsc::UnboundedReceiver<Vec<ResourceSpans>>) {
+        let mut taken = Vec::new();
+        while queued.recv_many(&mut taken, usize::MAX).await > 0 {
+            let mut services = Vec::new();
+            taken.drain(..).flatten().for_each(|more| super::merge(&mut services, more));
+            services.iter_mut().for_each(|service| describe(service, &self.destination));
+            for request in requests(services) {
                 let count = each_span(&request.resource_spans).count();
-                let sending = transport.send(request, &destination);
-                let (dropped, why) = match tokio::time::timeout(destination.timeout, sending).await
-                {
-                    Ok(Ok(response)) => {
-                        response.partial_success.map_or_else(Default::default, |part| {
-                            (count.min(part.rejected_spans.max(0) as usize), part.error_message)
-                        })
-                    }
-                    Ok(Err(error)) => (count, root_cause(&*error)),
-                    Err(_) => (count, format!("no answer within {:?}", destination.timeout)),
-                };
-                let mut now = lock(&counts.0);
+                let rejected = self.deliver(&request, count).await;
+                let mut now = lock(&self.counts.0);
                 now.waiting -= count;
-                if dropped > 0 {
-                    now.dropped += dropped;
-                    now.last_error = Some(why);
+                if rejected.spans > 0 {
+                    now.dropped += rejected.spans.min(count);
+                    now.last_error = Some(rejected.why);
+                } else if now.dropped == 0 {
+                    now.last_error = None;
                 }
-                counts.1.notify_all();
+                self.counts.1.notify_all();
             }
+        }
+    }
+
+    /// Tries until the collector answers for good, or the time-out leaves no room for another try.
+    async fn deliver(&mut self, request: &ExportTraceServiceRequest, spans: usize) -> Rejected {
+        if let Some(until) = self.pause.take() {
+            sleep(until.saturating_duration_since(Instant::now())).await;
+        }
+        let (began, limit) = (Instant::now(), self.destination.timeout);
+        let left = || limit.saturating_sub(began.elapsed());
+        let mut back_off = FIRST_BACK_OFF;
+        loop {
+            let sending = self.transport.send(request, &self.destination);
+            let (why, asked) = match timeout(left(), sending).await {
+                Ok(Ok(rejected)) => return rejected,
+                Ok(Err(Failure::Transient { why, retry_after })) => (why, retry_after),
+                Ok(Err(Failure::Final(why))) => return Rejected { spans, why },
+                Err(_) => return Rejected { spans, why: format!("no answer within {limit:?}") },
+            };
+            let asked = asked.unwrap_or_default().min(LONGEST_PAUSE);
+            let wait = asked.max(back_off.mul_f64(0.75 + fastrand::f64() / 2.0));
+            if wait >= left() {
+                self.pause = Some(Instant::now() + asked);
+                return Rejected { spans, why };
+            }
+            lock(&self.counts.0).last_error = Some(why);
+            sleep(wait).await;
+            back_off = (back_off * 2).min(LONGEST_BACK_OFF);
         }
     }
 }
 
-/// A service keeps its own name and instance, whatever the variable says.
-fn add_attributes(service: &mut ResourceSpans, attributes: &[(String, String)]) {
+/// Gives a service the name and the further attributes that the variables ask for.
+fn describe(service: &mut ResourceSpans, destination: &Destination) {
     let known = &mut service.resource.get_or_insert_default().attributes;
-    for (key, value) in attributes {
+    let name = known.iter_mut().find(|attribute| attribute.key == "service.name");
+    if let Some(AnyValue { value: Some(any_value::Value::StringValue(name)) }) =
+        name.and_then(|name| name.value.as_mut())
+        && let Some(renamed) = destination.rename(name)
+    {
+        *name = renamed;
+    }
+    for (key, value) in &destination.resource_attributes {
         if known.iter().all(|attribute| attribute.key != *key) {
             let value =
                 Some(AnyValue { value: Some(any_value::Value::StringValue(value.clone())) });
@@ -163,75 +222,25 @@ fn add_attributes(service: &mut ResourceSpans, attributes: &[(String, String)]) 
     }
 }
 
-fn requests(mut service: ResourceSpans) -> Vec<ExportTraceServiceRequest> {
-    let mut requests = Vec::new();
-    for mut scope in mem::take(&mut service.scope_spans) {
-        let mut spans = mem::take(&mut scope.spans).into_iter();
-        while spans.len() > 0 {
-            let spans = spans.by_ref().take(REQUEST_SPANS).collect();
-            let scope_spans = vec![ScopeSpans { spans, ..scope.clone() }];
-            let resource_spans = vec![ResourceSpans { scope_spans, ..service.clone() }];
-            requests.push(ExportTraceServiceRequest { resource_spans });
+/// Services share requests, so that a collector that is down costs a scenario one time-out.
+fn requests(services: Vec<ResourceSpans>) -> Vec<ExportTraceServiceRequest> {
+    let (mut requests, mut room) = (Vec::<ExportTraceServiceRequest>::new(), 0);
+    for mut service in services {
+        for mut scope in mem::take(&mut service.scope_spans) {
+            let mut spans = mem::take(&mut scope.spans).into_iter();
+            while spans.len() > 0 {
+                if room == 0 {
+                    requests.push(ExportTraceServiceRequest::default());
+                    room = REQUEST_SPANS;
+                }
+                let spans: Vec<_> = spans.by_ref().take(room).collect();
+                room -= spans.len();
+                let scope_spans = vec![ScopeSpans { spans, ..scope.clone() }];
+                if let Some(request) = requests.last_mut() {
+                    request.resource_spans.push(ResourceSpans { scope_spans, ..service.clone() });
+                }
+            }
         }
     }
     requests
-}
-
-enum Transport {
-    Grpc(TraceServiceClient<Channel>),
-    Http(Box<dyn FnMut(http::Request<Full<Bytes>>) -> ResponseFuture + Send>),
-}
-
-impl Transport {
-    fn new(destination: &Destination) -> Result<Self, Error> {
-        let secure = destination.url.scheme_str() == Some("https");
-        if destination.grpc {
-            let mut endpoint = Endpoint::from(destination.url.clone());
-            if secure {
-                endpoint = endpoint.tls_config(ClientTlsConfig::new().with_native_roots())?;
-            }
-            Ok(Self::Grpc(TraceServiceClient::new(endpoint.connect_lazy())))
-        } else if secure {
-            #[allow(
-                deprecated,
-                reason = "gRPC uses ring too, and the alternative is a long C build"
-            )]
-            let ring = rustls::crypto::ring::default_provider();
-            let connector = HttpsConnectorBuilder::new().with_provider_and_native_roots(ring)?;
-            Ok(Self::http(connector.https_only().enable_http1().build()))
-        } else {
-            Ok(Self::http(HttpConnector::new()))
-        }
-    }
-
-    fn http(connector: impl Connect + Clone + Send + Sync + 'static) -> Self {
-        let client = Client::builder(TokioExecutor::new()).build(connector);
-        Self::Http(Box::new(move |request| client.request(request)))
-    }
-
-    async fn send(
-        &mut self,
-        request: ExportTraceServiceRequest,
-        destination: &Destination,
-    ) -> Result<ExportTraceServiceResponse, Error> {
-        match self {
-            Self::Grpc(client) => {
-                let mut request = tonic::Request::new(request);
-                *request.metadata_mut() = MetadataMap::from_headers(destination.headers.clone());
-                Ok(client.export(request).await?.into_inner())
-            }
-            Self::Http(send) => {
-                let mut request = http::Request::post(&destination.url)
-                    .header(header::CONTENT_TYPE, "application/x-protobuf")
-                    .body(Full::from(request.encode_to_vec()))?;
-                request.headers_mut().extend(destination.headers.clone());
-                let response = send(request).await?;
-                if !response.status().is_success() {
-                    return Err(format!("the collector answered {}", response.status()).into());
-                }
-                let body = Limited::new(response.into_body(), MAX_RESPONSE).collect().await?;
-                Ok(Message::decode(body.to_bytes()).unwrap_or_default())
-            }
-        }
-    }
 }

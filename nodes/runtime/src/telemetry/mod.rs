@@ -7,6 +7,9 @@ mod collector;
 mod destination;
 mod exporter;
 mod procedures;
+mod transport;
+mod trust;
+mod variables;
 
 pub use arrange::arrange;
 pub use collector::{Collector, OpenSpan, Service};

@@ -48,12 +48,16 @@ fn main() -> ExitCode {
         access:
             without_the_token_a_client_can_only_probe;
         export:
-            spans_reach_a_collector_over_grpc_and_http,
+            spans_reach_a_collector_over_each_protocol_as_the_variables_say,
+            a_busy_collector_is_tried_again_no_sooner_than_it_asks,
+            spans_that_are_refused_rejected_or_put_off_too_long_are_counted_and_not_sent_again,
+            a_collector_that_drops_the_connection_is_tried_again,
             a_stalled_collector_costs_only_counted_spans;
     };
     let needing_programs = trials! {
         lifecycle: promtool_accepts_the_metrics;
         access: tls_needs_a_certificate_from_the_named_authority;
+        export: a_private_authority_and_a_client_certificate_are_used;
     };
     let ignored =
         |trial: Trial| trial.with_kind("needs promtool or openssl").with_ignored_flag(true);
