@@ -47,6 +47,16 @@ impl Export {
         self.exporter.export(spans);
     }
 
+    /// As [`Self::send`], however many spans still wait.
+    pub fn send_last(&self, spans: Vec<ResourceSpans>) {
+        self.exporter.export_last(spans);
+    }
+
+    /// Whether no span waits for the collector.
+    pub fn is_idle(&self) -> bool {
+        self.exporter.flush(Duration::ZERO) == self.exporter.dropped()
+    }
+
     /// A line with the trace's id, and its link if one is known.
     pub fn describe(&self, trace_id: &str) -> String {
         match &self.jaeger {

@@ -5,12 +5,13 @@ use std::time::Duration;
 use clap::Args;
 use mayday_common::plan::MAX_INSTANCES;
 use mayday_common::{NetworkError, Role};
-use mayday_runtime::telemetry::{Collector, arrange};
+use mayday_runtime::telemetry::Collector;
 use mayday_sim::Impairments;
 use serde::Serialize;
 use serde_json::json;
 
 use super::options::count;
+use super::sample::Sample;
 use super::{Bench, LoadReport, Options, Plan, Size, limits, search, text};
 use crate::cli::{ConfigArgs, Export, ExportArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::config::{Local, Replicas};
@@ -131,7 +132,7 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
         collector,
         interrupted,
         progress: Default::default(),
-        sample: Default::default(),
+        sample: Sample::new(export),
     };
     let mut report = match options.find_rate {
         true => search::find_rate(
@@ -146,11 +147,10 @@ pub fn load(args: &LoadArgs) -> Result<Exit, Error> {
 
     let mut links = String::new();
     if options.sample.is_some() {
-        arrange(&mut sample.spans);
+        sample.end_traces();
         sample.write(&mut attempt);
         let mut told = sample.report();
-        if let Some(export) = export {
-            export.send(sample.spans);
+        if let Some(export) = sample.export {
             links =
                 told.trace_ids.iter().take(TRACES_SHOWN).map(|id| export.describe(id)).collect();
             told.dropped_spans = export.finish();

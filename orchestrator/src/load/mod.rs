@@ -66,6 +66,6 @@ impl Bench<'_> {
     }
 
     fn take_spans(&mut self) {
-        self.sample.spans.extend(self.network.take_spans(&self.collector));
+        self.sample.add_spans(self.network.take_spans(&self.collector));
     }
 }

@@ -10,7 +10,7 @@ use mayday_types::Rat;
 
 use crate::cli::one_of;
 
-/// Their spans are exported at the end, and must fit in the exporter's queue together.
+/// Their spans and messages are all kept in memory until the end.
 const MOST_SAMPLES: u32 = 250;
 /// A core is still telling its gateway of the cell's tunnel when the UE has its connection. No phone
 /// detaches in that moment, and Open5GS 2.7 loses the answer to some detaches that do.

@@ -75,7 +75,9 @@ impl Destination {
                 0 => Duration::MAX,
                 milliseconds => Duration::from_millis(milliseconds),
             },
-            resource_attributes: variables.get("OTEL_RESOURCE_ATTRIBUTES", pairs).unwrap_or_default(),
+            resource_attributes: variables
+                .get("OTEL_RESOURCE_ATTRIBUTES", pairs)
+                .unwrap_or_default(),
             service_name: variables.get("OTEL_SERVICE_NAME", |name| Ok(name.to_owned())),
         }))
     }
@@ -87,10 +89,11 @@ impl Destination {
 }
 
 fn is_disabled(variables: &Variables<'_>) -> bool {
-    let is_none = |list: &str| match list.split(',').any(|it| it.trim().eq_ignore_ascii_case("otlp")) {
-        true => Ok(false),
-        false => one_of(&[("otlp", false), ("none", true)])(list),
-    };
+    let is_none =
+        |list: &str| match list.split(',').any(|it| it.trim().eq_ignore_ascii_case("otlp")) {
+            true => Ok(false),
+            false => one_of(&[("otlp", false), ("none", true)])(list),
+        };
     variables.get("OTEL_SDK_DISABLED", boolean) == Some(true)
         || variables.get("OTEL_TRACES_EXPORTER", is_none) == Some(true)
 }

@@ -6,6 +6,7 @@ mod arrange;
 mod collector;
 mod destination;
 mod exporter;
+mod instalments;
 mod procedures;
 mod transport;
 mod trust;
@@ -14,6 +15,7 @@ mod variables;
 pub use arrange::arrange;
 pub use collector::{Collector, OpenSpan, Service};
 pub use exporter::Exporter;
+pub use instalments::Instalments;
 pub use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, Span};
 
 /// One OTLP JSON document.

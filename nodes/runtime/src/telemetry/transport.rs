@@ -44,7 +44,10 @@ pub(super) struct Rejected {
 #[derive(Debug, PartialEq)]
 pub(super) enum Failure {
     /// OTLP has the request sent again, and no sooner than the collector asks.
-    Transient { why: String, retry_after: Option<Duration> },
+    Transient {
+        why: String,
+        retry_after: Option<Duration>,
+    },
     Final(String),
 }
 
@@ -222,7 +225,8 @@ mod tests {
 
     #[test]
     fn exhausted_resources_are_transient_only_with_retry_info() {
-        let is_transient = |&code: &i32| retry(grpc_failure(&Status::new(code.into(), ""))).is_some();
+        let is_transient =
+            |&code: &i32| retry(grpc_failure(&Status::new(code.into(), ""))).is_some();
         assert_eq!(Vec::from_iter((1..=16).filter(is_transient)), [1, 4, 10, 11, 14, 15]);
         let details = ErrorDetails::with_retry_info(Some(Duration::from_secs(3)));
         let status = Status::with_error_details(Code::ResourceExhausted, "", details);
