@@ -12,6 +12,7 @@ x-environment: &environment
   MAYDAY_ENDPOINTS__RAN: ran:7700
   MAYDAY_ENDPOINTS__CORE: core:7700
   MAYDAY_ENDPOINTS__IMS: ims:7700
+  OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4317
 
 x-program: &program
   image: ${IMAGE:-mayday:0.1.0}
@@ -57,7 +58,6 @@ services:
     command: [run]
     environment:
       <<: *environment
-      OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4317
       MAYDAY_JAEGER_URL: http://localhost:16686
     volumes: ["reports:/work"]
 

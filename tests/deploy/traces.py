@@ -1,27 +1,16 @@
 #!/usr/bin/env python3
-"""Sends scenarios' traces to a real Jaeger on loopback, and checks what its API returns."""
+"""Sends the traces of runs and of standing nodes to a real Jaeger on loopback, and checks what its API returns."""
 
 import argparse
 import json
 import tempfile
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
 
-from bench import (
-    ROLES,
-    attempt,
-    check,
-    fetch,
-    fetch_json,
-    free_addresses,
-    run,
-    started,
-    wait_for,
-    wait_for_text,
-)
+import standing_traces
+from bench import ROLES, attempt, check, started, wait_for
+from jaeger import Jaeger, flaws, running
 
-Span = dict[str, Any]
 SERVICES = {"mayday", *(f"mayday-{role}" for role in ROLES)}
 IMEI, IMSI = "001010000000080", "001010000000001"
 PROCEDURES = {
@@ -30,67 +19,30 @@ PROCEDURES = {
 }
 
 
-def configuration(query: str, query_grpc: str, grpc: str, http: str) -> str:
-    """With Jaeger's defaults for clock skew, under which it warns and adjusts nothing."""
-    store = "jaeger_storage_exporter"
-    listen = {"http": {"endpoint": query}, "grpc": {"endpoint": query_grpc}}
-    protocols = {"grpc": {"endpoint": grpc}, "http": {"endpoint": http}}
-    return json.dumps(
-        {
-            "service": {
-                "extensions": ["jaeger_storage", "jaeger_query"],
-                "pipelines": {"traces": {"receivers": ["otlp"], "exporters": [store]}},
-                "telemetry": {"metrics": {"level": "none"}},
-            },
-            "extensions": {
-                "jaeger_storage": {"backends": {"memory": {"memory": {"max_traces": 1000}}}},
-                "jaeger_query": {"storage": {"traces": "memory"}, **listen},
-            },
-            "receivers": {"otlp": {"protocols": protocols}},
-            "exporters": {store: {"trace_storage": "memory"}},
-        }
-    )
-
-
 class Bench:
-    def __init__(self, program: Path, scratch: Path, query: str) -> None:
-        self.program, self.out, self.jaeger = program, scratch / "out", f"http://{query}"
+    def __init__(self, program: Path, scratch: Path, jaeger: Jaeger) -> None:
+        self.program, self.out, self.jaeger = program, scratch / "out", jaeger
 
     def run(self, *words: str, env: dict[str, str], status: int = 0) -> dict[str, dict[str, Any]]:
         """Each scenario's entry in the report, with its `spans` as Jaeger returns them."""
-        env = {**env, "MAYDAY_JAEGER_URL": self.jaeger}
+        env = {**env, "MAYDAY_JAEGER_URL": self.jaeger.url}
         done = attempt(self.program, "run", *words, "--out", self.out, env=env)
         scenarios = json.loads((self.out / "report.json").read_text())["scenarios"]
-        linked = all(f"{self.jaeger}/trace/{it['trace_id']}" in done.stdout for it in scenarios)
+        linked = all(f"{self.jaeger.url}/trace/{it['trace_id']}" in done.stdout for it in scenarios)
         said = done.stdout[-2000:] + done.stderr
         check(done.returncode == status and linked, f"`run` prints {len(scenarios)} links", said)
         for scenario in scenarios:
             sent = (self.out / scenario["name"] / "trace.json").read_text()
-            scenario["spans"], scenario["sent"] = self.spans(scenario["trace_id"]), json.loads(sent)
+            scenario["spans"] = self.jaeger.spans(scenario["trace_id"])
+            scenario["sent"] = json.loads(sent)
         return {scenario["name"]: scenario for scenario in scenarios}
-
-    def spans(self, trace_id: str) -> list[Span]:
-        (trace,) = fetch_json(f"{self.jaeger}/api/traces/{trace_id}")["data"]
-        for span in trace["spans"]:
-            span["service"] = trace["processes"][span["processID"]]["serviceName"]
-            span["tags"] = {tag["key"]: tag["value"] for tag in span["tags"]}
-        return list(trace["spans"])
-
-    def search(self, service: str, tags: dict[str, str]) -> set[str]:
-        query = urlencode({"service": service, "tags": json.dumps(tags), "limit": 1000})
-        found = fetch_json(f"{self.jaeger}/api/traces?{query}")["data"] or []
-        return {trace["traceID"].zfill(32) for trace in found}
 
 
 def faults(scenario: dict[str, Any]) -> list[str]:
     """What keeps a trace from being whole, connected and free of warnings."""
     spans = scenario["spans"]
-    ids = {span["spanID"] for span in spans}
     scopes = [scope for it in scenario["sent"]["resourceSpans"] for scope in it["scopeSpans"]]
-    found = [f"{span['operationName']}: {span['warnings']}" for span in spans if span["warnings"]]
-    for span in spans:
-        if any(reference["spanID"] not in ids for reference in span["references"]):
-            found.append(f"{span['operationName']} refers to a missing span")
+    found = flaws(spans)
     if [span["operationName"] for span in spans if not span["references"]] != [scenario["name"]]:
         found.append("the scenario is not the one root")
     if len(spans) != sum(len(scope["spans"]) for scope in scopes):
@@ -102,6 +54,7 @@ def check_protocol(bench: Bench, protocol: str, address: str) -> dict[str, dict[
     env = {
         "OTEL_EXPORTER_OTLP_ENDPOINT": f"http://{address}",
         "OTEL_EXPORTER_OTLP_PROTOCOL": protocol,
+        "OTEL_EXPORTER_OTLP_COMPRESSION": "gzip",
     }
     scenarios = bench.run(*PROCEDURES, env=env)
     for name, scenario in scenarios.items():
@@ -126,7 +79,7 @@ def check_searches(bench: Bench, scenarios: dict[str, dict[str, Any]]) -> None:
     ]:
         # The IMS does not know of cells.
         services = SERVICES - ({"mayday-ims"} if "cell" in tags else set())
-        found = {service: bench.search(service, tags) for service in services}
+        found = {service: bench.jaeger.search(service, tags) for service in services}
         check(all(it == wanted for it in found.values()), f"{tags} finds {len(wanted)}", found)
 
 
@@ -147,7 +100,7 @@ def check_failure(bench: Bench, otlp: str) -> None:
     errors = [span for span in failed["spans"] if span["tags"].get("error")]
     steps = {span["tags"].get("step") for span in errors}
     check({None, failed["failure"]["step"]} <= steps, "a failed step and its scenario are errors")
-    found = bench.search("mayday", {"verdict": "fail"})
+    found = bench.jaeger.search("mayday", {"verdict": "fail"})
     check(found == {failed["trace_id"]}, "a search for `verdict=fail` finds only that trace", found)
 
 
@@ -160,37 +113,48 @@ def check_all_scenarios(bench: Bench, otlp: str) -> None:
 
 
 def check_load(bench: Bench, otlp: str) -> None:
-    load = ["load", "--ues", "20", "--flow", "call", "--hold", "1s", "--sample", "2"]
-    run(bench.program, *load, "--otlp", otlp, "--out", bench.out)
+    load = ["load", "--ues", "20", "--flow", "call", "--hold", "8s", "--sample", "2"]
+    before = bench.jaeger.search("mayday", {"procedure": "Call set-up"})
+    log = bench.out.with_name("load.log")
+    with started(bench.program, *load, "--otlp", otlp, "--out", bench.out, log=log) as test:
+        wait_for(
+            "the sampled calls",
+            lambda: len(bench.jaeger.search("mayday", {"procedure": "Call set-up"}) - before) == 2,
+        )
+        early = bench.jaeger.search("mayday", {"procedure": "Call set-up"}) - before
+        ended = early & bench.jaeger.search("mayday", {"procedure": "Call release"})
+        check(test.poll() is None and not ended, "2 sampled calls are in Jaeger while they go on")
+        check(test.wait(120) == 0, "their load test passes", log.read_text())
     sample = json.loads((bench.out / "report.json").read_text())["load"]["sample"]
-    spans = [span for trace in sample["trace_ids"] for span in bench.spans(trace)]
+    traces = [bench.jaeger.spans(trace) for trace in sample["trace_ids"]]
+    spans = [span for trace in traces for span in trace]
     calls = sum(span["operationName"] == "Call set-up" for span in spans)
-    whole = (len(spans), calls) == (sample["spans"], 2)
-    warnings = [span["warnings"] for span in spans if span["warnings"]]
-    check(whole and not warnings, "a load test's 2 sampled calls: whole, no warning", warnings[:5])
+    whole = (len(spans), calls, set(sample["trace_ids"])) == (sample["spans"], 2, early)
+    wrong = [flaw for trace in traces for flaw in flaws(trace)]
+    check(whole and not wrong, "at its end both are whole, with no warning", wrong[:5])
+
+
+def check_runs(bench: Bench) -> None:
+    scenarios = check_protocol(bench, "grpc", bench.jaeger.grpc)
+    check_searches(bench, scenarios)
+    check_timeline(scenarios["lte-csg"])
+    for protocol in ("http/protobuf", "http/json"):
+        check_protocol(bench, protocol, bench.jaeger.http)
+    for step in (check_failure, check_load, check_all_scenarios):
+        step(bench, f"http://{bench.jaeger.http}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path)
     parser.add_argument("jaeger", type=Path, help="the Jaeger 2 program")
+    parser.add_argument("--only", choices=["runs", "standing"])
     args = parser.parse_args()
-    query, query_grpc, grpc, http = free_addresses(4)
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        config = scratch / "jaeger.yaml"
-        config.write_text(configuration(query, query_grpc, grpc, http))
-        with started(args.jaeger.resolve(), "--config", config, log=scratch / "jaeger.log"):
-            bench = Bench(args.program.resolve(), scratch, query)
-            wait_for_text(scratch / "jaeger.log", "Everything is ready")
-            wait_for("Jaeger's API", lambda: fetch(f"{bench.jaeger}/api/services"))
-            scenarios = check_protocol(bench, "grpc", grpc)
-            check_searches(bench, scenarios)
-            check_timeline(scenarios["lte-csg"])
-            check_protocol(bench, "http/protobuf", http)
-            check_failure(bench, f"http://{http}")
-            check_all_scenarios(bench, f"http://{http}")
-            check_load(bench, f"http://{http}")
+    with tempfile.TemporaryDirectory() as name, running(args.jaeger, Path(name)) as jaeger:
+        if args.only != "standing":
+            check_runs(Bench(args.program.resolve(), Path(name), jaeger))
+        if args.only != "runs":
+            standing_traces.check_all(args.program.resolve(), Path(name), jaeger)
 
 
 if __name__ == "__main__":

@@ -150,6 +150,11 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         cause: impl Reason,
     ) {
         self.resources.metrics.count_failure(procedure, cause.label());
+        // In a run the steps say what is a failure, as many a scenario expects a refusal.
+        if self.is_standing() && self.is_traced() {
+            self.tag("failed", procedure.name());
+            self.fail(format_args!("{} failed: {cause}", procedure.name()));
+        }
         self.keep(Some(procedure), peer, ue_and_cell, cause);
     }
 
@@ -162,6 +167,9 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     ) -> Option<Box<LoggedCall>> {
         self.count(Counter::CallsAnswered);
         self.completed(Procedure::Invite);
+        if self.is_standing() {
+            self.tag("call", "answered");
+        }
         if !self.has_room_for_call() {
             self.resources.incidents.calls_left_out += 1;
             return None;
@@ -174,6 +182,9 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     /// Counts the end of an answered call, and keeps it for the log if its answer is there too.
     pub fn call_ended(&mut self, call: Option<Box<LoggedCall>>, by: EndedBy, cause: impl Display) {
         self.resources.metrics.count_ending(by);
+        if self.is_standing() {
+            self.tag("ended_by", by.name());
+        }
         let Some(call) = call.filter(|_| self.has_room_for_call()) else {
             self.resources.incidents.calls_left_out += 1;
             return;

@@ -20,6 +20,7 @@ mod report;
 pub mod settings;
 mod shard;
 mod speech_tally;
+mod standing;
 pub mod testing;
 mod time;
 mod timers;

@@ -162,6 +162,8 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     pub fn name(&mut self, name: impl Into<Cow<'static, str>>) {
         if let Some(span) = &mut self.span {
             span.1.name = name.into();
+        } else if self.resources.is_standing {
+            self.resources.next_name = name.into();
         }
     }
 
@@ -257,8 +259,14 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
     }
 
     fn open_span(&mut self, parent: Option<SpanIds>, ue: Option<UeId>) {
-        let note = SpanNote { name: "Input".into(), ue, ..SpanNote::default() };
-        self.span = Some(Box::new((self.resources.spans.open(parent), note)));
+        let ids = self.resources.spans.open(parent);
+        self.enter_span(ids, ue);
+    }
+
+    pub(crate) fn enter_span(&mut self, ids: SpanIds, ue: Option<UeId>) {
+        let (name, cell_id) =
+            (self.resources.next_name.clone(), self.cell.filter(|_| self.is_standing()));
+        self.span = Some(Box::new((ids, SpanNote { name, ue, cell_id, ..SpanNote::default() })));
     }
 
     pub(crate) fn close_span(&mut self) {

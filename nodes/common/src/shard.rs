@@ -1,5 +1,6 @@
 //! A node with its timers, randomness and tracing: the unit that drivers run.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::timers::Timers;
@@ -7,6 +8,8 @@ use crate::{
     Address, CellId, Command, Cx, Envelope, Incidents, Input, LogRoom, Metrics, Node, Report,
     Route, Settings, Spans, Status, Time, TraceContext,
 };
+
+const UNNAMED: &str = "Input";
 
 /// What a node instance is built from: its identity, its share of the cells, its settings and seed.
 #[derive(Clone)]
@@ -80,6 +83,10 @@ pub(crate) struct Resources<T> {
     pub random: fastrand::Rng,
     pub metrics: Metrics,
     pub spans: Box<dyn Spans>,
+    /// What [`Spans::is_standing`] says.
+    pub is_standing: bool,
+    /// The name of the next span. A standing node reads a message before it knows whose it is.
+    pub next_name: Cow<'static, str>,
     pub stamp: u64,
     pub incidents: Incidents,
     pub log_room: LogRoom,
@@ -104,6 +111,8 @@ impl<N: Node> Shard<N> {
             timers: Timers::new(),
             random: fastrand::Rng::with_seed(seed ^ fastrand::Rng::with_seed(stream).u64(..)),
             metrics: Metrics::default(),
+            is_standing: spans.is_standing(),
+            next_name: UNNAMED.into(),
             spans,
             stamp: 0,
             incidents: Incidents::default(),
@@ -123,6 +132,9 @@ impl<N: Node> Shard<N> {
         let (settings, resources) = (&self.settings, &mut self.resources);
         let mut cx =
             Cx { now, settings, resources, output, span: None, confirms: false, cell: None };
+        if cx.is_standing() {
+            cx.name(UNNAMED);
+        }
         if cause.is_some() {
             cx.resume(cause.as_deref());
         }
@@ -145,7 +157,7 @@ impl<N: Node> Machine for Shard<N> {
         self.work(now, cause, output, |node, cx| {
             cx.confirms = confirms;
             cx.log_at(cell_of(&input));
-            if cx.is_traced() {
+            if cx.is_traced() || cx.is_standing() {
                 describe(&input, cx);
             }
             node.handle(input, cx);
@@ -159,6 +171,8 @@ impl<N: Node> Machine for Shard<N> {
             self.work(now, cause, output, |node, cx| {
                 if cx.is_traced() {
                     cx.name(format!("{timer} expires"));
+                } else {
+                    cx.name("Timer expires");
                 }
                 node.expire(timer, cx);
             });

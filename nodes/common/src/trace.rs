@@ -59,6 +59,16 @@ pub trait Spans: Send {
     fn open(&mut self, parent: Option<SpanIds>) -> SpanIds;
     /// Ends the open span, and gives it the name and attributes in `note`.
     fn close(&mut self, note: SpanNote);
+
+    /// Whether these are the spans of a node that is in no run, and starts traces by itself.
+    fn is_standing(&self) -> bool {
+        false
+    }
+
+    /// Starts a new trace for a standing node, unless its sampler leaves that one out.
+    fn sample(&mut self) -> Option<SpanIds> {
+        None
+    }
 }
 
 /// Records no spans, for runs that want only the sightings.

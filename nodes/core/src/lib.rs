@@ -101,6 +101,9 @@ impl Core {
     fn socket_message(&mut self, from: Address, bytes: &Bytes, cx: &mut Cx<'_>) {
         match self.gateway.outside.receive(from, bytes, cx) {
             Some(Arrival::Packet { from, teid, packet, .. }) => {
+                if cx.is_standing() {
+                    cx.name("IpPacket");
+                }
                 let exists = self.uplink_packet(teid, packet, cx);
                 if !exists {
                     self.gateway.outside.refuse(from, teid, cx);
@@ -118,7 +121,8 @@ impl Core {
     fn uplink_packet(&mut self, teid: Teid, packet: Bytes, cx: &mut Cx<'_>) -> bool {
         let (ue, bearer) = gateway::bearer_of(teid);
         let mut origin = None;
-        self.mme().with(ue, cx, |emm| {
+        let is_sip = || gateway::is_sip(&packet);
+        self.mme().with_packet(ue, cx, is_sip, |emm| {
             emm.note_activity();
             origin = emm.forwarder().origin(ue, bearer);
         });
@@ -130,7 +134,8 @@ impl Core {
 
     fn downlink_packet(&mut self, packet: Bytes, cx: &mut Cx<'_>) {
         if let Some((ue, packet)) = self.gateway.addressee(packet, cx) {
-            self.mme().with(ue, cx, |emm| emm.forwarder().downlink(packet));
+            // What the IMS sends has a trace context already, unless it is media.
+            self.mme().with_packet(ue, cx, || false, |emm| emm.forwarder().downlink(packet));
         }
     }
 

@@ -69,7 +69,7 @@ impl Display for Subject<'_> {
 }
 
 /// From the instance ID in Contact (TS 23.003 13.8), which is all that names a UE with no USIM.
-fn imei(request: &Message<'_>) -> Option<mayday_types::Imei> {
+pub fn imei(request: &Message<'_>) -> Option<mayday_types::Imei> {
     let contact = Address::parse(request.headers.list(Header::Contact).next()?);
     let instance = contact.parameter("+sip.instance")?.trim_matches(['"', '<', '>']);
     let digits = instance.strip_prefix("urn:gsma:imei:")?.chars().filter(char::is_ascii_digit);

@@ -34,10 +34,12 @@ pub fn adopt(options: &mut NodeOptions) -> bool {
     true
 }
 
-/// Tells the parent this node's address, and learns those of the others.
+/// Tells the parent this node's address, and learns those of the others. When the parent has
+/// closed the pipe, `before_exit` runs.
 pub async fn meet_parent(
     address: SocketAddr,
     metrics: Option<SocketAddr>,
+    before_exit: impl FnOnce() + Send + 'static,
 ) -> Result<Endpoints, String> {
     let metrics = metrics.map(|it| format!(" {it}")).unwrap_or_default();
     writeln!(io::stdout(), "{address}{metrics}")
@@ -49,6 +51,7 @@ pub async fn meet_parent(
             _ = told.send(line);
             lines.for_each(drop);
         }
+        before_exit();
         process::exit(0);
     });
     let line = line.await.map_err(|_| "its parent is gone")?;

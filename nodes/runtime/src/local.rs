@@ -15,6 +15,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::process::Identity;
+use crate::telemetry::EXIT_WAIT;
 use crate::{Access, Endpoints, LiveNetwork, Process, child, lock, wire};
 
 const START_TIMEOUT: Duration = Duration::from_millis(4_500);
@@ -168,6 +169,16 @@ impl LocalNetwork {
             nodes.iter().find(|node| node.process == process)?.ending(EXIT_LAG)
         }));
         Ok(network)
+    }
+
+    /// Ends the nodes, after they have had a few seconds to export their last spans. Dropping the
+    /// network ends them at once.
+    pub fn stop(self) {
+        self.nodes.iter().for_each(|node| drop(lock(&node.child).stdin.take()));
+        let deadline = Instant::now() + EXIT_WAIT + EXIT_LAG;
+        for node in &self.nodes {
+            node.ending(deadline.saturating_duration_since(Instant::now()));
+        }
     }
 
     /// Fails if a node has ended, with its name and the end of its standard error.

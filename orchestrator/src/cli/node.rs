@@ -11,7 +11,7 @@ use mayday_runtime::{Endpoints, LocalNetwork};
 use super::{ConfigArgs, OutArgs, catch_interrupts, warn_of_files};
 use crate::input::Mistakes;
 use crate::network::{factory, start_slow_nodes};
-use crate::output::terminal::print;
+use crate::output::terminal::{print, print_warning};
 use crate::output::{Folder, NETWORK_TOML, lock};
 use crate::{Error, Exit};
 
@@ -34,6 +34,8 @@ pub fn up(config: &ConfigArgs, out: &OutArgs) -> Result<Exit, Error> {
     })?;
     let (folder, interrupted) = (Folder::create(&out.out)?, catch_interrupts());
     let _claim = Claim::new(&folder)?;
+    // By default the nodes log no warning of their own.
+    mayday_runtime::telemetry::check_variables(print_warning);
     // Between runs these nodes serve with the settings given here.
     let mut network = start_slow_nodes(&local, began.elapsed() * 2, |child| {
         if local.node.metrics_listen.is_some() {
@@ -57,6 +59,7 @@ pub fn up(config: &ConfigArgs, out: &OutArgs) -> Result<Exit, Error> {
     }
     // It would point at nothing. If it is gone already, so much the better.
     let _ = fs::remove_file(path);
+    network.stop();
     health.map(|()| Exit::Passed)
 }
 

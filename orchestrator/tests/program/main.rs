@@ -11,6 +11,7 @@ mod probe;
 mod running;
 mod speech;
 mod standing;
+mod tracing;
 
 use std::fs;
 use std::io::{BufRead, BufReader};

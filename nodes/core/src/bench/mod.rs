@@ -11,8 +11,10 @@ use std::time::Duration;
 use bytes::Bytes;
 use mayday_ap::{Ap, Location, RanNodeId, Slices, UeIds};
 use mayday_common::outside::OutsideLink;
-use mayday_common::testing::NodeBench;
-use mayday_common::{Address, CellId, Incident, Input, Procedure, Role, Route, Settings, plan};
+use mayday_common::testing::{NodeBench, RecordedSpans};
+use mayday_common::{
+    Address, CellId, Incident, Input, NoSpans, Procedure, Role, Route, Settings, Spans, plan,
+};
 use mayday_nas::{MoreIes, Nas, Session, SessionMessage};
 use mayday_rx::{Rx, RxMessage};
 use mayday_security::{Header, NasSecurity, unchecked_payload};
@@ -85,8 +87,17 @@ impl Bench {
     pub fn with(rat: Rat, change: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = Settings::default();
         change(&mut settings);
+        Self::with_spans(rat, settings, Box::new(NoSpans))
+    }
+
+    /// A core that is in no run, and makes spans of its own.
+    pub fn standing(rat: Rat, spans: &RecordedSpans) -> Self {
+        Self::with_spans(rat, Settings::default(), Box::new(spans.clone()))
+    }
+
+    fn with_spans(rat: Rat, settings: Settings, spans: Box<dyn Spans>) -> Self {
         let mut bench = Self {
-            node: NodeBench::new(Role::Core, settings.clone(), Core::new),
+            node: NodeBench::with_spans(Role::Core, settings.clone(), spans, Core::new),
             ran: RAN,
             cell: CellId(0),
             tunnel_address: None,

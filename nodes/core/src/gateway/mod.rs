@@ -27,6 +27,7 @@ pub(crate) use forwarding::{ControlPlane, DownlinkBuffer, Forwarder};
 use fragments::Fragments;
 use hosts::Hosts;
 pub(crate) use tunnels::{Tunnels, bearer_of};
+pub(crate) use uplink::is_sip;
 
 /// The gateway's own IPv6 address, beside [`plan::GATEWAY`].
 pub(crate) const GATEWAY_IPV6: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0xffff, 0, 0, 0, 0, 0xfe);

@@ -92,6 +92,21 @@ impl Gateway {
     }
 }
 
+/// Whether a packet from a UE is for the P-CSCF, and neither media nor a ping. TCP and fragments
+/// carry nothing else there.
+pub fn is_sip(packet: &Bytes) -> bool {
+    const TCP: u8 = 6;
+    const UDP: u8 = 17;
+    let destination = match Packet::decode(packet) {
+        Ok(Packet::Udp(Datagram { destination, .. })) if destination.port() == plan::SIP_PORT => {
+            destination.ip()
+        }
+        Ok(Packet::Other { destination, protocol: TCP | UDP, .. }) => destination,
+        _ => return false,
+    };
+    plan::ims_instance(destination).is_some()
+}
+
 /// What a UE can reach.
 enum Target {
     /// The IMS instance that is the P-CSCF of its connection.

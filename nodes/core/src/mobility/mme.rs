@@ -30,7 +30,8 @@ impl Mme<'_> {
         }
         *self.last_id = id;
         let (context, sessions) = (UeContext::new(id, rat, tai), UeSessions::default());
-        self.ues.insert(id, Box::new(Ue { context, sessions, traced_as: cx.ue() }));
+        cx.start_trace();
+        self.ues.insert(id, Box::new(Ue { context, sessions, trace: cx.trace_to_keep() }));
         id
     }
 
@@ -41,7 +42,19 @@ impl Mme<'_> {
         cx: &mut Cx<'_>,
         procedure: impl FnOnce(&mut Emm<'_, '_>),
     ) {
+        self.with_packet(id, cx, || true, procedure);
+    }
+
+    /// As [`Self::with`], for a user packet, which joins its UE's trace only if it `is_signalling`.
+    pub fn with_packet(
+        &mut self,
+        id: CoreUeId,
+        cx: &mut Cx<'_>,
+        is_signalling: impl FnOnce() -> bool,
+        procedure: impl FnOnce(&mut Emm<'_, '_>),
+    ) {
         let Some(ue) = self.ues.get_mut(&id) else { return };
+        cx.join(ue.trace.as_deref(), is_signalling);
         let (was_attaching, was_busy) = (ue.context.is_attaching(), ue.is_busy());
         cx.log_at(ue.context.connection.map(|connection| connection.cell));
         let mut emm = Emm {
@@ -86,8 +99,9 @@ impl Mme<'_> {
         cx: &mut Cx<'_>,
         procedure: impl FnOnce(&mut Emm<'_, '_>),
     ) {
-        let traced_as = self.ues.get(&id).and_then(|ue| ue.traced_as);
-        cx.on_behalf_of(traced_as, |cx| self.with(id, cx, procedure));
+        let trace = self.ues.get(&id).and_then(|ue| ue.trace.as_deref().copied());
+        let traced_as = trace.and_then(|trace| trace.ue);
+        cx.apart(trace, |cx| cx.on_behalf_of(traced_as, |cx| self.with(id, cx, procedure)));
     }
 
     /// Runs `procedure` for each UE that is `chosen`, in an order that is the same in every run.
@@ -162,6 +176,7 @@ impl Mme<'_> {
     /// cell has dropped without telling the core, and that nothing else would ever end.
     fn audit(&mut self, cx: &mut Cx<'_>) {
         cx.resume(None);
+        cx.name("Audit");
         plan_audit(cx);
         let is_connected = |ue: &Ue| ue.context.connection.is_some();
         self.with_each(cx, is_connected, |emm| {

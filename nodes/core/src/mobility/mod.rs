@@ -24,10 +24,12 @@ mod services;
 mod setup;
 mod signalling;
 mod slices;
+#[cfg(test)]
+mod traces;
 mod update;
 
 use mayday_ap::Ap;
-use mayday_common::{Procedure, Seat, UeId};
+use mayday_common::{Procedure, Seat, TraceContext};
 use rustc_hash::FxHashMap;
 
 use crate::Cx;
@@ -54,8 +56,8 @@ pub(crate) struct Mobility {
 struct Ue {
     context: UeContext,
     sessions: UeSessions,
-    /// The UE that traces know it as. No procedure reads this.
-    traced_as: Option<UeId>,
+    /// The trace in which the context was made, if any. No procedure reads this.
+    trace: TraceContext,
 }
 
 impl Ue {

@@ -56,7 +56,9 @@ impl Pcscf {
         let key = CallKey::of_call(invite.call_id, invite.from());
         let begin = |status| Writer::response(invite, source.address(), status, key.0);
         let caller = Subject { flow: source.flow(), side: Side::Caller, request: bytes };
-        let response = match self.admit(source, (invite, bytes), uri, cx) {
+        let admission = self.admit(source, (invite, bytes), uri, cx);
+        self.tag_call(source, invite, cx);
+        let response = match admission {
             Ok(admitted) if self.is_new(key, invite, cx) => {
                 return self.begin(key, source, admitted, (invite, bytes), cx);
             }

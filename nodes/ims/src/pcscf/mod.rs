@@ -6,6 +6,7 @@ mod connections;
 mod ended;
 mod policy;
 mod sockets;
+mod traces;
 
 use std::collections::hash_map::Entry;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
@@ -119,6 +120,7 @@ impl Pcscf {
         let message = match &parsed {
             Ok(message) => message,
             Err(error) => {
+                traces::start_for_unreadable(source, bytes, cx);
                 cx.undecodable("SIP", error);
                 let refusal = source.flow().zip(Writer::refusal(bytes, source.address(), error));
                 let tcp = &mut self.out.tcp;
@@ -130,6 +132,8 @@ impl Pcscf {
         if let Some((flow, (key, _))) = source.outside().zip(found) {
             cx.resume(self.calls[&key].cause.as_deref());
             flow.sight(bytes, cx);
+        } else if cx.is_standing() && source.outside().is_some() {
+            self.start_trace(message, cx);
         }
         if cx.is_traced() && source.flow().is_some() {
             cx.name(message.name());
@@ -281,13 +285,15 @@ impl Pcscf {
         let behind = self.calls.values().filter(|call| call.parties.into_iter().any(is_behind));
         let are_sockets = core == plan::SIP_SOCKETS.instance;
         for key in behind.map(|call| call.key).collect::<Vec<_>>() {
-            self.with_call(key, cx, |call, io| {
+            let lose = |call: &mut Call, io: &mut Io<'_, '_>| {
                 match are_sockets {
                     true => call.relay.forget_ports(),
                     false => call.forget_bearer(),
                 }
                 call.lose_all(is_behind, io);
-            });
+            };
+            let trace = self.calls.get(&key).and_then(|call| call.cause.as_deref().copied());
+            cx.apart(trace, |cx| _ = self.with_call(key, cx, lose));
         }
         if are_sockets {
             (self.out.hops, self.by_port) = Default::default();

@@ -61,7 +61,9 @@ impl Pcscf {
     pub fn on_outside_media(&mut self, ends: Endpoints, packet: &Bytes, cx: &mut Cx<'_>) {
         let port = ends.local.port();
         let key = self.by_port.get(&(port & !1)).copied();
-        if let Some(cause) = key.and_then(|key| self.calls.get(&key)?.cause.as_deref()) {
+        // A standing node traces every call by default, and speech would make 50 spans a second.
+        let traced = key.filter(|_| !cx.is_standing());
+        if let Some(cause) = traced.and_then(|key| self.calls.get(&key)?.cause.as_deref()) {
             cx.resume(Some(cause));
             cx.name(if port & 1 == 0 { "Rtp" } else { "Rtcp" });
             Flow::outside(ends).sight(packet, cx);

@@ -109,6 +109,8 @@ pub struct Sent {
 
 pub struct Bench {
     pub ims: Shard<Ims>,
+    /// In a run every input is traced, so that the IMS reports what it sees.
+    is_in_run: bool,
     pub client: ImsClient,
     pub connection: Connection,
     pub phone: Phone,
@@ -156,6 +158,15 @@ impl Bench {
     }
 
     pub fn new(settings: Settings, seed: u64, change: impl FnOnce(&mut Connection)) -> Self {
+        Self::with_spans(settings, seed, Box::new(NoSpans), change)
+    }
+
+    pub fn with_spans(
+        settings: Settings,
+        seed: u64,
+        spans: Box<dyn mayday_common::Spans>,
+        change: impl FnOnce(&mut Connection),
+    ) -> Self {
         let settings = Arc::new(settings);
         let seat = Seat { address: IMS, position: 0, peers: 1, settings: settings.clone(), seed };
         let mut connection = Connection {
@@ -177,7 +188,8 @@ impl Bench {
             events: Vec::new(),
         };
         Self {
-            ims: Shard::new(Ims::new(&seat), seat, Box::new(NoSpans)),
+            is_in_run: !spans.is_standing(),
+            ims: Shard::new(Ims::new(&seat), seat, spans),
             client: ImsClient::new(connection),
             connection,
             phone,
@@ -216,7 +228,7 @@ impl Bench {
 
     pub fn input(&mut self, input: Input) {
         let mut output = Output::default();
-        self.ims.handle(self.phone.now, input, Some(Box::default()), &mut output);
+        self.ims.handle(self.phone.now, input, self.is_in_run.then(Box::default), &mut output);
         self.take(output);
     }
 

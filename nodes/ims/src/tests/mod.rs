@@ -14,6 +14,7 @@ mod registration;
 mod routing;
 mod strangers;
 mod tcp;
+mod traces;
 mod trouble;
 
 use mayday_common::settings::{Position, UeSettings};

@@ -16,6 +16,7 @@ use super::shard::Mail;
 use super::totals::Totals;
 use super::transport::{Kind, Transport};
 use crate::process::Identity;
+use crate::telemetry::NodeTraces;
 use crate::{Access, lock};
 
 /// The way to the orchestrator.
@@ -67,6 +68,8 @@ pub struct Hub {
     pub own_settings: Arc<Settings>,
     pub readers: Readers,
     pub totals: Totals,
+    /// Set at the start, if the `OTEL_` variables name a collector.
+    pub traces: Option<Arc<NodeTraces>>,
     supervisor: OnceLock<ActorRef<Transport>>,
     /// Makes each running transport of a kind panic.
     #[cfg(test)]
@@ -148,6 +151,7 @@ impl Hub {
             own_settings,
             readers,
             totals: Totals::default(),
+            traces: None,
             supervisor,
             state,
             #[cfg(test)]

@@ -50,6 +50,8 @@ pub async fn page(hub: &Hub) -> String {
     let ready = u8::from(hub.is_ready(&statuses));
     page.add("mayday_ready", "Whether the node can take a new UE.", "", ready);
     page.add("mayday_panics_total", "Shards rebuilt after a panic.", "", hub.panics());
+    let lost = hub.traces.as_ref().map_or(0, |traces| traces.lost());
+    page.add("mayday_spans_lost_total", "Spans that the collector will never have.", "", lost);
     for kind in Kind::ALL {
         let (label, count) = (format!("transport=\"{}\"", kind.name()), hub.transport_panics(kind));
         page.add(

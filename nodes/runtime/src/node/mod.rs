@@ -42,6 +42,7 @@ use tonic_health::pb::health_server::HealthServer;
 use self::hub::Hub;
 use crate::access::MAX_CONTROL_MESSAGE;
 use crate::process::Identity;
+use crate::telemetry::NodeTraces;
 use crate::{Endpoints, NodeOptions, child, root_cause};
 
 /// How often a draining node looks whether it is done, and how long its last messages get to leave.
@@ -72,9 +73,13 @@ pub fn serve(
         builder.worker_threads(options.shards.into());
     }
     let runtime = builder.enable_all().build().map_err(|error| failed(error.to_string()))?;
-    let hub = Arc::new(Hub::new(identity, options.access(), settings, factory));
+    let mut hub = Hub::new(identity, options.access(), settings, factory);
+    let is_child = endpoints.is_none();
+    hub.traces = NodeTraces::from_env(identity.process, &hostname.to_string_lossy(), is_child);
+    let hub = Arc::new(hub);
     let outcome = runtime.block_on(run(&hub, &options, endpoints));
     runtime.shutdown_background();
+    hub.traces.iter().for_each(|traces| traces.finish());
     outcome.map_err(|cause| NetworkError(format!("{}: {cause}", identity.process)))
 }
 
@@ -103,7 +108,11 @@ async fn run(
 
     let endpoints = match endpoints {
         Some(endpoints) => endpoints.clone(),
-        None => child::meet_parent(address, metrics_address).await?,
+        None => {
+            let traces = hub.traces.clone();
+            let flush = move || traces.iter().for_each(|traces| traces.finish());
+            child::meet_parent(address, metrics_address, flush).await?
+        }
     };
     let _dialler = role.upstream().map(|it| dialler::start(hub, it, endpoints.of(it).clone()));
     let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));

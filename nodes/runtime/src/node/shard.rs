@@ -153,9 +153,13 @@ impl Worker {
             settings: Arc::clone(&run.settings),
             seed: run.seed,
         };
-        let spans = match run.updates {
-            Some(_) => collector.spans(Service::node(address.role, hub.identity.process.replica)),
-            None => Box::new(NoSpans),
+        // A run's spans go to its orchestrator and nowhere else, so none is exported twice.
+        let spans = match (&run.updates, &hub.traces) {
+            (Some(_), _) => {
+                collector.spans(Service::node(address.role, hub.identity.process.replica))
+            }
+            (None, Some(traces)) => traces.spans(),
+            (None, None) => Box::new(NoSpans),
         };
         Self {
             hub: Arc::clone(hub),

@@ -254,7 +254,7 @@ fn ue(span: &Span) -> Option<i64> {
     }
 }
 
-fn pair(key: &str, value: Value) -> KeyValue {
+pub(super) fn pair(key: &str, value: Value) -> KeyValue {
     let value = Some(AnyValue { value: Some(value) });
     KeyValue { key: key.to_owned(), value, ..KeyValue::default() }
 }

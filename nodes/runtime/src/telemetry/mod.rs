@@ -8,6 +8,8 @@ mod destination;
 mod exporter;
 mod instalments;
 mod procedures;
+mod sampler;
+mod standing;
 mod transport;
 mod trust;
 mod variables;
@@ -17,6 +19,8 @@ pub use collector::{Collector, OpenSpan, Service};
 pub use exporter::Exporter;
 pub use instalments::Instalments;
 pub use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, Span};
+pub use standing::check_variables;
+pub(crate) use standing::{EXIT_WAIT, NodeTraces};
 
 /// One OTLP JSON document.
 pub fn to_json(spans: &[ResourceSpans]) -> String {

@@ -47,7 +47,9 @@ fn on_bench<T>(settings: &[&str], work: impl FnOnce(&mut Bench<'_>) -> T) -> (T,
         progress: Default::default(),
         sample: Default::default(),
     };
-    (work(&mut bench), bench.sample)
+    let result = work(&mut bench);
+    bench.sample.end_traces();
+    (result, bench.sample)
 }
 
 fn run_with(
