@@ -18,7 +18,7 @@ use super::variables::Variables;
 use super::{ResourceSpans, each_span};
 use crate::{lock, root_cause};
 
-/// How many spans may wait. At about 600 bytes each, that is 30 MB.
+/// How many spans may wait. At up to about 1 kB each, that is 50 MB.
 const QUEUE_SPANS: usize = 50_000;
 /// Keeps a request far below the 4 MB that collectors take.
 const REQUEST_SPANS: usize = 2_000;
