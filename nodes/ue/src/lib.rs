@@ -91,7 +91,7 @@ impl UeHost {
             }
             Command::Drain => {
                 self.draining = true;
-                self.run_load(cx, |run| run.report());
+                self.run_load(cx, |run| run.ask_for_relief());
             }
             _ => {}
         }
@@ -145,6 +145,6 @@ impl Node for UeHost {
     }
 
     fn unfinished(&self) -> usize {
-        self.ues.calls().max(self.load.as_ref().map_or(0, |load| load.in_progress()))
+        self.ues.calls().max(self.load.as_ref().map_or(0, |load| load.unfinished()))
     }
 }

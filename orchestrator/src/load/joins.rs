@@ -22,8 +22,6 @@ pub struct Joins {
     cells_of_an_instance: usize,
     /// The RAN instances that have cells. One that restarts gets the same again.
     rans: BTreeSet<Address>,
-    /// The hosts that are shutting down, and have been told where their UEs go.
-    relieved: BTreeSet<Address>,
 }
 
 impl Joins {
@@ -34,7 +32,6 @@ impl Joins {
             cells_of_an_instance: models.len().div_ceil(rans.len().max(1)),
             models,
             rans: rans.into_iter().collect(),
-            relieved: BTreeSet::new(),
         }
     }
 
@@ -51,7 +48,6 @@ impl Joins {
             match instance.role {
                 Role::Ran if self.rans.insert(instance) => self.add_cells(instance),
                 Role::Ue => {
-                    self.relieved.remove(&instance);
                     ledger.forget(instance);
                     // So that all have the same in the end.
                     let fraction = 1.0 / (givers.len() + instances.len() - earlier) as f64;
@@ -91,41 +87,40 @@ impl Joins {
         }
     }
 
-    /// Has each host that is shutting down give what it has yet to start to the others, if any.
+    /// Has a host that is shutting down give what it has yet to start to the others, if any.
     pub fn relieve(
-        &mut self,
+        host: Address,
         ledger: &Ledger,
         driver: &mut dyn Driver,
     ) -> Result<(), NetworkError> {
-        let draining = ledger.draining_hosts();
-        for &host in draining.iter().filter(|it| !self.relieved.contains(it)).collect::<Vec<_>>() {
-            let mut takers = driver.instances(Role::Ue);
-            takers.retain(|it| !draining.contains(it) && !self.relieved.contains(it));
-            for (earlier, taker) in takers.iter().enumerate() {
-                let fraction = 1.0 / (takers.len() - earlier) as f64;
-                order(driver, host, Order::Give { to: taker.instance, fraction })?;
-                self.relieved.insert(host);
-            }
-        }
-        Ok(())
+        let takers = takers(ledger, driver);
+        takers.iter().enumerate().try_for_each(|(earlier, taker)| {
+            let fraction = 1.0 / (takers.len() - earlier) as f64;
+            order(driver, host, Order::Give { to: taker.instance, fraction })
+        })
     }
 
-    /// Passes on what a host has given up. If its taker has gone meanwhile, the giver gets it back.
+    /// Passes on what a host has given up. If its taker has gone meanwhile, another gets it, or
+    /// else the giver again.
     pub fn pass_on(
         giver: Address,
         part: Part,
         ledger: &mut Ledger,
         driver: &mut dyn Driver,
     ) -> Result<Address, NetworkError> {
-        let (taker, hosts) =
-            (Address { role: Role::Ue, instance: part.to }, driver.instances(Role::Ue));
-        let taker = if hosts.contains(&taker) { taker } else { giver };
+        let takers = takers(ledger, driver);
+        let meant = takers.iter().find(|it| it.instance == part.to);
+        let taker = meant.or(takers.first()).copied().unwrap_or(giver);
         ledger.assign(taker, &part.share, driver.now());
-        if !hosts.contains(&taker) {
+        if !driver.instances(Role::Ue).contains(&taker) {
             ledger.write_off(taker, "its UE host was lost", true);
         }
         order(driver, taker, Order::Take(Box::new(part))).map(|()| taker)
     }
+}
+
+fn takers(ledger: &Ledger, driver: &dyn Driver) -> Vec<Address> {
+    driver.instances(Role::Ue).into_iter().filter(|&it| ledger.can_take(it)).collect()
 }
 
 fn order(driver: &mut dyn Driver, host: Address, order: Order) -> Result<(), NetworkError> {

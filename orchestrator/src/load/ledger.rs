@@ -25,18 +25,26 @@ struct Host {
 }
 
 impl Host {
+    fn is_gone(&self) -> bool {
+        self.written_off || self.last.draining
+    }
+
     fn new(share: &Share, now: Time) -> Self {
         Self {
             assigned: by_flow(share),
             offered: [0; 4],
             ended: [0; 4],
-            is_number_fixed: share.arrival.is_some() || share.duration.is_none(),
+            is_number_fixed: is_number_fixed(share),
             parts_sent: 0,
             last: Progress { awaited: u32::MAX, ..Progress::default() },
             heard: now,
             written_off: false,
         }
     }
+}
+
+fn is_number_fixed(share: &Share) -> bool {
+    share.arrival.is_some() || share.duration.is_none()
 }
 
 fn by_flow(share: &Share) -> [u64; 4] {
@@ -89,7 +97,8 @@ impl Ledger {
 
     /// If so, a test with a duration has ended early, however few of its UEs have failed.
     pub fn has_lost_every_host(&self) -> bool {
-        self.hosts.values().all(|host| host.written_off)
+        let mut hosts = self.hosts.values();
+        hosts.clone().any(|host| host.written_off) && hosts.all(Host::is_gone)
     }
 
     /// Whether a host has started every UE that it was given.
@@ -100,9 +109,23 @@ impl Ledger {
         staying.any(|host| host.assigned != [0; 4] && is_used_up(host))
     }
 
-    /// The working hosts that are shutting down.
-    pub fn draining_hosts(&self) -> Vec<Address> {
-        self.working().filter(|(_, host)| host.last.draining).map(|it| *it.0).collect()
+    /// Whether a host may be sent more UEs.
+    pub fn can_take(&self, address: Address) -> bool {
+        !self.hosts.get(&address).is_some_and(Host::is_gone)
+    }
+
+    /// Fails any UE of a test with a fixed number that no host has offered or been written off with.
+    pub fn account_for(&mut self, shares: &[Share]) {
+        let mut tally = Tally::default();
+        for flow in Flow::ALL.into_iter().filter(|_| shares.iter().all(is_number_fixed)) {
+            let planned: u64 = shares.iter().map(|share| by_flow(share)[flow as usize]).sum();
+            let missing = planned.saturating_sub(self.tally.flows[flow as usize].offered);
+            tally.flow(flow).offered += missing;
+            tally.fail(flow, &Failure::new("start", "it was lost between two UE hosts"), missing);
+        }
+        if tally.sum(|flow| flow.offered) > 0 {
+            self.enter(self.elapsed.as_secs() as usize, &tally);
+        }
     }
 
     /// A host is sent more UEs to start, which may be its first.

@@ -40,6 +40,10 @@ struct Round<'a, 'b> {
 
 /// A network that is lost on the way still gives a report, with its `error`.
 pub fn run(bench: &mut Bench<'_>, options: &Options, plan: &Plan) -> LoadReport {
+    if let Network::Live(live, _) = bench.network {
+        // What happened after the last test of a search is in this one's plan already.
+        live.take_changes();
+    }
     let driver = bench.network.driver();
     let start = driver.now();
     let mut round = Round {
@@ -64,6 +68,9 @@ pub fn run(bench: &mut Bench<'_>, options: &Options, plan: &Plan) -> LoadReport 
     let interrupted = stopped_at.is_some() || (played.is_err() && bench.is_interrupted());
     for host in ledger.working_hosts() {
         ledger.write_off(host, if interrupted { INTERRUPTED } else { loss }, !interrupted);
+    }
+    if !interrupted {
+        ledger.account_for(&plan.shares);
     }
     let inspected = played.and_then(|()| {
         let driver = bench.network.driver();
@@ -147,6 +154,7 @@ impl Round<'_, '_> {
             && !progress.given.is_empty()
             && self.ledger.working_hosts().contains(&from);
         let given = if counts { progress.given.clone() } else { Vec::new() };
+        let wants_relief = progress.draining && !progress.done && self.stopped_at.is_none();
         self.ledger.hear(from, progress, now);
         let driver = self.bench.network.driver();
         for part in given {
@@ -155,7 +163,7 @@ impl Round<'_, '_> {
                 driver.command(taker, Command::Load(Order::Outage(cell)), None)?;
             }
         }
-        self.joins.relieve(&self.ledger, driver)
+        if wants_relief { Joins::relieve(from, &self.ledger, driver) } else { Ok(()) }
     }
 
     fn note_changes(&mut self, now: Time) -> Result<(), NetworkError> {

@@ -51,8 +51,8 @@ pub(crate) struct Generator {
     next_move: Option<Time>,
     outage: Option<CellId>,
     start: Time,
-    /// How long the test had run by `start`, on a host that came later.
-    missed: Duration,
+    /// For so many more reports, a draining host waits to be told where its unstarted UEs go.
+    patience: u8,
     given: Vec<Part>,
     parts_taken: u32,
     last_arrival: Time,
@@ -85,7 +85,7 @@ impl Generator {
             next_move: share.handover_rate.map(|_| cx.now),
             outage: None,
             start: cx.now,
-            missed: Duration::ZERO,
+            patience: 0,
             given: Vec::new(),
             parts_taken: 0,
             last_arrival: cx.now,
@@ -105,7 +105,8 @@ impl Generator {
     pub(crate) fn for_part(part: &Part, earlier: Option<&Self>, cx: &mut Cx<'_>) -> Self {
         let share = Share { streams: Vec::new(), handover_rate: None, ..part.share.clone() };
         let mut generator = Self::new(share, cx);
-        (generator.share.window, generator.missed) = (0, part.elapsed);
+        let missed = u64::try_from(part.elapsed.as_nanos()).unwrap_or(u64::MAX);
+        (generator.share.window, generator.start) = (0, Time(cx.now.0.saturating_sub(missed)));
         generator.parts_taken = earlier.map_or(0, |earlier| earlier.parts_taken);
         generator
     }
@@ -117,17 +118,18 @@ impl Generator {
     }
 
     fn elapsed(&self, now: Time) -> Duration {
-        now - self.start + self.missed
+        now - self.start
     }
 
     /// When the next UE of a stream is due, in an open loop.
     fn due(&self, stream: usize) -> Option<Time> {
-        Some(self.start + self.arrivals[stream].due()?.saturating_sub(self.missed))
+        Some(self.start + self.arrivals[stream].due()?)
     }
 
-    /// How many of its UEs are in progress.
-    pub(crate) fn in_progress(&self) -> usize {
-        if self.done { 0 } else { self.table.len() }
+    /// What a graceful stop waits for.
+    pub(crate) fn unfinished(&self) -> usize {
+        let may_be_relieved = self.patience > 0 && self.unstarted() > 0;
+        if self.done { 0 } else { self.table.len() + usize::from(may_be_relieved) }
     }
 
     /// Whether its test is over, and its last report sent.
@@ -177,6 +179,7 @@ impl LoadRun<'_, '_> {
         self.move_calls();
         if self.cx.now >= self.load.next_tick {
             self.fail_late_ues();
+            self.load.patience = self.load.patience.saturating_sub(1);
             self.report();
         }
     }
@@ -239,7 +242,7 @@ impl LoadRun<'_, '_> {
         self.report();
     }
 
-    pub(crate) fn report(&mut self) {
+    fn report(&mut self) {
         let (load, now) = (&mut *self.load, self.cx.now);
         while load.next_tick <= now {
             load.next_tick = load.next_tick + TICK;

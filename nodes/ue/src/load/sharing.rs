@@ -46,6 +46,15 @@ impl LoadRun<'_, '_> {
         (load.parts_taken, load.last_arrival) = (load.parts_taken + 1, self.cx.now);
         // Some may have come while the part was on its way.
         self.take_new_cells();
+        if self.draining {
+            self.ask_for_relief();
+        }
+    }
+
+    /// Says at once that the host is shutting down, and keeps it up for a second to hear the answer.
+    pub(crate) fn ask_for_relief(&mut self) {
+        self.load.patience = 4;
+        self.report();
     }
 
     /// New UEs also stand near the cells that a RAN node has brought to the test.

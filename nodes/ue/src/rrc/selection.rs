@@ -144,7 +144,21 @@ impl<'a> Phone<'a, '_> {
             in_range && cell.rat == Rat::Lte && serving != Some(cell.id)
         };
         let candidates = self.air.cells().filter(|cell| ue.is_acceptable(cell) && !skipped(cell));
-        let best = candidates.max_by_key(|cell| rank(cell));
+        // A cell that has barred itself because its node is shutting down still takes a crowd's
+        // emergency calls, if no other cell is left.
+        let is_closing = |cell: &&HeardCell| {
+            let configured =
+                self.cx.settings.cells.values().nth((cell.id.0 as usize).wrapping_sub(1));
+            cell.sib1.barred
+                && configured.is_some_and(|it| !it.barred)
+                && ue.hears(cell)
+                && ue.settings.rats.contains(&cell.rat)
+        };
+        let last_resort = || {
+            let cells = self.air.cells().filter(|_| call.is_some() && ue.radio.near.is_some());
+            cells.filter(is_closing).max_by_key(|cell| rank(cell))
+        };
+        let best = candidates.max_by_key(|cell| rank(cell)).or_else(last_resort);
         self.ue.radio.camp =
             best.map(|cell| Camp { cell: cell.id, suitable: ue.is_suitable(cell) });
     }

@@ -13,7 +13,7 @@ use crate::run::START;
 
 const SIGTERM: Duration = Duration::from_secs(4);
 
-/// The first instance of a role. It is told to drain, and notes when it first has nothing left.
+/// An instance that is told to drain, and notes when it first has nothing left.
 struct Terminated {
     node: Box<dyn Machine>,
     signal: Option<Time>,
@@ -60,14 +60,14 @@ fn simulation(factory: Factory) -> Simulation {
 
 /// Also gives how long after the signal the instance was empty for good.
 fn drain(role: Role, line: &str) -> (LoadReport, Duration) {
-    drain_at(role, line, SIGTERM)
+    drain_at(role, 1, line, SIGTERM)
 }
 
-fn drain_at(role: Role, line: &str, signal: Duration) -> (LoadReport, Duration) {
+fn drain_at(role: Role, count: u16, line: &str, signal: Duration) -> (LoadReport, Duration) {
     let (own, empty_at) = (crate::network::factory(), Arc::<Mutex<_>>::default());
     let noted = Arc::clone(&empty_at);
     let factory: Factory = Arc::new(move |seat, spans| {
-        let is_first = seat.address == Address { role, instance: 0 };
+        let is_first = seat.address.role == role && seat.address.instance < count;
         let node = own(seat, spans);
         match is_first {
             true => Box::new(Terminated {
@@ -124,7 +124,7 @@ fn a_draining_ran_node_fails_no_ue_whatever_it_is_doing() {
         let line = format!(
             "--mix call=2,ordinary=1 --rate 900 --ues 500 --cells 2 --hold 50ms --rat {rat} --usim {usim}"
         );
-        let (report, taken) = drain_at(Role::Ran, &line, Duration::from_millis(450));
+        let (report, taken) = drain_at(Role::Ran, 1, &line, Duration::from_millis(450));
         assert_clean(&report, 500);
         let is_smooth = report.interruptions.calls == 0 && report.warnings.is_empty();
         assert!(
@@ -152,6 +152,39 @@ fn a_draining_ue_host_gives_its_ues_away_and_the_test_keeps_its_pace() {
         assert!(seconds == 0.0 || (last - seconds).abs() <= 1.0, "{last} for {line}");
         assert!(last > 10.0 && report.generator.held_back == 0, "{last} for {line}");
     }
+}
+
+#[test]
+fn hosts_that_drain_together_leave_all_their_ues_to_the_one_that_stays() {
+    let (report, _) = drain_at(Role::Ue, 2, "--flow call --ues 120 --rate 15 --hold 1s", SIGTERM);
+    assert_clean(&report, 120);
+}
+
+#[test]
+fn emergency_calls_get_through_while_every_ran_node_drains() {
+    let (report, _) =
+        drain_at(Role::Ran, 2, "--flow call --ues 120 --rate 15 --cells 2 --hold 1s", SIGTERM);
+    assert_clean(&report, 120);
+}
+
+#[test]
+fn the_ledger_misses_no_ue_and_no_early_end() {
+    let hosts = [0, 1].map(|instance| Address { role: Role::Ue, instance });
+    let ledger_of = |line| {
+        let size = Size { hosts: 2, ..ONE_OF_EACH };
+        let plan = Plan::new(&parse(line).unwrap(), &Settings::default(), size).unwrap();
+        let mut ledger = Ledger::new(&hosts, &plan.shares, START);
+        ledger.hear(
+            hosts[0],
+            Progress { done: true, draining: true, ..Progress::default() },
+            START,
+        );
+        ledger.write_off(hosts[1], "lost", true);
+        ledger.account_for(&plan.shares);
+        ledger
+    };
+    assert!(ledger_of("--duration 10min").has_lost_every_host());
+    assert_eq!(ledger_of("--ues 10").tally.sum(|flow| flow.failed), 10);
 }
 
 #[test]
