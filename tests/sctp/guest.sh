@@ -64,7 +64,8 @@ imsi,k,opc
 001010000000207,202122232425262728292a2b2c2d2e2f,303132333435363738393a3b3c3d3e3f
 END
 subscribers=--set=subscribers.file=subscribers.csv
-echo '127.0.0.3 mme.test' | install -D /dev/stdin /etc/hosts
+mkdir -p /etc
+echo '127.0.0.3 mme.test' >/etc/hosts
 outside=--set=ran.outside_core=mme.test
 start_core() {
     mayday node core $subscribers --set core.sctp_listen=127.0.0.3 \
