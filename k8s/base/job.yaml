@@ -22,6 +22,8 @@ spec:
         runAsNonRoot: true
         runAsUser: 65532
         runAsGroup: 65532
+        # A fresh persistent volume belongs to root.
+        fsGroup: 65532
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: orchestrator

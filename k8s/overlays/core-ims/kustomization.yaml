@@ -2,6 +2,10 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources: [../../base]
+configMapGenerator:
+  - name: mayday-settings
+    behavior: merge
+    literals: [OTEL_EXPORTER_OTLP_ENDPOINT=http://mayday-jaeger:4317]
 patches:
   - target: { name: mayday-(ue|ran|run) }
     patch: |
