@@ -65,13 +65,24 @@ fn text(value: &Json) -> String {
         Json::Array(items) if !items.iter().any(Json::is_object) => {
             items.iter().map(text).collect::<Vec<_>>().join(",")
         }
-        other => other.to_string(),
+        other => {
+            // So that the same settings read the same in every report.
+            let mut sorted = other.clone();
+            sorted.sort_all_objects();
+            sorted.to_string()
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_maps_in_a_list_are_shown_with_their_keys_in_order() {
+        let shown = shown(json!({ "network": { "slices": [{ "sst": 1, "sd": "000001" }] } }));
+        assert_eq!(shown["network.slices"], r#"[{"sd":"000001","sst":1}]"#);
+    }
 
     #[test]
     fn changes_name_what_differs_and_show_no_key() {

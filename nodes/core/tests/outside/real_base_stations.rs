@@ -121,7 +121,8 @@ fn a_procedure_that_the_core_lacks_is_answered_by_its_criticality() {
     assert_eq!(
         as_tshark_reads(Rat::Lte, &read, &["s1ap.procedureCode"]),
         [
-            "ErrorIndication [Protocol-cause=abstract-syntax-error-reject] | 15,50",
+            // The core has this procedure, but not the UE.
+            "ErrorIndication [RadioNetwork-cause=unknown-mme-ue-s1ap-id] | 15",
             "ErrorIndication [Protocol-cause=abstract-syntax-error-reject] | 15,200",
             "ErrorIndication [Protocol-cause=abstract-syntax-error-ignore-and-notify] | 15,200",
         ]

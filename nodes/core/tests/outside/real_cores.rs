@@ -35,6 +35,7 @@ impl Lab {
         settings.cells.insert("A".into(), CellSettings { rat, ..CellSettings::default() });
         if rat == Rat::Nr {
             (settings.network.mcc, settings.network.mnc) = ("208".into(), "93".into());
+            settings.network.slices = vec![mayday_types::Slice::new(1, Some([1, 2, 3]))];
         }
         (settings.network.ciphering, settings.network.integrity) = (0, 0);
         settings.ran.outside_core = vec![[127, 0, 0, 2].into()];
@@ -104,6 +105,14 @@ impl Lab {
         security
     }
 
+    /// Magma's accept of an ordinary attach, with an emergency APN in place of its own.
+    fn accept_emergency_attach(&mut self) {
+        let mut context = for_our_ue(self.row("magma", "InitialContextSetupRequest"));
+        let apn = context.windows(9).position(|it| it == b"\x08internet").unwrap();
+        context[apn..apn + 9].copy_from_slice(b"\x03sos\x04test");
+        self.downlink(patch(context, &[Some(0x52), None, Some(0xc1)], self.pti()));
+    }
+
     /// That of the UE's last session request.
     fn pti(&self) -> u8 {
         let pdus = self.uplink.iter().flat_map(|bytes| Ap::decode(self.rat, bytes).unwrap().nas());
@@ -144,8 +153,7 @@ fn our_cell_and_ue_attach_with_a_real_mmes_messages() {
     lab.attach();
     lab.downlink(for_our_ue(lab.row("magma", "DownlinkNASTransport")));
     let mut security = lab.start_null_security(ids);
-    let context = for_our_ue(lab.row("magma", "InitialContextSetupRequest"));
-    lab.downlink(patch(context, &[Some(0x52), None, Some(0xc1)], lab.pti()));
+    lab.accept_emergency_attach();
     for row in real_messages("nas-eps").iter().filter(|row| row.name == "EMM information") {
         let plain = unchecked_payload(Rat::Lte, &row.bytes.clone().into()).unwrap();
         let nas = security.protect(Header::IntegrityCiphered, &plain);
@@ -170,6 +178,8 @@ fn our_cell_and_ue_attach_with_a_real_mmes_messages() {
             "UECapabilityInfoIndication, UECapabilityInformation",
             "InitialContextSetupResponse | 5 | 127.0.0.9",
             "UplinkNASTransport, Attach complete, Activate default EPS bearer context accept",
+            // The modification's confirm is of another UE.
+            "ErrorIndication [RadioNetwork-cause=unknown-enb-ue-s1ap-id]",
             "UEContextReleaseComplete",
         ]
     );
@@ -184,7 +194,9 @@ fn our_cell_and_ue_register_with_a_real_amfs_messages() {
     lab.attach();
     let ids = UeIds { core_ue_id: 1, ran_ue_id: 1 };
     let mut security = lab.start_null_security(ids);
-    lab.downlink(lab.row("telekom", "InitialContextSetupRequest"));
+    // The registration result gains "registered for emergency services".
+    let context = lab.row("telekom", "InitialContextSetupRequest");
+    lab.downlink(patch(context, &[Some(0x42), Some(1), None, Some(0x77)], 0x21));
     // A CONFIGURATION UPDATE COMMAND with a time zone, which asks for no answer.
     let nas = security.protect(Header::IntegrityCiphered, &[0x7e, 0x00, 0x54, 0x46, 0x00]);
     lab.send(&Ap::DownlinkNasTransport { ids, nas });
@@ -209,6 +221,27 @@ fn our_cell_and_ue_register_with_a_real_amfs_messages() {
             "UEContextReleaseComplete",
         ]
     );
+}
+
+#[test]
+#[ignore = "needs the real messages"]
+fn a_real_accept_of_an_ordinary_attach_does_not_do_for_an_emergency_one() {
+    for (rat, source, response) in
+        [(Rat::Lte, "magma", "S1SetupResponse"), (Rat::Nr, "telekom", "NGSetupResponse")]
+    {
+        let mut lab = Lab::new(rat);
+        lab.downlink(lab.row(source, response));
+        lab.attach();
+        lab.start_null_security(UeIds {
+            core_ue_id: if rat == Rat::Lte { 7 } else { 1 },
+            ran_ue_id: 1,
+        });
+        let context = lab.row(source, "InitialContextSetupRequest");
+        lab.downlink(if rat == Rat::Lte { for_our_ue(context) } else { context });
+        lab.send(&Ap::Reset { cause: Cause::OmIntervention, connections: vec![] });
+        let shown = format!("{:?}", lab.ue.reports);
+        assert!(shown.contains("as an ordinary one") && !shown.contains("Attached"), "{shown}");
+    }
 }
 
 #[test]
@@ -258,8 +291,7 @@ fn a_guti_that_an_mme_reallocates_is_confirmed_and_used() {
     lab.downlink(lab.row("magma", "S1SetupResponse"));
     lab.attach();
     let mut security = lab.start_null_security(ids);
-    let context = for_our_ue(lab.row("magma", "InitialContextSetupRequest"));
-    lab.downlink(patch(context, &[Some(0x52), None, Some(0xc1)], lab.pti()));
+    lab.accept_emergency_attach();
     lab.uplink.clear();
     let command = [0x07, 0x50, 0x0b, 0xf6, 0x00, 0xf1, 0x10, 0x00, 0x01, 0x01, 0, 0, 0, 99];
     let nas = security.protect(Header::IntegrityCiphered, &command);

@@ -117,7 +117,9 @@ fn numbers(value: &Value, key: &str) -> Vec<u64> {
         Value::Object(fields) => fields
             .iter()
             .flat_map(|(name, value)| {
-                value.as_u64().filter(|_| name == key).into_iter().chain(numbers(value, key))
+                // A path switch names the UE by the identity that it had at the source.
+                let is_meant = name.strip_prefix("source_").unwrap_or(name) == key;
+                value.as_u64().filter(|_| is_meant).into_iter().chain(numbers(value, key))
             })
             .collect(),
         Value::Array(items) => items.iter().flat_map(|item| numbers(item, key)).collect(),
