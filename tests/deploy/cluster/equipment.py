@@ -67,7 +67,7 @@ def psap() -> Iterator[Path]:
 
 def load_words(rat: str, cores: tuple[str, ...]) -> list[str]:
     """UEs that register, call, and complete only if they hear the far end."""
-    words = f"load --flow call --usim valid --rat {rat} --ues {CALLS} --rate 1"
+    words = f"load --flow call --usim valid --rat {rat} --ues {CALLS} --rate 1 --max-redials 0"
     return [*words.split(), f"--set=ran.outside_core={','.join(cores)}"]
 
 
