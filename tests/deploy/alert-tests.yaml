@@ -51,6 +51,19 @@ tests:
           - exp_labels: { severity: warning, job: mayday, role: ran, instance: r0 }
             exp_annotations: { summary: r0 takes no new UE. }
 
+  - name: a role whose last pod has gone is unavailable
+    interval: 1m
+    input_series:
+      - { series: 'up{job="mayday", role="ims", instance="i0"}', values: 1x4 stale }
+      - { series: 'mayday_ready{job="mayday", role="ims", instance="i0"}', values: 1x4 stale }
+    alert_rule_test:
+      - { alertname: MaydayRoleUnavailable, eval_time: 6m }
+      - alertname: MaydayRoleUnavailable
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, role: ims }
+            exp_annotations: { summary: No ims replica is ready. }
+
   - name: one panic fires for ten minutes, and a restart is none
     interval: 1m
     input_series:

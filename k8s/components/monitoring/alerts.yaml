@@ -27,9 +27,10 @@ spec:
           labels: { severity: warning }
           annotations:
             summary: "{{ $labels.instance }} takes no new UE."
-        # A node that is down has no mayday_ready, so `up` stands in for it.
+        # A node that is down has no mayday_ready, so `up` stands in for it. A role whose last pod
+        # has gone has no `up` either, so that of the past hour does.
         - alert: MaydayRoleUnavailable
-          expr: max by (namespace, role) (mayday_ready or 0 * up{job="mayday"}) == 0
+          expr: max by (namespace, role) (mayday_ready or 0 * max_over_time(up{job="mayday"}[1h])) == 0
           for: 2m
           labels: { severity: critical }
           annotations:

@@ -204,7 +204,11 @@ impl<T: Copy + Eq + Hash> Cx<'_, T> {
         (ue, cell): (impl Display, impl Display),
         cause: impl Display,
     ) {
-        if self.resources.incidents.first.len() >= self.resources.log_room.incidents {
+        // Warnings, which any stray datagram can cause, take no failure's place.
+        let room =
+            if procedure.is_some() { self.resources.log_room.incidents } else { Incidents::MOST };
+        let kept = self.resources.incidents.first.iter();
+        if kept.filter(|it| it.procedure.is_some() == procedure.is_some()).count() >= room {
             self.resources.incidents.left_out += 1;
             return;
         }

@@ -58,7 +58,7 @@ impl Display for Subject<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         if let Ok(request) = Message::parse(self.request) {
             let is_sender = self.side == Side::Caller;
-            f.write_str(if is_sender { request.from().uri } else { request.to().uri })?;
+            shown(if is_sender { request.from().uri } else { request.to().uri }).fmt(f)?;
             if let Some(imei) = imei(&request).filter(|_| is_sender) {
                 write!(f, ", IMEI {imei},")?;
             }
@@ -66,6 +66,18 @@ impl Display for Subject<'_> {
         }
         self.flow.map_or(Ok(()), |flow| flow.peer.ip().fmt(f))
     }
+}
+
+/// A URI without the password that may follow its user (RFC 3261 19.1.1).
+pub fn shown(uri: &str) -> impl Display {
+    let password = uri.split_once(':').and_then(|(scheme, rest)| {
+        let (user_info, host) = rest.rsplit_once('@')?;
+        Some((scheme, user_info.split_once(':')?.0, host))
+    });
+    fmt::from_fn(move |f| match password {
+        Some((scheme, user, host)) => write!(f, "{scheme}:{user}@{host}"),
+        None => f.write_str(uri),
+    })
 }
 
 /// From the instance ID in Contact (TS 23.003 13.8), which is all that names a UE with no USIM.

@@ -13,6 +13,8 @@ use crate::output::terminal::print_warning;
 const JAEGER_PORT: u16 = 16_686;
 /// Lets a request that runs into its time-out be counted, with its cause, before the wait ends.
 const MARGIN: Duration = Duration::from_millis(500);
+/// Stands for the time-out when that is off, so that a command always ends.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 
 /// The `--otlp` flag, shared by the commands that can export traces.
@@ -76,7 +78,10 @@ impl Export {
         let tolerated = interrupts::count().min(1);
         let (mut lost, mut progress) = (self.exporter.flush(Duration::ZERO), Instant::now());
         let is_wanted = || interrupts::count() <= tolerated;
-        let limit = self.exporter.timeout().saturating_add(MARGIN);
+        let limit = Some(self.exporter.timeout())
+            .filter(|&it| it != Duration::MAX)
+            .unwrap_or(LONGEST_WAIT)
+            .saturating_add(MARGIN);
         while lost > self.exporter.dropped() && progress.elapsed() < limit && is_wanted() {
             let before = std::mem::replace(&mut lost, self.exporter.flush(INTERRUPT_CHECK));
             if lost < before {

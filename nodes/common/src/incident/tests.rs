@@ -75,6 +75,16 @@ fn with_no_room_in_the_log_all_is_counted_and_nothing_is_formatted() {
 }
 
 #[test]
+fn warnings_take_no_failures_place() {
+    let mut shard = after(LogRoom::default(), None, |cx| {
+        (0..30).for_each(|_| cx.warn("noise"));
+        cx.failed(Procedure::Attach, Peer::Unknown, "UE", "no");
+    });
+    let log = shard.take_incidents();
+    assert_eq!((log.first.last().unwrap().procedure, log.left_out), (Some(Procedure::Attach), 20));
+}
+
+#[test]
 fn a_peers_text_stays_on_one_short_line() {
     assert_eq!(one_line("a\r\nb\u{1b}[2J\u{85}\u{2028}c"), "a  b [2J  c");
     assert_eq!(one_line("é".repeat(1000)).chars().count(), LONGEST_TEXT);

@@ -128,7 +128,10 @@ impl Pcscf {
             }
             Routing::Redial(category) => return Err(Turned::Back(category)),
             Routing::NotOffered => {
-                return Err(refused(404, format_args!("{uri} is no emergency service")));
+                return Err(refused(
+                    404,
+                    format_args!("{} is no emergency service", crate::outcome::shown(uri)),
+                ));
             }
         };
         Ok(Admitted { onward: self.to_psap(flow, cx)?, urn, service, subscriber, replaces })

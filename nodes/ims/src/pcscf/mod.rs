@@ -13,7 +13,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
-use mayday_common::{Counter, Seat, Time, TraceContext, plan};
+use mayday_common::{Counter, Procedure, Seat, Time, TraceContext, plan};
 use mayday_sip::{
     Address, CONTROL, Header, MSD, Message, Method, PIDF, SDP, Start, Via, Writer, unsupported,
 };
@@ -21,6 +21,7 @@ use mayday_types::Imsi;
 use rustc_hash::FxHashMap;
 
 use crate::flow::Flow;
+use crate::outcome::{Refused, Subject};
 use crate::party::{Inside, Io, Outlets, Party, Refusal, Side};
 use crate::registrar::Registrar;
 use crate::tcp::Connections;
@@ -121,6 +122,16 @@ impl Pcscf {
             Ok(message) => message,
             Err(error) => {
                 traces::start_for_unreadable(source, bytes, cx);
+                if let Some(flow) = source.flow().filter(|_| bytes.starts_with(b"INVITE ")) {
+                    let status = if matches!(error, mayday_sip::SipError::OverLimit { .. }) {
+                        513
+                    } else {
+                        400
+                    };
+                    let cause = Refused(status, format_args!("as it cannot be read: {error}"));
+                    cx.count(Counter::CallsFailed);
+                    Subject::sender(flow, &[]).failed(Procedure::Invite, cause, cx);
+                }
                 cx.undecodable("SIP", error);
                 let refusal = source.flow().zip(Writer::refusal(bytes, source.address(), error));
                 let tcp = &mut self.out.tcp;

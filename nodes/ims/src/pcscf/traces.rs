@@ -39,6 +39,5 @@ pub(super) fn start_for_unreadable(source: Party, bytes: &[u8], cx: &mut Cx<'_>)
     if cx.is_standing() && source.outside().is_some() && bytes.starts_with(b"INVITE ") {
         cx.start_trace();
         cx.name("INVITE");
-        cx.tag("failed", "invite");
     }
 }

@@ -40,8 +40,8 @@ fn an_outside_call_is_one_trace_with_no_span_for_media_or_none_if_it_is_not_samp
 fn a_refused_call_is_a_failed_span_whose_trace_the_log_names() {
     let invite = request("INVITE", 1, 1, "").replace("sip:a@", "sip:a:secret@");
     for (invite, why) in [
-        (invite.replace("urn:service:sos", "sip:bob@example.test"), "404"),
-        (invite.replace("CSeq: 1", "CSeq: x"), "undecodable"),
+        (invite.replace("urn:service:sos", "sip:bob:secret@example.test"), "404"),
+        (invite.replace("CSeq: 1", "CSeq: x"), "CSeq"),
     ] {
         let (mut bench, spans) = standing();
         bench.arrive(hop(5070, false), invite);
@@ -49,7 +49,10 @@ fn a_refused_call_is_a_failed_span_whose_trace_the_log_names() {
         assert!(note.error.as_ref().unwrap().contains(why), "{note:?}");
         assert!(note.name == "INVITE" && note.tags.contains(&("failed", "invite".into())));
         assert!(!format!("{note:?}").contains("secret"));
-        assert_eq!(bench.ims.take_incidents().first[0].trace_id, Some([1; 16]));
+        let logged = bench.ims.take_incidents().first.remove(0);
+        let invite = Some(mayday_common::Procedure::Invite);
+        assert_eq!((logged.procedure, logged.trace_id), (invite, Some([1; 16])));
+        assert!(logged.ue.ends_with("127.0.0.1") && !format!("{logged:?}").contains("secret"));
     }
 }
 

@@ -11,14 +11,15 @@ use super::observe::{End, Readers};
 /// The time for which the limits below hold, for one shard.
 pub const INTERVAL: Duration = Duration::from_secs(1);
 const MOST_INCIDENTS: usize = 10;
-/// Calls have a limit of their own, so that they never crowd a failure out.
+/// Calls, like warnings, have a limit of their own, so that they never crowd a failure out.
 const MOST_CALL_LINES: usize = 100;
 
 pub struct IncidentLog {
     node: Address,
     /// When the present interval began.
     since: Instant,
-    incidents: Allowance,
+    failures: Allowance,
+    warnings: Allowance,
     calls: Allowance,
 }
 
@@ -54,17 +55,18 @@ impl IncidentLog {
         Self {
             node,
             since: Instant::now(),
-            incidents: Allowance::new(MOST_INCIDENTS, tracing::enabled!(Level::WARN)),
+            failures: Allowance::new(MOST_INCIDENTS, tracing::enabled!(Level::WARN)),
+            warnings: Allowance::new(MOST_INCIDENTS, tracing::enabled!(Level::WARN)),
             calls: Allowance::new(MOST_CALL_LINES, tracing::enabled!(Level::INFO)),
         }
     }
 
     /// What is worth putting into words for the next mail. Readers get failures whatever the log takes.
     pub fn room(&mut self, readers: &Readers) -> LogRoom {
-        if self.incidents.used + self.calls.used > 0 && self.since.elapsed() >= INTERVAL {
-            (self.incidents.used, self.calls.used) = (0, 0);
+        if self.used() > 0 && self.since.elapsed() >= INTERVAL {
+            (self.failures.used, self.warnings.used, self.calls.used) = (0, 0, 0);
         }
-        let incidents = if readers.any() { Incidents::MOST } else { self.incidents.room() };
+        let incidents = if readers.any() { Incidents::MOST } else { self.failures.room() };
         LogRoom { incidents, calls: self.calls.room() }
     }
 
@@ -78,11 +80,16 @@ impl IncidentLog {
             Peer::Socket(address) => Some(End::Outside(address)),
             _ => None,
         };
-        if self.incidents.used + self.calls.used == 0 && kept.first.len() + kept.calls.len() > 0 {
+        if self.used() == 0 && kept.first.len() + kept.calls.len() > 0 {
             self.since = Instant::now();
         }
-        for incident in self.incidents.admit(&kept.first, kept.left_out) {
-            write_incident(self.node, incident, end_of(incident.peer));
+        self.failures.admit::<()>(&[], kept.left_out);
+        for incident in &kept.first {
+            let allowance =
+                if incident.procedure.is_some() { &mut self.failures } else { &mut self.warnings };
+            if !allowance.admit(&[()], 0).is_empty() {
+                write_incident(self.node, incident, end_of(incident.peer));
+            }
         }
         for event in self.calls.admit(&kept.calls, kept.calls_left_out) {
             write_call(self.node, event, end_of);
@@ -95,14 +102,20 @@ impl IncidentLog {
         }
     }
 
+    fn used(&self) -> usize {
+        self.failures.used + self.warnings.used + self.calls.used
+    }
+
     /// Whether [`Self::summarise`] has something to say.
     pub fn has_left_out(&self) -> bool {
-        self.incidents.left_out + self.calls.left_out > 0
+        self.failures.left_out + self.warnings.left_out + self.calls.left_out > 0
     }
 
     /// Says how many lines were left out since it last did.
     pub fn summarise(&mut self) {
-        let (node, left_out) = (self.node, std::mem::take(&mut self.incidents.left_out));
+        let node = self.node;
+        let left_out = std::mem::take(&mut self.failures.left_out)
+            + std::mem::take(&mut self.warnings.left_out);
         if left_out > 0 {
             tracing::warn!(%node, left_out, "lines about failures and warnings were left out");
         }

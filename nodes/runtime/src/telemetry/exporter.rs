@@ -22,6 +22,8 @@ use crate::{lock, root_cause};
 const QUEUE_SPANS: usize = 50_000;
 /// Keeps a request far below the 4 MB that collectors take.
 const REQUEST_SPANS: usize = 2_000;
+/// With no time-out, a try may take any time, but a collector that refuses is not tried for ever.
+const ENDLESS_RETRIES: Duration = Duration::from_secs(10);
 const FIRST_BACK_OFF: Duration = Duration::from_millis(200);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// A collector that asks for a longer pause is tried again after this.
@@ -77,7 +79,9 @@ impl Exporter {
 
     pub(super) fn start(destination: Destination) -> Result<Self, String> {
         let (url, timeout) = (destination.url.to_string(), destination.timeout);
-        let failed = |cause: String| format!("cannot export to {url}: {cause}");
+        // The rest of a URL may hold credentials.
+        let host = destination.url.host().unwrap_or_default().to_owned();
+        let failed = |cause: String| format!("cannot export to {host}: {cause}");
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(|error| failed(error.to_string()))?;
         let transport = runtime.block_on(async { Transport::new(&destination) });
@@ -184,15 +188,18 @@ impl Sender {
         let mut back_off = FIRST_BACK_OFF;
         loop {
             let sending = self.transport.send(request, &self.destination);
+            let redacted = |why| redacted(why, &self.destination.headers);
             let (why, asked) = match timeout(left(), sending).await {
-                Ok(Ok(rejected)) => return rejected,
-                Ok(Err(Failure::Transient { why, retry_after })) => (why, retry_after),
-                Ok(Err(Failure::Final(why))) => return Rejected { spans, why },
+                Ok(Ok(Rejected { spans, why })) => return Rejected { spans, why: redacted(why) },
+                Ok(Err(Failure::Transient { why, retry_after })) => (redacted(why), retry_after),
+                Ok(Err(Failure::Final(why))) => return Rejected { spans, why: redacted(why) },
                 Err(_) => return Rejected { spans, why: format!("no answer within {limit:?}") },
             };
             let asked = asked.unwrap_or_default().min(LONGEST_PAUSE);
             let wait = asked.max(back_off.mul_f64(0.75 + fastrand::f64() / 2.0));
-            if wait >= left() {
+            if wait >= left()
+                || (limit == Duration::MAX && began.elapsed() + wait >= ENDLESS_RETRIES)
+            {
                 self.pause = Some(Instant::now() + asked);
                 return Rejected { spans, why };
             }
@@ -201,6 +208,15 @@ impl Sender {
             back_off = (back_off * 2).min(LONGEST_BACK_OFF);
         }
     }
+}
+
+/// A collector may quote the credentials that it refuses, whole or without their scheme.
+fn redacted(why: String, headers: &tonic::codegen::http::HeaderMap) -> String {
+    let words = headers
+        .values()
+        .filter_map(|value| value.to_str().ok())
+        .filter_map(|it| it.split(' ').next_back());
+    words.filter(|word| word.len() > 3).fold(why, |why, word| why.replace(word, "(hidden)"))
 }
 
 /// Gives a service the name and the further attributes that the variables ask for.
@@ -243,4 +259,18 @@ fn requests(services: Vec<ResourceSpans>) -> Vec<ExportTraceServiceRequest> {
         }
     }
     requests
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_collector_cannot_put_a_header_value_in_the_log() {
+        let header = ("authorization".parse().unwrap(), "Bearer t0ken".parse().unwrap());
+        assert_eq!(
+            redacted("bad token t0ken".into(), &[header].into_iter().collect()),
+            "bad token (hidden)"
+        );
+    }
 }

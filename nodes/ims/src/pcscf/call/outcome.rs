@@ -34,7 +34,7 @@ impl Call {
             let cell =
                 outcome::cell(if subject.side == Side::Caller { &setup.invite } else { answer });
             let peer = subject.flow.map_or(Peer::Unknown, Flow::logged_peer);
-            LoggedCall::new(peer, [&subject, &cell, &to, &call_id])
+            LoggedCall::new(peer, [&subject, &cell, &outcome::shown(to), &call_id])
         });
     }
 
