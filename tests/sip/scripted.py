@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from bench import HOST, free_port
+from bench import HOST, listeners, port_of
 
 Address = tuple[str, int]
 RINGING_SECONDS = 1.0
@@ -53,9 +53,12 @@ class Call:
 
 class Psap:
     def __init__(self, fault: str) -> None:
-        self.fault, self.port = fault, free_port()
-        self.sip, self.voice, self.text = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(3))
-        self.sip.bind((HOST, self.port))
+        # The port is never let go, or a call that runs beside this one could take it.
+        with listeners() as (udp, _):
+            self.sip = udp.dup()
+        self.sip.settimeout(None)
+        self.fault, self.port = fault, port_of(self.sip)
+        self.voice, self.text = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
         self.voice.bind((HOST, 0))
         self.text.bind((HOST, 0))
         self.call: Call | None = None
